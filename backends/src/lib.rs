@@ -1,0 +1,1 @@
+//! Register protocols, the node that serves them, and clients of other stores, for quorate.

@@ -1,0 +1,104 @@
+//! What the checker answers.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+/// Whether a history satisfies a model.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Verdict {
+    /// Some choice for each unknown operation satisfies the model.
+    Valid,
+    /// No choice does.
+    Invalid,
+    /// There was nothing to judge, or time or memory ran out.
+    Unknown,
+}
+
+impl fmt::Display for Verdict {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Verdict::Valid => "valid",
+            Verdict::Invalid => "invalid",
+            Verdict::Unknown => "unknown",
+        })
+    }
+}
+
+/// A property that a history breaks, and the few operations that break it.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Violation {
+    /// The property's name, such as `atomicity` or `consolidation`.
+    pub property: String,
+    /// The lines, counted from 1, on which the operations involved were invoked.
+    pub lines: Vec<usize>,
+    /// What went wrong, in a sentence or two.
+    pub explanation: String,
+    /// Pairs of `lines` that the model puts in order, and why. Together they cannot hold.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub conflict: Vec<Constraint>,
+}
+
+/// Two operations that must take effect in a certain order.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Constraint {
+    /// The line of the operation that must come first.
+    pub before: usize,
+    /// The line of the operation that must come second.
+    pub after: usize,
+    /// Why, in a few words that can label an arrow.
+    pub reason: String,
+}
+
+/// A verdict with its evidence.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Judgement {
+    /// The name of the model that was checked.
+    pub model: String,
+    /// The verdict.
+    pub verdict: Verdict,
+    /// Why the history is invalid. Empty for any other verdict.
+    pub violations: Vec<Violation>,
+    /// Why the verdict is unknown.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reason: Option<String>,
+}
+
+impl Violation {
+    /// A violation of `property` by the operations invoked on `lines`.
+    pub fn new(property: &str, lines: Vec<usize>, explanation: impl Into<String>) -> Self {
+        Violation {
+            property: property.to_owned(),
+            lines,
+            explanation: explanation.into(),
+            conflict: Vec::new(),
+        }
+    }
+}
+
+impl Judgement {
+    /// Valid if there are no `violations`, invalid otherwise.
+    pub fn new(model: &str, violations: Vec<Violation>) -> Self {
+        let verdict = if violations.is_empty() { Verdict::Valid } else { Verdict::Invalid };
+        Judgement { model: model.to_owned(), verdict, violations, reason: None }
+    }
+
+    /// Adds a violation found by another check.
+    pub fn condemn(&mut self, violation: Violation) {
+        self.verdict = Verdict::Invalid;
+        self.reason = None;
+        self.violations.push(violation);
+    }
+
+    /// Turns a valid verdict into unknown. A proven violation stands whatever else is in doubt.
+    pub fn doubt(&mut self, reason: impl Into<String>) {
+        if self.verdict == Verdict::Valid {
+            self.verdict = Verdict::Unknown;
+            self.reason = Some(reason.into());
+        }
+    }
+}

@@ -1,0 +1,1 @@
+//! Fault-injection tests for replicated registers, with a checked verdict.

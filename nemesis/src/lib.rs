@@ -1,0 +1,1 @@
+//! Fault schedules and the means to carry them out, for quorate.

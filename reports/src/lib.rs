@@ -1,0 +1,1 @@
+//! HTML, JUnit, JSON and Markdown reports of quorate runs.
