@@ -1,0 +1,79 @@
+//! Any protocol behind one type, so that the node and the simulator run the very same code.
+
+mod call;
+mod erased;
+mod opaque;
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::protocol::Protocol;
+use crate::quorum::ServerId;
+pub use call::{Action, Call, Round, RoundId};
+use erased::Erased;
+pub use opaque::Opaque;
+
+/// A client's position among the clients of a cluster, from 0. Writers come before readers.
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
+)]
+pub struct ClientId(pub usize);
+
+/// Names one operation. No two operations ever share one, and a client's grow with time.
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
+)]
+pub struct Caller {
+    /// Who invoked it.
+    pub client: ClientId,
+    /// How often that client has started, counted on disk from 1.
+    pub incarnation: u64,
+    /// Counts operations within the incarnation.
+    pub counter: u64,
+}
+
+/// The kinds of data that a protocol sends or stores.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Part {
+    /// A server's state for one key.
+    Server,
+    /// What a client remembers about one key.
+    Memory,
+    /// A message to a server.
+    Request,
+    /// A message from a server.
+    Reply,
+}
+
+/// A protocol, set up for one cluster.
+#[derive(Clone)]
+pub struct Machine(Arc<dyn Erased>);
+
+impl Machine {
+    pub(crate) fn new(protocol: impl Protocol) -> Self {
+        Machine(Arc::new(protocol))
+    }
+
+    /// A server's state for a key that it has never heard of.
+    pub fn new_server(&self) -> Opaque {
+        self.0.new_server()
+    }
+
+    /// A client's memory of a key that it has never used.
+    pub fn new_memory(&self) -> Opaque {
+        self.0.new_memory()
+    }
+
+    /// Handles `request` at `server` and gives the reply.
+    ///
+    /// `state` is replaced only if it changed, which [`Opaque::is`] shows at no cost.
+    pub fn serve(&self, server: ServerId, state: &mut Opaque, request: &Opaque) -> Opaque {
+        self.0.serve(server, state, request)
+    }
+
+    /// Reads back what [`Opaque::encode`] wrote.
+    pub fn decode(&self, part: Part, json: &str) -> serde_json::Result<Opaque> {
+        self.0.decode(part, json)
+    }
+}

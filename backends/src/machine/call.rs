@@ -1,0 +1,112 @@
+//! One operation in flight: counts its rounds, and keeps old and repeated replies from it.
+
+use quorate_history::{Failure, Operation, Response};
+
+use super::erased::ErasedStep;
+use super::{Caller, Machine, Opaque};
+use crate::quorum::{ServerId, ServerSet};
+
+/// Names one round of one operation. A driver carries it from each request to its reply.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct RoundId {
+    /// The operation.
+    pub caller: Caller,
+    /// The round, from 1.
+    pub number: u32,
+}
+
+/// One request to several servers.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct Round {
+    /// Which round this is.
+    pub id: RoundId,
+    /// Who gets the request. The driver resends it until they reply or the round is over.
+    pub to: ServerSet,
+    /// The request.
+    pub request: Opaque,
+}
+
+/// What a driver does next for an operation, once the client's memory is on disk.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Action {
+    /// Nothing, until another reply comes.
+    Wait,
+    /// Begin a round. The one before it is over.
+    Ask(Round),
+    /// The operation is over.
+    Finish(Result<Response, Failure>),
+}
+
+/// One operation in flight.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Call {
+    caller: Caller,
+    current: Option<(Round, Opaque)>,
+    /// Sorted by server, so that the order of arrival does not multiply the simulator's states.
+    replies: Vec<(ServerId, Opaque)>,
+}
+
+impl Call {
+    /// Begins `operation`. `memory` is replaced only if it changed.
+    pub fn begin(
+        machine: &Machine,
+        caller: Caller,
+        memory: &mut Opaque,
+        operation: &Operation,
+    ) -> (Call, Action) {
+        let mut call = Call { caller, current: None, replies: Vec::new() };
+        let action = call.take(machine.0.begin(caller, memory, operation));
+        (call, action)
+    }
+
+    /// Takes in the reply of `from` to the round `id`, unless it is old or a repeat.
+    pub fn receive(
+        &mut self,
+        machine: &Machine,
+        memory: &mut Opaque,
+        id: RoundId,
+        from: ServerId,
+        reply: Opaque,
+    ) -> Action {
+        let Some((round, phase)) = &self.current else { return Action::Wait };
+        if round.id != id {
+            return Action::Wait;
+        }
+        let Err(place) = self.replies.binary_search_by_key(&from, |&(server, _)| server) else {
+            return Action::Wait;
+        };
+        self.replies.insert(place, (from, reply));
+        let step = machine.0.advance(self.caller, memory, phase, &self.replies);
+        self.take(step)
+    }
+
+    /// The current round, addressed to the servers that have not replied to it.
+    pub fn unanswered(&self) -> Option<Round> {
+        let (round, _) = self.current.as_ref()?;
+        let answered = self.replies.iter().map(|&(server, _)| server).collect();
+        Some(Round { to: round.to.without(answered), ..round.clone() })
+    }
+
+    fn take(&mut self, step: ErasedStep) -> Action {
+        let rounds = self.current.as_ref().map_or(0, |(round, _)| round.id.number);
+        match step {
+            ErasedStep::Wait => Action::Wait,
+            ErasedStep::Ask { to, request, phase } => {
+                let id = RoundId { caller: self.caller, number: rounds + 1 };
+                let round = Round { id, to, request };
+                self.current = Some((round.clone(), phase));
+                self.replies.clear();
+                Action::Ask(round)
+            }
+            ErasedStep::Finish(mut result) => {
+                self.current = None;
+                self.replies.clear();
+                if let Ok(response) = &mut result {
+                    response.rounds = Some(rounds);
+                }
+                Action::Finish(result)
+            }
+        }
+    }
+}

@@ -1,0 +1,85 @@
+//! What a protocol is: a server and its clients, with no sockets, clocks or disks.
+//!
+//! A client works in rounds: it sends one request to some servers and looks at their replies as
+//! they come. Resending, and ignoring old or repeated replies, is done for it.
+
+mod tag;
+
+use std::fmt::Debug;
+use std::hash::Hash;
+
+use quorate_history::{Failure, Operation, Response};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::machine::Caller;
+use crate::quorum::{ServerId, ServerSet};
+pub(crate) use tag::Tagged;
+
+/// Plain data, which the simulator can copy and compare.
+pub(crate) trait Data: Clone + Debug + Eq + Hash + Send + Sync + 'static {}
+impl<T: Clone + Debug + Eq + Hash + Send + Sync + 'static> Data for T {}
+
+/// Data that goes to a disk or over a link.
+pub(crate) trait Wire: Data + Serialize + DeserializeOwned {}
+impl<T: Data + Serialize + DeserializeOwned> Wire for T {}
+
+/// A protocol for one register. The drivers keep one copy of its state for each key.
+pub(crate) trait Protocol: Send + Sync + 'static {
+    /// A server's state. What it serializes is on disk before a reply leaves.
+    type Server: Wire + Default;
+    /// What a client remembers between operations. It is on disk before a request or a result
+    /// leaves. With anything but `()`, a client is one of a fixed number, pinned to a node.
+    type Memory: Wire + Default;
+    /// An operation in flight. A crash loses it.
+    type Phase: Data;
+    type Request: Wire;
+    type Reply: Wire;
+
+    /// Handles a request, which may be late or a repeat.
+    fn serve(&self, me: ServerId, state: &mut Self::Server, request: &Self::Request)
+    -> Self::Reply;
+
+    fn begin(
+        &self,
+        caller: Caller,
+        memory: &mut Self::Memory,
+        operation: &Operation,
+    ) -> Step<Self::Phase, Self::Request>;
+
+    /// Looks at the replies to the current round, after each new one.
+    fn advance(
+        &self,
+        caller: Caller,
+        memory: &mut Self::Memory,
+        phase: &Self::Phase,
+        replies: &Replies<'_, Self::Reply>,
+    ) -> Step<Self::Phase, Self::Request>;
+}
+
+/// What a client does next.
+pub(crate) enum Step<Phase, Request> {
+    Wait,
+    Ask { to: ServerSet, request: Request, phase: Phase },
+    Return(Response),
+    Fail(Failure),
+}
+
+impl<Phase, Request> Step<Phase, Request> {
+    pub(crate) fn unsupported(operation: &Operation) -> Self {
+        Step::Fail(Failure::Definite(format!("this backend has no {}", operation.name())))
+    }
+}
+
+/// The replies to one round, at most one from each server.
+pub(crate) struct Replies<'a, R>(pub(crate) Vec<(ServerId, &'a R)>);
+
+impl<'a, R> Replies<'a, R> {
+    pub(crate) fn senders(&self) -> ServerSet {
+        self.0.iter().map(|&(server, _)| server).collect()
+    }
+
+    pub(crate) fn iter(&self) -> impl Iterator<Item = (ServerId, &'a R)> {
+        self.0.iter().copied()
+    }
+}

@@ -1,0 +1,6 @@
+//! Protocols that are wrong on purpose, to show that the tests can tell.
+
+pub(crate) mod blind_write;
+pub(crate) mod no_writeback;
+pub(crate) mod small_quorum;
+pub(crate) mod volatile;

@@ -1,0 +1,49 @@
+//! Servers save nothing, so a restart takes back what they acknowledged.
+
+use quorate_history::Operation;
+use serde::{Deserialize, Serialize};
+
+use crate::machine::Caller;
+use crate::protocol::{Protocol, Replies, Step, Tagged};
+use crate::protocols::two_round::{Phase, Reply, Request, TwoRound};
+use crate::protocols::vmwabd::Vmwabd;
+use crate::quorum::ServerId;
+
+pub(crate) struct Volatile(pub(crate) TwoRound<Vmwabd>);
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub(crate) struct Unsaved {
+    #[serde(skip)]
+    pair: Tagged,
+}
+
+impl Protocol for Volatile {
+    type Server = Unsaved;
+    type Memory = ();
+    type Phase = Phase;
+    type Request = Request;
+    type Reply = Reply;
+
+    fn serve(&self, me: ServerId, state: &mut Unsaved, request: &Request) -> Reply {
+        self.0.serve(me, &mut state.pair, request)
+    }
+
+    fn begin(
+        &self,
+        caller: Caller,
+        memory: &mut (),
+        operation: &Operation,
+    ) -> Step<Phase, Request> {
+        self.0.begin(caller, memory, operation)
+    }
+
+    fn advance(
+        &self,
+        caller: Caller,
+        memory: &mut (),
+        phase: &Phase,
+        replies: &Replies<'_, Reply>,
+    ) -> Step<Phase, Request> {
+        self.0.advance(caller, memory, phase, replies)
+    }
+}

@@ -1,0 +1,35 @@
+//! vMWABD: Nicolaou, Fernández Anta and Georgiou, *CoVer-ability*, Figure 4.
+//!
+//! Multi-writer ABD with its tags as versions. A cvr-write goes ahead only if it revises the latest
+//! tag that its query found, and otherwise acts as a read. Two concurrent writes can find the same
+//! tag and both go ahead, which is why the register is only weakly coverable.
+
+use quorate_history::{Operation, Response};
+
+use super::two_round::Rule;
+use crate::machine::Caller;
+use crate::protocol::Tagged;
+
+pub(crate) struct Vmwabd;
+
+impl Rule for Vmwabd {
+    fn decide(
+        &self,
+        caller: Caller,
+        operation: &Operation,
+        latest: &Tagged,
+    ) -> Option<(Option<Tagged>, Response)> {
+        Some(match operation {
+            Operation::Read => (Some(latest.clone()), latest.versioned()),
+            Operation::CvrWrite { value, revises } if *revises == latest.tag.version() => {
+                let pair = Tagged { tag: latest.tag.next(caller), value: value.clone() };
+                let response = pair.versioned().with_changed(true);
+                (Some(pair), response)
+            }
+            Operation::CvrWrite { .. } => {
+                (Some(latest.clone()), latest.versioned().with_changed(false))
+            }
+            _ => return None,
+        })
+    }
+}
