@@ -1,1 +1,15 @@
 //! Fault-injection tests for replicated registers, with a checked verdict.
+
+#[macro_use]
+mod exit;
+
+mod check;
+mod cli;
+mod experiment;
+mod report;
+mod serve;
+mod sim;
+mod store;
+mod suite;
+
+pub use cli::main;

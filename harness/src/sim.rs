@@ -1,0 +1,19 @@
+//! `quorate sim`.
+
+use anyhow::{Result, bail};
+
+use crate::exit::Exit;
+
+#[derive(clap::Args)]
+pub(crate) struct Args {}
+
+pub(crate) fn execute(_: Args) -> Result<Exit> {
+    bail!("not built yet")
+}
+
+#[derive(clap::Args)]
+pub(crate) struct ReplayArgs {}
+
+pub(crate) fn replay(_: ReplayArgs) -> Result<Exit> {
+    bail!("not built yet")
+}

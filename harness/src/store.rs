@@ -1,0 +1,1 @@
+//! Other people's stores as subjects of a run.

@@ -1,0 +1,1 @@
+//! Reports, suites and the site.
