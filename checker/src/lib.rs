@@ -1,5 +1,61 @@
 //! A fast checker of linearizability and coverability for register histories.
+//!
+//! Give [`check`] a [`History`](quorate_history::History) and a [`Model`]. A history is valid if
+//! some choice for each operation of unknown outcome satisfies the model, and invalid if none
+//! does; an invalid verdict names the few operations at fault.
+//!
+//! ```
+//! use quorate_checker::{Model, Verdict, check};
+//!
+//! let history = "0 :invoke :write 1
+//!                0 :ok     :write 1
+//!                0 :invoke :write 2
+//!                0 :ok     :write 2
+//!                1 :invoke :read  nil
+//!                1 :ok     :read  1\n"
+//!     .parse()?;
+//!
+//! let judgement = check(&history, Model::Atomic)?;
+//! assert_eq!(judgement.verdict, Verdict::Invalid);
+//! assert_eq!(judgement.violations[0].lines, [1, 3, 5]);
+//! # Ok::<(), quorate_history::Error>(())
+//! ```
+//!
+//! A [`Checker`] sets limits, the initial value and the engine, and can ask for a [`Witness`]: an
+//! order of the operations that a small, separate routine verifies.
+//!
+//! ```
+//! use std::time::Duration;
+//! use quorate_checker::{Checker, Model};
+//!
+//! let history = "0 :invoke :cas [5 6]
+//!                1 :invoke :read nil
+//!                1 :ok     :read 6\n"
+//!     .parse()?;
+//!
+//! let checker = Checker::new(Model::Atomic).initial(5).time_limit(Duration::from_secs(10));
+//! let witness = checker.witness(true).check(&history)?.witness.expect("the history is valid");
+//! assert_eq!(witness.order, [1, 2]);
+//! witness.verify(&history)?;
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
+mod budget;
+mod checker;
+mod coverable;
+mod evidence;
+mod input;
+mod model;
+pub mod objects;
+mod porcupine;
+mod recency;
+mod register;
 mod verdict;
+mod witness;
+mod zones;
 
+pub use budget::Progress;
+pub use checker::{Checker, Engine, check};
+pub use model::{Model, UnknownModel};
 pub use verdict::{Constraint, Judgement, Verdict, Violation};
+pub use witness::{Witness, WitnessError};

@@ -4,6 +4,8 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use crate::Witness;
+
 /// Whether a history satisfies a model.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -66,6 +68,13 @@ pub struct Judgement {
     /// Why the verdict is unknown.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub reason: Option<String>,
+    /// What the verdict does not cover, such as reads that the model leaves free.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub notes: Vec<String>,
+    /// Why the history is valid, if that was asked for. It is as long as the history, so it is
+    /// not serialized with the rest.
+    #[serde(skip)]
+    pub witness: Option<Witness>,
 }
 
 impl Violation {
@@ -78,19 +87,27 @@ impl Violation {
             conflict: Vec::new(),
         }
     }
+
+    /// The same violation with one more pair in its [`conflict`](Self::conflict).
+    pub fn ordering(mut self, before: usize, after: usize, reason: impl Into<String>) -> Self {
+        self.conflict.push(Constraint { before, after, reason: reason.into() });
+        self
+    }
 }
 
 impl Judgement {
     /// Valid if there are no `violations`, invalid otherwise.
     pub fn new(model: &str, violations: Vec<Violation>) -> Self {
         let verdict = if violations.is_empty() { Verdict::Valid } else { Verdict::Invalid };
-        Judgement { model: model.to_owned(), verdict, violations, reason: None }
+        let model = model.to_owned();
+        Judgement { model, verdict, violations, reason: None, notes: Vec::new(), witness: None }
     }
 
     /// Adds a violation found by another check.
     pub fn condemn(&mut self, violation: Violation) {
         self.verdict = Verdict::Invalid;
         self.reason = None;
+        self.witness = None;
         self.violations.push(violation);
     }
 
@@ -99,6 +116,7 @@ impl Judgement {
         if self.verdict == Verdict::Valid {
             self.verdict = Verdict::Unknown;
             self.reason = Some(reason.into());
+            self.witness = None;
         }
     }
 }

@@ -1,11 +1,65 @@
 //! Operation histories of registers: the model, and reading and writing history files.
+//!
+//! A history is a list of [`Event`]s in real-time order, in Jepsen's shape: a client invokes an
+//! operation, which then succeeds (`ok`), certainly fails (`fail`) or is left in doubt (`info`).
+//! An event serializes to one line of a history file. A [`History`] joins the events into
+//! operations, ready for `quorate-checker`.
+//!
+//! ```
+//! use quorate_history::{History, Operation, Outcome, Response};
+//!
+//! let write = Operation::Write { value: 7.into() };
+//! let history = History::from_events([
+//!     write.invocation(0),
+//!     Operation::Read.invocation(1),
+//!     Operation::Read.completion(1, &Ok(Response::new(7.into()))),
+//! ])?;
+//!
+//! let outcomes: Vec<_> = history.operations().map(|call| (call.f(), call.outcome())).collect();
+//! assert_eq!(outcomes, [("write", Outcome::Unknown), ("read", Outcome::Ok)]);
+//! # Ok::<(), quorate_history::Error>(())
+//! ```
+//!
+//! [`History::open`] and [`Reader`] read JSON Lines, a JSON array, Jepsen's EDN, its log lines and
+//! its `history.txt`, gzipped or not. So does `parse`:
+//!
+//! ```
+//! let history: quorate_history::History = "
+//!     {:process 0, :type :invoke, :f :read, :value [:x nil]}
+//!     {:process 0, :type :ok,     :f :read, :value [:x 3]}"
+//!     .parse()?;
+//!
+//! let read = history.operation(2).expect("an operation begins on line 2");
+//! assert_eq!(read.key().map(|key| key.as_json()), Some(r#""x""#));
+//! assert_eq!(read.result().and_then(|value| value.as_i64()), Some(3));
+//! # Ok::<(), quorate_history::Error>(())
+//! ```
 
+mod builder;
+mod error;
 mod event;
+mod formats;
+mod history;
+mod json;
+mod limits;
 mod operation;
+#[doc(hidden)]
+pub mod raw;
+mod reader;
+mod source;
+mod table;
+mod text;
+mod tuples;
 mod value;
 mod version;
 
+pub use error::Error;
 pub use event::{Event, Kind, Process};
+pub use history::{Call, History, ValueRef};
 pub use operation::{Failure, Operation, Response};
+pub use raw::Outcome;
+pub use reader::Reader;
+pub use text::decode_text;
+pub use tuples::Keys;
 pub use value::Value;
 pub use version::Version;

@@ -32,14 +32,18 @@ impl Version {
     }
 }
 
+/// Lexicographic order, with missing parts taken as zero.
+pub(crate) fn compare(ours: &[i64], theirs: &[i64]) -> Ordering {
+    let part = |parts: &[i64], index| parts.get(index).copied().unwrap_or(0);
+    (0..ours.len().max(theirs.len()))
+        .map(|index| part(ours, index).cmp(&part(theirs, index)))
+        .find(|order| order.is_ne())
+        .unwrap_or(Ordering::Equal)
+}
+
 impl Ord for Version {
     fn cmp(&self, other: &Self) -> Ordering {
-        let (ours, theirs) = (self.parts(), other.parts());
-        let part = |parts: &[i64], index| parts.get(index).copied().unwrap_or(0);
-        (0..ours.len().max(theirs.len()))
-            .map(|index| part(ours, index).cmp(&part(theirs, index)))
-            .find(|order| order.is_ne())
-            .unwrap_or(Ordering::Equal)
+        compare(self.parts(), other.parts())
     }
 }
 

@@ -1,0 +1,127 @@
+//! The limits of one check, and how far it has got, shared by the threads that judge its keys.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::time::{Duration, Instant};
+
+/// How far a check has got, and a way to stop it. Clones share one state, so another thread can
+/// watch. Use a new one for each check.
+#[derive(Clone, Debug, Default)]
+pub struct Progress(Arc<Shared>);
+
+#[derive(Debug, Default)]
+struct Shared {
+    done: AtomicUsize,
+    total: AtomicUsize,
+    cancelled: AtomicBool,
+}
+
+impl Progress {
+    /// The progress of a check that has not begun.
+    pub fn new() -> Self {
+        Progress::default()
+    }
+
+    /// How many operations have been placed in an order, or belong to a key that is decided.
+    pub fn done(&self) -> usize {
+        self.0.done.load(Relaxed)
+    }
+
+    /// How many operations there are to judge.
+    pub fn total(&self) -> usize {
+        self.0.total.load(Relaxed)
+    }
+
+    /// Makes the check give up any search. The keys that needed one end unknown.
+    pub fn cancel(&self) {
+        self.0.cancelled.store(true, Relaxed);
+    }
+}
+
+pub(crate) struct Budget<'a> {
+    deadline: Option<Instant>,
+    memory_limit: usize,
+    memory: AtomicUsize,
+    /// Set once a key is invalid: long searches of other keys can no longer change the verdict.
+    decided: AtomicBool,
+    progress: Option<&'a Progress>,
+}
+
+impl<'a> Budget<'a> {
+    pub(crate) fn new(
+        time: Option<Duration>,
+        memory: usize,
+        progress: Option<&'a Progress>,
+    ) -> Self {
+        Budget {
+            deadline: time.and_then(|time| Instant::now().checked_add(time)),
+            memory_limit: memory,
+            memory: AtomicUsize::new(0),
+            decided: AtomicBool::new(false),
+            progress,
+        }
+    }
+
+    pub(crate) fn expect(&self, operations: usize) {
+        if let Some(progress) = self.progress {
+            progress.0.total.store(operations, Relaxed);
+        }
+    }
+
+    pub(crate) fn time_left(&self) -> Option<Duration> {
+        self.deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()))
+    }
+
+    pub(crate) fn decide(&self) {
+        self.decided.store(true, Relaxed);
+    }
+
+    /// The share of the budget that one key draws on.
+    pub(crate) fn meter(&self) -> Meter<'_> {
+        Meter { budget: self, memory: 0, done: 0 }
+    }
+}
+
+/// What one key has used. Dropping it gives the memory back.
+pub(crate) struct Meter<'a> {
+    budget: &'a Budget<'a>,
+    memory: usize,
+    done: usize,
+}
+
+impl Meter<'_> {
+    /// Records that the key now holds `memory` bytes. An error says why it must stop.
+    pub(crate) fn check(&mut self, memory: usize) -> Result<(), &'static str> {
+        let budget = self.budget;
+        let change = memory.wrapping_sub(std::mem::replace(&mut self.memory, memory));
+        let total = budget.memory.fetch_add(change, Relaxed).wrapping_add(change);
+        if total > budget.memory_limit {
+            Err("the memory limit was reached")
+        } else if budget.time_left().is_some_and(|left| left.is_zero()) {
+            Err("the time limit was reached")
+        } else if budget.progress.is_some_and(|progress| progress.0.cancelled.load(Relaxed)) {
+            Err("the check was cancelled")
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Whether another key has made the history invalid.
+    pub(crate) fn is_moot(&self) -> bool {
+        self.budget.decided.load(Relaxed)
+    }
+
+    /// Records that `done` of the key's operations are dealt with.
+    pub(crate) fn reach(&mut self, done: usize) {
+        if let Some(progress) = self.budget.progress.filter(|_| done > self.done) {
+            progress.0.done.fetch_add(done - std::mem::replace(&mut self.done, done), Relaxed);
+        }
+    }
+}
+
+impl Drop for Meter<'_> {
+    fn drop(&mut self) {
+        self.budget.memory.fetch_sub(self.memory, Relaxed);
+    }
+}

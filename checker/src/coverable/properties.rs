@@ -1,0 +1,298 @@
+//! Each property of a coverable register, checked on a version tree.
+//!
+//! A state that is still [`Open`] is given the benefit of every doubt: it has no parent, and its
+//! write began as early as any candidate's. So a violation holds however it is later filled.
+
+use super::{Open, Role, Tree, VersionedOp, order};
+use crate::Violation;
+use crate::evidence::{FINISHED_FIRST, MAX_VIOLATIONS};
+use crate::register::{ANY, Finding, INITIAL, NEVER, NONE, Op, Proof};
+use crate::zones::Zones;
+
+impl Tree<'_> {
+    pub(super) fn judge(&self, open: &[Open]) -> Finding {
+        let mut is_open = vec![false; self.states.len()];
+        open.iter().for_each(|open| is_open[open.state as usize] = true);
+        let (ops, chain) = (
+            self.as_register(open),
+            if self.strong { "strong-coverability" } else { "continuity" },
+        );
+        let mut violations = Vec::new();
+        let mut report = |found: &mut dyn Iterator<Item = Violation>| {
+            violations.extend(found.take(MAX_VIOLATIONS));
+        };
+
+        let mut proof = Proof::default();
+        let mut misordered = None;
+        // Where two writes produced one state, a read of it could have read either.
+        let repeats =
+            |(write, first): (&VersionedOp, u32)| write.value == self.states[first as usize].value;
+        let mut states =
+            self.duplicates().map(|(write, version)| (version, write.value)).collect::<Vec<_>>();
+        states.sort_unstable();
+        let has_twins =
+            self.duplicates().any(repeats) || states.windows(2).any(|pair| pair[0] == pair[1]);
+        let is_tree = states.is_empty();
+        if let Some(mut zones) = Zones::new(&ops, self.states.len()).filter(|_| !has_twins) {
+            match zones.check(self.words, &|state| self.state_name(state)) {
+                Err(found) => report(&mut found.into_iter()),
+                Ok(_) if !is_tree => {}
+                Ok(_) => match order::parents_first(self, &ops, chain) {
+                    Ok(order) if self.witness => proof = self.proof(zones.lines(&order)),
+                    Ok(_) => {}
+                    Err(violation) => misordered = Some(violation),
+                },
+            }
+        }
+
+        if self.strong {
+            report(&mut self.forks().chain(misordered.take()));
+        } else {
+            report(&mut self.consolidation());
+        }
+        let orphans = |property| self.orphans(property, &is_open);
+        report(&mut self.backward_steps().chain(self.reused_versions()).chain(orphans("validity")));
+        if !self.strong {
+            report(&mut orphans(chain).chain(misordered));
+            report(&mut is_tree.then(|| self.evolution()).into_iter().flatten());
+        }
+        report(&mut self.needless_refusals());
+        if violations.is_empty() { Finding::Valid(proof) } else { Finding::Invalid(violations) }
+    }
+
+    /// The operations that happened, as reads and writes of states.
+    fn as_register(&self, open: &[Open]) -> Vec<Op> {
+        let mut ops = Vec::with_capacity(self.ops.len());
+        for (op, &state) in self.ops.iter().zip(&self.state_of).filter(|(_, state)| **state != NONE)
+        {
+            let (expects, writes) = if op.role.observes() { (state, NONE) } else { (ANY, state) };
+            ops.push(Op { line: op.line, end: op.end, expects, writes });
+        }
+        // Two open states may share their earliest candidate, and lines must be distinct.
+        let mut taken = rustc_hash::FxHashSet::default();
+        for Open { state, candidates } in open {
+            let earliest =
+                candidates.iter().min().map_or(0, |&index| self.ops[index as usize].line);
+            if self.states[*state as usize].first_seen != NEVER && taken.insert(earliest) {
+                ops.push(Op { line: earliest, end: NEVER, expects: ANY, writes: *state });
+            } else {
+                ops.retain(|op| op.expects != *state);
+            }
+        }
+        ops
+    }
+
+    fn proof(&self, order: Vec<u32>) -> Proof {
+        let version = |index: u32| self.states[self.state_of[index as usize] as usize].version;
+        let chosen = self.chosen.iter();
+        let versions =
+            chosen.map(|&index| (self.ops[index as usize].line, self.version(version(index))));
+        Proof { versions: versions.collect(), ..Proof::of(order) }
+    }
+
+    fn version(&self, version: u32) -> quorate_history::Version {
+        match self.names[version as usize] {
+            id if id as usize == self.versions.count() => quorate_history::Version::INITIAL,
+            id => self.versions.get(id),
+        }
+    }
+
+    /// The version of `state`, for a message.
+    pub(super) fn name(&self, state: u32) -> String {
+        crate::evidence::shorten(&self.version(self.states[state as usize].version).to_string())
+    }
+
+    fn state_name(&self, state: u32) -> String {
+        let value = match self.states[state as usize].value {
+            NONE => self.producer(state).map_or(NONE, |write| write.value),
+            value => value,
+        };
+        format!("{} at version {}", self.words.value(value), self.name(state))
+    }
+
+    /// Such as "the cvr-write of 7 on line 5 revised version 0 to [1,2]".
+    fn step(&self, state: u32) -> String {
+        let Some(write) = self.producer(state) else { return String::new() };
+        let (from, to) = (self.name(write.revises), self.name(state));
+        format!("{} revised version {from} to {to}", self.words.op(write.line))
+    }
+
+    /// A violation by the writes of `states`, with what shows that the unknown ones happened.
+    fn violation(
+        &self,
+        property: &str,
+        mut text: String,
+        states: &[u32],
+        conflict: &[(u32, u32, &str)],
+    ) -> Violation {
+        let mut lines = Vec::new();
+        for (write, &state) in
+            states.iter().filter_map(|state| self.producer(*state).zip(Some(state)))
+        {
+            lines.push(write.line);
+            if write.role == Role::Unknown
+                && let Some(line) = self.sighting(state)
+            {
+                text += &format!(
+                    " Line {} did take effect, as {} shows.",
+                    write.line,
+                    self.words.op(line)
+                );
+                lines.push(line);
+            }
+        }
+        self.words.violation(property, &text, &lines, conflict)
+    }
+
+    /// The line of an operation that found `state`, or revised it.
+    fn sighting(&self, state: u32) -> Option<u32> {
+        let mut ops = self.ops.iter().zip(&self.state_of);
+        let found =
+            ops.find(|&(op, &theirs)| op.role.observes() && theirs == state).map(|(op, _)| op);
+        let child = || self.writes().map(|(write, ..)| write).find(|write| write.revises == state);
+        found.or_else(child).map(|op| op.line)
+    }
+
+    /// The writes that produced a version that another state has too, with that version.
+    fn duplicates(&self) -> impl Iterator<Item = (&VersionedOp, u32)> {
+        let extra = self.states[self.names.len()..].iter();
+        extra.filter_map(|state| Some((self.ops.get(state.producer as usize)?, state.version)))
+    }
+
+    fn backward_steps(&self) -> impl Iterator<Item = Violation> {
+        let version = |state: u32| self.states[state as usize].version;
+        let backward = self
+            .writes()
+            .filter(move |&(write, _, state)| self.compare(write.revises, version(state)).is_ge());
+        backward.map(|(.., state)| {
+            let text = format!(
+                "{}, but a write must produce a higher version than it revises.",
+                self.step(state)
+            );
+            self.violation("validity", text, &[state], &[])
+        })
+    }
+
+    fn reused_versions(&self) -> impl Iterator<Item = Violation> {
+        let mut owners = rustc_hash::FxHashMap::default();
+        let extra = self.names.len() as u32..self.states.len() as u32;
+        extra.filter_map(move |state| {
+            let (write, version) = (self.producer(state)?, self.states[state as usize].version);
+            let first = if version == INITIAL || self.producer(version).is_some() {
+                version
+            } else {
+                state
+            };
+            let owner =
+                Some(*owners.entry(version).or_insert(first)).filter(|&owner| owner != state)?;
+            let other =
+                self.producer(owner).map_or("it is the initial version".to_owned(), |other| {
+                    format!("so did {}", self.words.op(other.line))
+                });
+            let (write, name) = (self.words.op(write.line), self.name(state));
+            let text =
+                format!("{write} produced version {name}, but {other}. Versions must be unique.");
+            Some(self.violation("validity", text, &[state, owner], &[]))
+        })
+    }
+
+    /// Writes that revised a version that nothing produced, which breaks two properties at once.
+    fn orphans(&self, property: &str, is_open: &[bool]) -> impl Iterator<Item = Violation> {
+        let mut produced: Vec<_> = self.duplicates().map(|(_, version)| version).collect();
+        produced.sort_unstable();
+        let is_missing = move |parent: u32| {
+            parent != INITIAL
+                && self.producer(parent).is_none()
+                && !is_open[parent as usize]
+                && produced.binary_search(&parent).is_err()
+        };
+        self.writes().filter(move |(write, ..)| is_missing(write.revises)).map(move |(write, _, state)| {
+            let (step, parent) = (self.step(state), self.name(write.revises));
+            let text = match property {
+                "validity" => format!("{step}, which does not descend from the initial version: no write can have produced {parent}."),
+                _ => format!("{step}, but no write before it can have produced {parent}."),
+            };
+            self.violation(property, text, &[state], &[])
+        })
+    }
+
+    fn consolidation(&self) -> impl Iterator<Item = Violation> {
+        self.writes().filter_map(|(write, index, state)| {
+            let floor = self.overlooked(index)?;
+            let text = format!(
+                "{}, although {} had produced the higher version {} and finished before it began.",
+                self.step(state),
+                self.words.op(floor.line),
+                self.name(floor.version),
+            );
+            let conflict = [
+                (floor.line, write.line, FINISHED_FIRST),
+                (write.line, floor.line, "revises an older version, so must have begun earlier"),
+            ];
+            Some(self.violation("consolidation", text, &[state], &conflict))
+        })
+    }
+
+    /// Every version must be higher than all those nearer the root.
+    fn evolution(&self) -> impl Iterator<Item = Violation> {
+        let children = order::Children::new(self);
+        let (mut level, mut below, mut depth) = (vec![INITIAL], Vec::new(), 0);
+        let mut faults = Vec::new();
+        while let Some(&high) = level.iter().max_by(|&&a, &&b| self.compare(a, b)) {
+            below.extend(level.drain(..).flat_map(|state| children.of(state)));
+            let low = below.iter().copied().min_by(|&a, &b| self.compare(a, b));
+            faults.extend(
+                low.filter(|&low| self.compare(low, high).is_lt()).map(|low| (high, low, depth)),
+            );
+            std::mem::swap(&mut level, &mut below);
+            depth += 1;
+        }
+        faults.into_iter().map(|(high, low, depth)| {
+            let other = if high == INITIAL { String::new() } else { format!(", from {}", self.words.op(self.producer(high).map_or(0, |w| w.line))) };
+            let text = format!(
+                "{}, at depth {} in the version tree. That is lower than version {} at depth {depth}{other}; a deeper version must be higher.",
+                self.step(low),
+                depth + 1,
+                self.name(high),
+            );
+            self.violation("evolution", text, &[low, high], &[])
+        })
+    }
+
+    fn forks(&self) -> impl Iterator<Item = Violation> {
+        let mut first_child = vec![NONE; self.states.len()];
+        self.writes().filter_map(move |(write, _, state)| {
+            let child = &mut first_child[write.revises as usize];
+            if *child == NONE {
+                *child = state;
+                return None;
+            }
+            let (sibling, other) = (*child, self.producer(*child)?);
+            let text = format!(
+                "the versions fork at {parent}: {}, and {} also revised {parent}, to {}. Only one write may revise a version.",
+                self.step(sibling),
+                self.words.op(write.line),
+                self.name(state),
+                parent = self.name(write.revises),
+            );
+            let parent = self.producer(write.revises).map_or(0, |parent| parent.line);
+            let (made, next) = ("produced the version it revises", "must come first, or its version is gone");
+            let conflict = [
+                (parent, other.line, made),
+                (parent, write.line, made),
+                (other.line, write.line, next),
+                (write.line, other.line, next),
+            ];
+            Some(self.violation("strong-coverability", text, &[sibling, state], &conflict))
+        })
+    }
+
+    /// No definition forbids these, but without the rule a store that refuses everything passes.
+    fn needless_refusals(&self) -> impl Iterator<Item = Violation> {
+        self.ops.iter().filter(|op| op.role == Role::Refused && op.revises == op.version).map(|op| {
+            let (write, version) = (self.words.op(op.line), self.name(op.version));
+            let text = format!("{write} asked to revise version {version} and found that very version, so it had no reason to refuse.");
+            self.words.violation("non-triviality", &text, &[op.line], &[])
+        })
+    }
+}

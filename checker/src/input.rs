@@ -1,0 +1,228 @@
+//! Splits a history by key, and refuses operations that the model does not know.
+
+use quorate_history::raw::{Record, Tables};
+use quorate_history::{Error, Outcome};
+
+use crate::Model;
+use crate::coverable::{Role, VersionedOp};
+use crate::evidence::shorten;
+use crate::register::{ANY, APPEND, NEVER, NONE, Op};
+
+/// The operations on one key, in order of invocation.
+pub(crate) struct Key<T> {
+    pub(crate) id: u32,
+    pub(crate) ops: Vec<T>,
+    /// The history's number for each of the key's own values, or versions.
+    pub(crate) names: Vec<u32>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Function {
+    Read,
+    Write,
+    Cas,
+    CvrWrite,
+    Append,
+}
+
+pub(crate) struct Input<'a> {
+    tables: &'a Tables,
+    model: Model,
+    /// The meaning of each `f`.
+    functions: Vec<Function>,
+    /// The history's number for the initial value, or one that no value has.
+    pub(crate) initial: u32,
+}
+
+impl<'a> Input<'a> {
+    pub(crate) fn new(tables: &'a Tables, model: Model, initial: &str) -> Result<Self, Error> {
+        refuse_unknown_functions(tables, model)?;
+        let functions = (0..tables.names.count() as u32).map(|f| match tables.names.get(f) {
+            "read" | "get" => Function::Read,
+            "cas" => Function::Cas,
+            "cvr-write" | "revise" => Function::CvrWrite,
+            "append" => Function::Append,
+            _ => Function::Write,
+        });
+        let initial = tables.values.find(initial).unwrap_or(tables.values.count() as u32);
+        Ok(Input { tables, model, functions: functions.collect(), initial })
+    }
+
+    pub(crate) fn registers(&self) -> Result<Vec<Key<Op>>, Error> {
+        let values = &self.tables.values;
+        // Stores answer a get of a key that was never written with null.
+        let missing = values.find("null").filter(|_| self.model == Model::Kv);
+        if self.model == Model::Kv {
+            self.refuse_other_than_strings()?;
+        }
+        self.split(values.count(), self.initial, |record, numbers| {
+            let ok = record.outcome == Outcome::Ok;
+            let (expects, writes) = match self.functions[usize::from(record.f)] {
+                Function::Read if !ok => return Ok(None),
+                Function::Read if Some(record.output) == missing => {
+                    (numbers.of(self.initial), NONE)
+                }
+                Function::Read => (numbers.of(record.output), NONE),
+                Function::CvrWrite if ok && !changed(record)? => (numbers.of(record.output), NONE),
+                Function::Write | Function::CvrWrite => (ANY, numbers.of(record.input)),
+                Function::Cas if record.input != record.output => {
+                    (numbers.of(record.output), numbers.of(record.input))
+                }
+                Function::Cas if ok => (numbers.of(record.output), NONE),
+                Function::Cas => return Ok(None),
+                Function::Append => (APPEND, numbers.of(record.input)),
+            };
+            Ok(Some(Op {
+                line: record.line,
+                end: if ok { record.end } else { NEVER },
+                expects,
+                writes,
+            }))
+        })
+    }
+
+    pub(crate) fn versioned(&self) -> Result<Vec<Key<VersionedOp>>, Error> {
+        let versions = &self.tables.versions;
+        let initial = versions.initial().unwrap_or(versions.count() as u32);
+        self.split(versions.count(), initial, |record, numbers| {
+            let ok = record.outcome == Outcome::Ok;
+            let role = match self.functions[usize::from(record.f)] {
+                Function::Read if ok => Role::Read,
+                Function::Read => return Ok(None),
+                _ if !ok => Role::Unknown,
+                _ if changed(record)? => Role::Wrote,
+                _ => Role::Refused,
+            };
+            let mut version = |needed: bool, id, line: u32, field| match id {
+                _ if !needed => Ok(NONE),
+                NONE => Err(Error::at(
+                    line as usize,
+                    format!(
+                        "the model {} needs `{field}`: an integer or an array of integers",
+                        self.model
+                    ),
+                )),
+                _ => Ok(numbers.of(id)),
+            };
+            Ok(Some(VersionedOp {
+                line: record.line,
+                end: if ok { record.end } else { NEVER },
+                role,
+                value: if role.observes() { record.output } else { record.input },
+                revises: version(role != Role::Read, record.revises, record.line, "revises")?,
+                version: version(ok, record.version, record.end, "version")?,
+            }))
+        })
+    }
+
+    /// Converts each key's operations, failed ones aside, numbering what they name from `initial`.
+    fn split<T>(
+        &self,
+        names: usize,
+        initial: u32,
+        mut convert: impl FnMut(&Record, &mut Numbers) -> Result<Option<T>, Error>,
+    ) -> Result<Vec<Key<T>>, Error> {
+        let records = &self.tables.records;
+        let mut numbers = Numbers { local: vec![0; names + 1], global: Vec::new() };
+        let (order, ends) = self.group();
+        let mut keys = Vec::with_capacity(ends.len());
+        let mut start = 0;
+        for (end, id) in ends.into_iter().zip(0..) {
+            let mut ops = Vec::with_capacity(end - start);
+            numbers.global.reserve(names.min(end - start) + 1);
+            numbers.of(initial);
+            for position in std::mem::replace(&mut start, end)..end {
+                let record =
+                    &records[order.get(position).map_or(position, |&index| index as usize)];
+                if record.outcome != Outcome::Fail
+                    && let Some(op) = convert(record, &mut numbers)?
+                {
+                    ops.push(op);
+                }
+            }
+            let names = std::mem::take(&mut numbers.global);
+            if end < records.len() {
+                names.iter().for_each(|&name| numbers.local[name as usize] = 0);
+            }
+            keys.push(Key { id, ops, names });
+        }
+        Ok(keys)
+    }
+
+    /// The records in order of key, and where each key ends. One key needs no order.
+    fn group(&self) -> (Vec<u32>, Vec<usize>) {
+        let (records, keys) = (&self.tables.records, self.tables.keys.count());
+        if keys <= 1 {
+            return (Vec::new(), vec![records.len()]);
+        }
+        let mut next = vec![0; keys];
+        records.iter().for_each(|record| next[record.key as usize] += 1);
+        let mut start = 0;
+        for count in &mut next {
+            start += std::mem::replace(count, start);
+        }
+        let mut order = vec![0; records.len()];
+        for (record, index) in records.iter().zip(0..) {
+            order[next[record.key as usize]] = index;
+            next[record.key as usize] += 1;
+        }
+        (order, next)
+    }
+
+    fn refuse_other_than_strings(&self) -> Result<(), Error> {
+        for record in &self.tables.records {
+            let (line, value, is_get) =
+                match (self.functions[usize::from(record.f)], record.outcome) {
+                    (Function::Read, Outcome::Ok) => (record.end, record.output, true),
+                    (Function::Read, _) => continue,
+                    _ => (record.line, record.input, false),
+                };
+            let value = self.tables.values.get(value);
+            if !(value.starts_with('"') || is_get && value == "null") {
+                let cause = format!("the model kv holds strings, not {}", shorten(value));
+                return Err(Error::at(line as usize, cause));
+            }
+        }
+        Ok(())
+    }
+}
+
+pub(crate) fn refuse_unknown_functions(tables: &Tables, model: Model) -> Result<(), Error> {
+    let known = model.functions();
+    let name = |f: u32| tables.names.get(f);
+    let Some(f) = (0..tables.names.count() as u32).find(|&f| !known.contains(&name(f))) else {
+        return Ok(());
+    };
+    let record = tables.records.iter().find(|record| u32::from(record.f) == f);
+    let mut cause =
+        format!("the model {model} knows {}, but not `{}`", known.join(", "), shorten(name(f)));
+    let fitting = Model::names(|model| model.functions().contains(&name(f)));
+    if !fitting.is_empty() {
+        cause += &format!(", which belongs to {fitting}");
+    }
+    Err(Error::at(record.map_or(0, |record| record.line as usize), cause))
+}
+
+fn changed(record: &Record) -> Result<bool, Error> {
+    let cause = "a cvr-write that succeeds needs `changed`: true or false";
+    record.changed.ok_or_else(|| Error::at(record.end as usize, cause))
+}
+
+/// Numbers one key's values, or versions, densely in order of first use.
+struct Numbers {
+    /// One more than the key's number for each of the history's, or zero.
+    local: Vec<u32>,
+    global: Vec<u32>,
+}
+
+impl Numbers {
+    #[inline]
+    fn of(&mut self, global: u32) -> u32 {
+        let local = &mut self.local[global as usize];
+        if *local == 0 {
+            self.global.push(global);
+            *local = self.global.len() as u32;
+        }
+        *local - 1
+    }
+}

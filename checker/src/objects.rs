@@ -1,0 +1,1 @@
+//! Checks of the objects built on registers: consensus, ranked registers and read-modify-write.

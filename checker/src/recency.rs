@@ -1,0 +1,144 @@
+//! The rule that an operation finds a recent value, in one sweep.
+//!
+//! A read of `v` needs a write of `v` that began before the read ended, and that is not
+//! *superseded*: no write of another value lies wholly between the two. With one writer that is
+//! Lamport's regular register, and his safe register asks it only of reads that overlap no write.
+//! An atomic register obeys it too, where a read of another value also supersedes, so it finds
+//! most violations without a search.
+//!
+//! A write of unknown outcome never ends: it supersedes nothing and nothing supersedes it.
+
+use crate::Model;
+use crate::evidence::{FINISHED_FIRST, MAX_VIOLATIONS, Words};
+use crate::register::{ANY, Finding, INITIAL, NONE, Op, Proof};
+
+const START: Op = Op { line: 0, end: 0, expects: ANY, writes: INITIAL };
+
+pub(crate) struct Recency<'a> {
+    pub(crate) ops: &'a [Op],
+    /// The indexes of the operations that succeeded, in order of completion.
+    pub(crate) completions: &'a [u32],
+    /// The history's number for each value.
+    pub(crate) names: &'a [u32],
+    pub(crate) words: &'a Words<'a>,
+}
+
+impl Recency<'_> {
+    /// Applies the rule as `model` has it. For `atomic`, passing proves nothing.
+    pub(crate) fn check(&self, model: Model, witness: bool) -> Finding {
+        let ops = self.ops;
+        // Of the writes of each value that have begun, the one that ends last.
+        let mut writers = vec![NONE; self.names.len()];
+        // The completed operation that began last, and the last that left another value.
+        let (mut latest, mut latest_other) = (NONE, NONE);
+        // For each operation, the last to begin of those that supersede what it found.
+        let mut horizons = Vec::with_capacity(ops.len());
+        let (mut writes_until, mut has_unknown_write) = (0, false);
+        let (mut proof, mut violations) = (Proof::default(), Vec::new());
+        let op_at = |index: u32| ops.get(index as usize);
+
+        for &index in self.completions {
+            let op = &ops[index as usize];
+            while let Some(begun) = ops.get(horizons.len()).filter(|begun| begun.line < op.end) {
+                if !begun.is_read() {
+                    let writer = &mut writers[begun.writes as usize];
+                    if op_at(*writer).is_none_or(|writer| writer.end < begun.end) {
+                        *writer = horizons.len() as u32;
+                    }
+                    has_unknown_write |= begun.is_unknown();
+                    writes_until = writes_until.max(if begun.is_unknown() { 0 } else { begun.end });
+                }
+                let differs = op_at(latest).is_some_and(|latest| latest.leaves() != begun.expects);
+                horizons.push(if differs { latest } else { latest_other });
+            }
+
+            if op.observes() {
+                let writer = op_at(writers[op.expects as usize])
+                    .or((op.expects == INITIAL).then_some(&START));
+                let horizon = op_at(horizons[index as usize]);
+                match writer
+                    .filter(|writer| horizon.is_none_or(|horizon| writer.end > horizon.line))
+                {
+                    Some(writer) if witness => proof.sources.push((op.line, writer.line)),
+                    Some(_) => {}
+                    None if model == Model::Safe && writes_until > op.line => {}
+                    None if model == Model::Safe && has_unknown_write => proof.excused += 1,
+                    None => violations.push(self.explain(model, op, writer, horizon)),
+                }
+                if violations.len() == MAX_VIOLATIONS {
+                    break;
+                }
+            }
+
+            if !op.is_read() || model == Model::Atomic {
+                let same = op_at(latest).is_some_and(|latest| latest.leaves() == op.leaves());
+                if latest == NONE || index > latest {
+                    latest_other = if same { latest_other } else { latest };
+                    latest = index;
+                } else if !same && (latest_other == NONE || index > latest_other) {
+                    latest_other = index;
+                }
+            }
+        }
+        if violations.is_empty() { Finding::Valid(proof) } else { Finding::Invalid(violations) }
+    }
+
+    /// Two writes that succeeded and overlap, for which Lamport's definitions have no meaning.
+    pub(crate) fn overlapping_writes(&self) -> Option<(u32, u32)> {
+        let writes = self.ops.iter().filter(|op| !op.is_read() && !op.is_unknown());
+        let mut pairs = writes.clone().zip(writes.skip(1));
+        pairs.find(|(first, second)| second.line < first.end).map(|(a, b)| (a.line, b.line))
+    }
+
+    #[cold]
+    fn explain(
+        &self,
+        model: Model,
+        op: &Op,
+        writer: Option<&Op>,
+        horizon: Option<&Op>,
+    ) -> crate::Violation {
+        let property = match model {
+            Model::Safe => "safety",
+            Model::Regular => "regularity",
+            _ => "atomicity",
+        };
+        let words = self.words;
+        let (finder, value) = (words.op(op.line), words.value(self.names[op.expects as usize]));
+        let Some((writer, horizon)) = writer.zip(horizon) else {
+            let text = format!("{finder} needs the register to hold {value}, but nothing");
+            return match self.ops.iter().find(|later| later.writes == op.expects) {
+                None => words.violation(property, &format!("{text} wrote that."), &[op.line], &[]),
+                Some(later) => words.violation(
+                    property,
+                    &format!(
+                        "{text} had begun to write that when it finished; line {} is the first to.",
+                        later.line
+                    ),
+                    &[],
+                    &[
+                        (op.line, later.line, FINISHED_FIRST),
+                        (later.line, op.line, "writes what it found"),
+                    ],
+                ),
+            };
+        };
+        let source = match writer.line {
+            0 => format!("{value} is the initial value"),
+            line => {
+                format!("the last write of {value}, on line {line}, had finished before that began")
+            }
+        };
+        let text = format!(
+            "{finder} comes too late to find {value}: {} had finished before it began, {source}, \
+             and no other write of {value} can come between them.",
+            words.op(horizon.line),
+        );
+        let conflict = [
+            (writer.line, horizon.line, FINISHED_FIRST),
+            (horizon.line, op.line, FINISHED_FIRST),
+            (op.line, horizon.line, "must come first, to find the older value"),
+        ];
+        words.violation(property, &text, &[], &conflict)
+    }
+}

@@ -1,0 +1,78 @@
+//! Events as JSON objects.
+
+use std::borrow::Cow;
+use std::fmt;
+
+use serde::de::{Deserializer, MapAccess, Visitor};
+use serde_json::value::RawValue;
+
+use super::sequence::{Stop, Syntax, start};
+use crate::builder::Fields;
+use crate::json::{canonical, cause};
+
+pub(super) struct Json;
+
+impl Syntax for Json {
+    #[inline]
+    fn gap(text: &str, _: bool) -> Result<usize, Stop> {
+        Ok(text.bytes().take_while(|byte| matches!(byte, b' ' | b'\t' | b'\n' | b',')).count())
+    }
+
+    fn event<'a>(text: &'a str, fields: &mut Fields<'a>) -> Result<usize, Stop> {
+        if !text.starts_with('{') {
+            return Err(Stop::Malformed(
+                0,
+                format!("expected a JSON object, not `{}`", start(text)),
+            ));
+        }
+        let mut end = 0;
+        let mut deserializer = serde_json::Deserializer::from_str(text);
+        match deserializer.deserialize_map(Object { text, fields, end: &mut end }) {
+            Ok(Ok(())) => Ok(end + text[end..].find('}').map_or(0, |brace| brace + 1)),
+            Ok(Err(cause)) => Err(Stop::Malformed(0, cause)),
+            // A number cut short, such as `-` or `1e`, is not reported as the end of the input.
+            Err(error) if error.is_eof() || is_at_end(text, &error) => Err(Stop::Incomplete),
+            // A line that lacks its end is noticed on the next, so name the event's own.
+            Err(error) => Err(Stop::Malformed(0, cause(&error))),
+        }
+    }
+}
+
+fn is_at_end(text: &str, error: &serde_json::Error) -> bool {
+    let mut lines = text.split('\n').skip(error.line().saturating_sub(1));
+    text.ends_with(['-', '+', '.', 'e', 'E'])
+        && lines.next().is_some_and(|line| line.len() == error.column())
+        && lines.next().is_none()
+}
+
+struct Object<'a, 'b> {
+    text: &'a str,
+    fields: &'b mut Fields<'a>,
+    /// Where in `text` the last value ends.
+    end: &'b mut usize,
+}
+
+impl<'a> Visitor<'a> for Object<'a, '_> {
+    type Value = Result<(), String>;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("an event")
+    }
+
+    fn visit_map<A: MapAccess<'a>>(self, mut map: A) -> Result<Self::Value, A::Error> {
+        let mut result = Ok(());
+        while let Some((Name(name), value)) = map.next_entry::<Name<'a>, &'a RawValue>()? {
+            let value = value.get();
+            *self.end = value.as_ptr().addr() - self.text.as_ptr().addr() + value.len();
+            if let Err(cause) = canonical(value).and_then(|value| self.fields.set(name, value)) {
+                result = Err(cause);
+            }
+        }
+        Ok(result)
+    }
+}
+
+/// A field's name, borrowed unless it has escapes.
+#[derive(serde::Deserialize)]
+#[serde(transparent)]
+struct Name<'a>(#[serde(borrow)] Cow<'a, str>);

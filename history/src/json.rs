@@ -1,0 +1,98 @@
+//! One spelling for each JSON value, so that equal values are equal text.
+
+use std::borrow::Cow;
+use std::collections::BTreeMap;
+
+use serde_json::value::RawValue;
+
+use crate::limits::{MAX_DEPTH, too_deep};
+
+/// Well-formed `json` without spaces, with sorted keys and with uniform escapes and numbers.
+/// Integers keep all their digits.
+#[inline]
+pub(crate) fn canonical(json: &str) -> Result<Cow<'_, str>, String> {
+    if is_plain(json) { Ok(json.into()) } else { rewrite(json, 0).map(Cow::Owned) }
+}
+
+#[inline]
+fn is_plain(json: &str) -> bool {
+    match json.as_bytes() {
+        [b'n' | b't' | b'f', ..] => true,
+        [b'"', rest @ ..] => !rest.contains(&b'\\'),
+        [b'-', b'1'..=b'9', rest @ ..] | [b'[', rest @ .., b']'] | rest => {
+            rest.iter().all(|byte| matches!(byte, b'0'..=b'9' | b','))
+        }
+    }
+}
+
+fn rewrite(json: &str, depth: usize) -> Result<String, String> {
+    if depth > MAX_DEPTH {
+        return Err(too_deep());
+    }
+    if is_plain(json) {
+        return Ok(json.to_owned());
+    }
+    let inner = |raw: &RawValue| rewrite(raw.get(), depth + 1);
+    Ok(match json.as_bytes()[0] {
+        b'"' => quote(&parse::<String>(json)?),
+        b'[' => {
+            let items = parse::<Vec<&RawValue>>(json)?.into_iter().map(inner);
+            format!("[{}]", items.collect::<Result<Vec<_>, _>>()?.join(","))
+        }
+        b'{' => {
+            let entries = parse::<BTreeMap<String, &RawValue>>(json)?.into_iter();
+            let entries =
+                entries.map(|(name, raw)| Ok(format!("{}:{}", quote(&name), inner(raw)?)));
+            format!("{{{}}}", entries.collect::<Result<Vec<_>, String>>()?.join(","))
+        }
+        _ => match json.parse::<f64>() {
+            Ok(number) if number.is_finite() => float(number),
+            _ => return Err(format!("the number {} is out of range", crate::text::excerpt(json))),
+        },
+    })
+}
+
+/// A finite number; a whole one is spelled as the integer that it equals.
+pub(crate) fn float(number: f64) -> String {
+    if number.fract() == 0.0 && number.abs() < 1e18 {
+        (number as i64).to_string()
+    } else {
+        format!("{number:?}")
+    }
+}
+
+pub(crate) fn quote(text: &str) -> String {
+    serde_json::Value::from(text).to_string()
+}
+
+/// The contents of canonical `json`, if it is a string.
+#[inline]
+pub(crate) fn unquote(json: &str) -> Option<Cow<'_, str>> {
+    let inside = json.strip_prefix('"')?.strip_suffix('"')?;
+    if inside.as_bytes().contains(&b'\\') {
+        serde_json::from_str(json).ok().map(Cow::Owned)
+    } else {
+        Some(inside.into())
+    }
+}
+
+/// The halves of `json`, if it is an array of two.
+pub(crate) fn pair(json: &str) -> Option<(&str, &str)> {
+    let inside = json.strip_prefix('[')?.strip_suffix(']')?;
+    if is_plain(json) {
+        return inside.split_once(',').filter(|(_, second)| !second.contains(','));
+    }
+    let (first, second): (&RawValue, &RawValue) = serde_json::from_str(json).ok()?;
+    Some((first.get(), second.get()))
+}
+
+fn parse<'a, T: serde::Deserialize<'a>>(json: &'a str) -> Result<T, String> {
+    serde_json::from_str(json).map_err(|error| cause(&error))
+}
+
+/// A parser's complaint without its position, which is relative to a fragment of the file.
+pub(crate) fn cause(error: &serde_json::Error) -> String {
+    let message = error.to_string();
+    let cause = message.rsplit_once(" at line ").map_or(&*message, |(cause, _)| cause);
+    format!("bad JSON: {}", crate::text::excerpt(cause))
+}

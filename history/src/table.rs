@@ -1,0 +1,138 @@
+//! Tables that store each distinct value once, and number them in order of first appearance.
+
+use std::cmp::Ordering;
+use std::hash::{BuildHasher, Hash};
+
+use hashbrown::HashTable;
+use rustc_hash::FxBuildHasher;
+
+use crate::Version;
+
+/// Finds the number of an entry that is stored elsewhere.
+#[derive(Clone, Debug, Default)]
+struct Index(HashTable<(u32, u32)>);
+
+impl Index {
+    fn hash(entry: impl Hash) -> u32 {
+        let hash = FxBuildHasher.hash_one(entry);
+        (hash ^ (hash >> 32)) as u32
+    }
+
+    /// Half a hash is kept beside each number, so that growing does not visit the entries.
+    fn widen(hash: u32) -> u64 {
+        u64::from(hash).wrapping_mul(0x9E37_79B9_7F4A_7C15)
+    }
+
+    fn find(&self, hash: u32, is: impl Fn(u32) -> bool) -> Option<u32> {
+        self.0
+            .find(Self::widen(hash), |&(theirs, id)| theirs == hash && is(id))
+            .map(|found| found.1)
+    }
+
+    fn insert(&mut self, hash: u32, id: u32) {
+        self.0.insert_unique(Self::widen(hash), (hash, id), |&(hash, _)| Self::widen(hash));
+    }
+}
+
+/// Distinct strings.
+#[derive(Clone, Debug, Default)]
+pub struct Texts {
+    text: String,
+    ends: Vec<usize>,
+    index: Index,
+}
+
+impl Texts {
+    pub(crate) fn intern(&mut self, text: &str) -> u32 {
+        let hash = Index::hash(text);
+        self.index.find(hash, |id| self.get(id) == text).unwrap_or_else(|| {
+            let id = self.ends.len() as u32;
+            self.text.push_str(text);
+            self.ends.push(self.text.len());
+            self.index.insert(hash, id);
+            id
+        })
+    }
+
+    /// The number of `text`, if it is in the table.
+    pub fn find(&self, text: &str) -> Option<u32> {
+        self.index.find(Index::hash(text), |id| self.get(id) == text)
+    }
+
+    /// The string numbered `id`.
+    #[inline]
+    pub fn get(&self, id: u32) -> &str {
+        let id = id as usize;
+        &self.text[id.checked_sub(1).map_or(0, |last| self.ends[last])..self.ends[id]]
+    }
+
+    /// How many strings there are.
+    pub fn count(&self) -> usize {
+        self.ends.len()
+    }
+}
+
+/// Distinct versions, each spelled as it first appeared.
+#[derive(Clone, Debug, Default)]
+pub struct Versions {
+    parts: Vec<i64>,
+    /// Where each version ends in `parts`, and whether it was a bare number.
+    ends: Vec<(usize, bool)>,
+    index: Index,
+}
+
+fn significant(parts: &[i64]) -> &[i64] {
+    &parts[..parts.iter().rposition(|&part| part != 0).map_or(0, |last| last + 1)]
+}
+
+impl Versions {
+    /// The number of the version written as `json`, unless that is no version.
+    pub(crate) fn intern(&mut self, json: &str) -> Option<u32> {
+        let start = self.parts.len();
+        let list = json.strip_prefix('[').and_then(|rest| rest.strip_suffix(']'));
+        let parsed = list.unwrap_or(json).split_terminator(',').try_for_each(|part| {
+            self.parts.push(part.parse().ok()?);
+            Some(())
+        });
+        let parts = significant(&self.parts[start..]);
+        let hash = Index::hash(parts);
+        let known = self.index.find(hash, |id| significant(self.parts(id)) == parts);
+        if parsed.is_none() || known.is_some() {
+            self.parts.truncate(start);
+            return parsed.and(known);
+        }
+        let id = self.ends.len() as u32;
+        self.ends.push((self.parts.len(), list.is_none()));
+        self.index.insert(hash, id);
+        Some(id)
+    }
+
+    fn parts(&self, id: u32) -> &[i64] {
+        let id = id as usize;
+        &self.parts[id.checked_sub(1).map_or(0, |last| self.ends[last].0)..self.ends[id].0]
+    }
+
+    /// The version numbered `id`.
+    pub fn get(&self, id: u32) -> Version {
+        match (self.parts(id), self.ends[id as usize].1) {
+            (&[number], true) => Version::Number(number),
+            (parts, _) => Version::Parts(parts.to_vec()),
+        }
+    }
+
+    /// The number of the initial version, if the history mentions it.
+    pub fn initial(&self) -> Option<u32> {
+        self.index.find(Index::hash(significant(&[])), |id| significant(self.parts(id)).is_empty())
+    }
+
+    /// The order of two versions. A number that is not in the table stands for the initial one.
+    pub fn compare(&self, left: u32, right: u32) -> Ordering {
+        let parts = |id| if (id as usize) < self.count() { self.parts(id) } else { &[] };
+        crate::version::compare(parts(left), parts(right))
+    }
+
+    /// How many versions there are.
+    pub fn count(&self) -> usize {
+        self.ends.len()
+    }
+}
