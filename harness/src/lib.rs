@@ -7,6 +7,7 @@ mod check;
 mod cli;
 mod experiment;
 mod report;
+mod run;
 mod serve;
 mod sim;
 mod store;

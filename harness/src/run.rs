@@ -1,0 +1,3 @@
+//! `quorate run`.
+
+pub(crate) mod system;

@@ -1,0 +1,83 @@
+//! The faults by name.
+
+use std::fmt;
+use std::str::FromStr;
+
+macro_rules! faults {
+    ($($variant:ident $name:literal $least_nodes:literal $summary:literal,)*) => {
+        /// A kind of fault, as `--nemesis` names it.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        #[non_exhaustive]
+        pub enum Fault {
+            $(#[doc = $summary] $variant,)*
+        }
+
+        impl Fault {
+            /// Every fault.
+            pub const ALL: &[Fault] = &[$(Fault::$variant),*];
+
+            /// What `--nemesis` calls it.
+            pub fn name(self) -> &'static str {
+                match self { $(Fault::$variant => $name,)* }
+            }
+
+            /// What it does, in a line.
+            pub fn summary(self) -> &'static str {
+                match self { $(Fault::$variant => $summary,)* }
+            }
+
+            /// The smallest cluster on which it has any effect.
+            pub fn least_nodes(self) -> usize {
+                match self { $(Fault::$variant => $least_nodes,)* }
+            }
+        }
+    };
+}
+
+faults! {
+    Kill "kill" 1 "SIGKILL up to t nodes and restart them, or do so to each node in turn",
+    KillAll "kill-all" 1 "SIGKILL every node at once, then restart them",
+    Pause "pause" 1 "SIGSTOP up to t nodes, then let them go on",
+    Partition "partition" 2 "split the nodes into random halves, or isolate one",
+    Bridge "bridge" 3 "split the nodes into halves that one node still joins",
+    Ring "ring" 4 "let each node hear a majority, and no two the same one",
+    OneWay "one-way" 2 "make up to t nodes deaf, or mute",
+    Flap "flap" 2 "cut and heal one partition in quick succession",
+    Delay "delay" 2 "slow about half of the links, each by its own amount",
+    Reset "reset" 2 "break every open connection between nodes",
+    KillLeader "kill-leader" 1 "SIGKILL the leader, then restart it",
+    PauseLeader "pause-leader" 1 "SIGSTOP the leader, then let it go on",
+    IsolateLeader "isolate-leader" 2 "cut the leader off from the other nodes",
+    Wipe "wipe" 1 "kill up to t nodes and erase their disks; not part of all",
+}
+
+impl Fault {
+    /// Whether the fault is aimed at a leader, which only some systems have.
+    pub fn needs_leader(self) -> bool {
+        matches!(self, Fault::KillLeader | Fault::PauseLeader | Fault::IsolateLeader)
+    }
+}
+
+/// A name that is no fault's.
+#[derive(Debug, thiserror::Error)]
+#[error("there is no fault {0:?}; choose none, all, or some of {names}", names = names())]
+pub struct UnknownFault(String);
+
+fn names() -> String {
+    Fault::ALL.iter().map(|fault| fault.name()).collect::<Vec<_>>().join(", ")
+}
+
+impl FromStr for Fault {
+    type Err = UnknownFault;
+
+    fn from_str(name: &str) -> Result<Self, Self::Err> {
+        let found = Fault::ALL.iter().find(|fault| fault.name().eq_ignore_ascii_case(name.trim()));
+        found.copied().ok_or_else(|| UnknownFault(name.to_owned()))
+    }
+}
+
+impl fmt::Display for Fault {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}

@@ -1,0 +1,1 @@
+//! Links between nodes that advertise their own addresses.

@@ -1,0 +1,262 @@
+//! Which fault strikes when, decided by the seed alone.
+//!
+//! Faults that would undo one another share a track and take turns. The tracks run side by side,
+//! so kills, partitions and slow links overlap.
+
+use std::ops::Range;
+use std::time::Duration;
+
+use rand::seq::SliceRandom;
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use serde::{Serialize, Serializer};
+
+use crate::{Delays, Fault, Grudge, Link, NodeId};
+
+// Lengths of time, in paces.
+const CALM: Range<f64> = 0.2..0.8;
+const EPISODE: Range<f64> = 0.6..1.4;
+const FLAP: Range<f64> = 0.05..0.2;
+const ROLLING_STEP: Range<f64> = 0.02..0.05;
+
+const SLOW_LINK_MS: Range<u64> = 5..50;
+
+/// What a schedule must fit.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Terms {
+    /// How many nodes there are.
+    pub nodes: usize,
+    /// How many nodes a fault strikes at most, t.
+    pub tolerated: usize,
+    /// The faults to draw from.
+    pub faults: Vec<Fault>,
+    /// How long the run is.
+    pub length: Duration,
+    /// About how long a fault lasts. A system with elections needs a pace above their timeout.
+    pub pace: Duration,
+}
+
+/// Every fault and heal of a run, in order. Whoever runs it heals what is left at the end.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Schedule {
+    /// The steps, by time.
+    pub steps: Vec<Step>,
+}
+
+/// An action and when it is due.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Step {
+    /// The time since the load began.
+    #[serde(rename = "at_ms", serialize_with = "milliseconds")]
+    pub at: Duration,
+    /// What to do.
+    #[serde(flatten)]
+    pub action: Action,
+}
+
+/// Who a fault strikes.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Target {
+    /// Whoever leads at that moment.
+    Leader,
+    /// These nodes.
+    #[serde(untagged)]
+    Nodes(Vec<NodeId>),
+}
+
+/// One thing to do to a cluster.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[serde(tag = "action", rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Action {
+    /// SIGKILL.
+    Kill {
+        /// Who.
+        target: Target,
+    },
+    /// Erase the disks of the nodes that are down.
+    Wipe,
+    /// Start the nodes that are down.
+    Restart,
+    /// SIGSTOP.
+    Pause {
+        /// Who.
+        target: Target,
+    },
+    /// Let the paused nodes go on.
+    Resume,
+    /// Cut links.
+    Partition {
+        /// What the partition looks like, in a word.
+        shape: &'static str,
+        /// The links.
+        cut: Grudge,
+    },
+    /// Cut off whoever leads at that moment.
+    IsolateLeader,
+    /// Mend the cut links.
+    Heal,
+    /// Slow links.
+    Delay {
+        /// The links.
+        links: Delays,
+    },
+    /// Bring the slow links back to speed.
+    Undelay,
+    /// Break the open connections.
+    Reset,
+}
+
+fn milliseconds<S: Serializer>(at: &Duration, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.serialize_u64(at.as_millis() as u64)
+}
+
+impl Terms {
+    /// Terms with a pace of one second.
+    pub fn new(nodes: usize, tolerated: usize, faults: &[Fault], length: Duration) -> Self {
+        Terms { nodes, tolerated, faults: faults.to_vec(), length, pace: Duration::from_secs(1) }
+    }
+}
+
+impl Schedule {
+    /// The schedule for `seed`. A longer run begins with the steps of a shorter one.
+    pub fn new(seed: u64, terms: &Terms) -> Self {
+        let mut steps = Vec::new();
+        for track in [Track::Processes, Track::Cuts, Track::Delays, Track::Resets] {
+            let belongs =
+                |&fault: &Fault| Track::of(fault) == track && fault.least_nodes() <= terms.nodes;
+            let mut deck: Vec<_> = terms.faults.iter().copied().filter(belongs).collect();
+            deck.sort();
+            deck.dedup();
+            let mut rng = ChaCha8Rng::seed_from_u64(seed);
+            // The clients' streams count up from zero.
+            rng.set_stream(u64::MAX - track as u64);
+            Composer { terms, rng, now: Duration::ZERO, steps: &mut steps }.play(deck);
+        }
+        steps.retain(|step| step.at < terms.length);
+        steps.sort_by_key(|step| step.at);
+        Schedule { steps }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Track {
+    Processes,
+    Cuts,
+    Delays,
+    Resets,
+}
+
+impl Track {
+    fn of(fault: Fault) -> Track {
+        use Fault::*;
+        match fault {
+            Kill | KillAll | KillLeader | Pause | PauseLeader | Wipe => Track::Processes,
+            Partition | Bridge | Ring | OneWay | Flap | IsolateLeader => Track::Cuts,
+            Delay => Track::Delays,
+            Reset => Track::Resets,
+        }
+    }
+}
+
+/// Writes one track.
+struct Composer<'a> {
+    terms: &'a Terms,
+    rng: ChaCha8Rng,
+    now: Duration,
+    steps: &'a mut Vec<Step>,
+}
+
+impl Composer<'_> {
+    /// Deals the whole deck before any fault comes again, so that a short run sees them all.
+    fn play(&mut self, mut deck: Vec<Fault>) {
+        while !deck.is_empty() && self.now < self.terms.length {
+            deck.shuffle(&mut self.rng);
+            for &fault in &deck {
+                self.wait(CALM);
+                self.episode(fault);
+            }
+        }
+    }
+
+    fn episode(&mut self, fault: Fault) {
+        let nodes = self.terms.nodes;
+        let mut order: Vec<_> = NodeId::all(nodes).collect();
+        order.shuffle(&mut self.rng);
+        let struck = self.rng.random_range(1..=self.terms.tolerated.min(nodes - 1).max(1));
+        let (few, rest) = order.split_at(struck);
+        let kill = |nodes: &[NodeId]| Action::Kill { target: Target::Nodes(nodes.to_vec()) };
+        let heads = self.rng.random_bool(0.5);
+        match fault {
+            // Within t at every moment, yet afterwards nothing is left that was not on disk.
+            Fault::Kill if heads && nodes > 1 => {
+                for &node in &order {
+                    self.hold(kill(&[node]), ROLLING_STEP, Action::Restart);
+                }
+            }
+            Fault::Kill => self.hold(kill(few), EPISODE, Action::Restart),
+            Fault::KillAll => self.hold(kill(&order), CALM, Action::Restart),
+            Fault::KillLeader => {
+                self.hold(Action::Kill { target: Target::Leader }, EPISODE, Action::Restart);
+            }
+            Fault::Wipe => {
+                self.push(kill(few));
+                self.hold(Action::Wipe, CALM, Action::Restart);
+            }
+            Fault::Pause => {
+                let target = Target::Nodes(few.to_vec());
+                self.hold(Action::Pause { target }, EPISODE, Action::Resume);
+            }
+            Fault::PauseLeader => {
+                self.hold(Action::Pause { target: Target::Leader }, EPISODE, Action::Resume);
+            }
+            Fault::Partition if heads => self.cut("halves", Grudge::halves(&order), EPISODE),
+            Fault::Partition => self.cut("isolate", Grudge::isolate(order[0], nodes), EPISODE),
+            Fault::Bridge => self.cut("bridge", Grudge::bridge(&order), EPISODE),
+            Fault::Ring => self.cut("ring", Grudge::ring(&order), EPISODE),
+            Fault::OneWay if heads => self.cut("one-way", Grudge::one_way(few, rest), EPISODE),
+            Fault::OneWay => self.cut("one-way", Grudge::one_way(rest, few), EPISODE),
+            Fault::Flap => {
+                for _ in 0..self.rng.random_range(3..=6) {
+                    self.cut("flap", Grudge::between(few, rest), FLAP);
+                    self.wait(FLAP);
+                }
+            }
+            Fault::IsolateLeader => self.hold(Action::IsolateLeader, EPISODE, Action::Heal),
+            Fault::Delay => {
+                let mut links: Vec<_> = Link::all(nodes).collect();
+                links.shuffle(&mut self.rng);
+                links.truncate(links.len() / 2);
+                let slow =
+                    |link| (link, Duration::from_millis(self.rng.random_range(SLOW_LINK_MS)));
+                let links = links.into_iter().map(slow).collect();
+                self.hold(Action::Delay { links }, EPISODE, Action::Undelay);
+            }
+            Fault::Reset => self.push(Action::Reset),
+        }
+    }
+
+    fn cut(&mut self, shape: &'static str, cut: Grudge, paces: Range<f64>) {
+        self.hold(Action::Partition { shape, cut }, paces, Action::Heal);
+    }
+
+    fn hold(&mut self, fault: Action, paces: Range<f64>, heal: Action) {
+        self.push(fault);
+        self.wait(paces);
+        self.push(heal);
+    }
+
+    fn push(&mut self, action: Action) {
+        self.steps.push(Step { at: self.now, action });
+    }
+
+    fn wait(&mut self, paces: Range<f64>) {
+        let span = self.terms.pace.mul_f64(self.rng.random_range(paces));
+        self.now += span.max(Duration::from_millis(1));
+    }
+}
