@@ -107,6 +107,11 @@ impl Meter<'_> {
         }
     }
 
+    /// A meter for more work on the same key, whose memory counts on top of this one's.
+    pub(crate) fn beside(&self) -> Meter<'_> {
+        self.budget.meter()
+    }
+
     /// Whether another key has made the history invalid.
     pub(crate) fn is_moot(&self) -> bool {
         self.budget.decided.load(Relaxed)

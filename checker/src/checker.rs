@@ -12,7 +12,9 @@ use crate::input::{Input, Key};
 use crate::recency::Recency;
 use crate::register::{APPEND, Finding, Op, Proof, by_completion};
 use crate::zones::Zones;
-use crate::{Judgement, Model, Progress, Verdict, Violation, Witness, coverable, porcupine};
+use crate::{
+    Judgement, Model, Progress, Verdict, Violation, Witness, coverable, porcupine, search,
+};
 
 /// Below this many operations, waking other threads costs more than they save.
 const PARALLEL_FROM: usize = 10_000;
@@ -109,10 +111,11 @@ impl Checker {
             each_key(&input.versioned()?, &budget, |key, meter| {
                 coverable::check(key, input.initial, strong, self.witness, &words(key.id), meter)
             })
+        } else if self.engine == Engine::Porcupine {
+            vec![porcupine::check(&input.registers()?, &words(0), &budget)]
         } else {
-            each_key(&input.registers()?, &budget, |key, meter| match (self.engine, self.model) {
-                (Engine::Porcupine, _) => porcupine::check(key, &words(key.id), budget.time_left()),
-                (_, Model::Safe | Model::Regular) => self.single_writer(key, &words(key.id), meter),
+            each_key(&input.registers()?, &budget, |key, meter| match self.model {
+                Model::Safe | Model::Regular => self.single_writer(key, &words(key.id), meter),
                 _ => self.atomic(key, &words(key.id), meter),
             })
         };
@@ -156,8 +159,7 @@ impl Checker {
         if !appends && let invalid @ Finding::Invalid(_) = recency.check(Model::Atomic, false) {
             return invalid;
         }
-        let _ = meter.is_moot();
-        Finding::Unknown(words.on_key("values repeat, which takes a search"))
+        search::check(key, completions, self.witness, words, meter)
     }
 
     /// Writes that overlap are outside Lamport's definitions, and their extensions disagree. A read
@@ -251,9 +253,8 @@ fn each_key<T: Sync>(
     let judge = |key: &Key<T>| {
         let mut meter = budget.meter();
         let finding = judge(key, &mut meter);
-        match finding {
-            Finding::Invalid(_) => budget.decide(),
-            Finding::Valid(_) | Finding::Unknown(_) => {}
+        if matches!(finding, Finding::Invalid(_)) {
+            budget.decide();
         }
         meter.reach(key.ops.len());
         finding

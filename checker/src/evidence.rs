@@ -94,7 +94,7 @@ impl<'a> Words<'a> {
     }
 }
 
-pub(crate) fn capitalised(mut sentence: String) -> String {
+fn capitalised(mut sentence: String) -> String {
     if let Some(first) = sentence.get_mut(..1) {
         first.make_ascii_uppercase();
     }

@@ -50,6 +50,7 @@ pub mod objects;
 mod porcupine;
 mod recency;
 mod register;
+mod search;
 mod verdict;
 mod witness;
 mod zones;

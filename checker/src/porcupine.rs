@@ -1,14 +1,17 @@
 //! The same histories, judged by `porcupine-rs`.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use porcupine_rs::{CheckResult, Model, Operation};
 
 use crate::Violation;
-use crate::evidence::{Words, capitalised};
+use crate::budget::Budget;
+use crate::evidence::Words;
 use crate::input::Key;
 use crate::register::{APPEND, Finding, INITIAL, Op, Proof};
+
+/// Porcupine starts a thread for each key, so it is given this many at a time.
+const BATCH: usize = 64;
 
 #[derive(Clone)]
 struct Register;
@@ -16,7 +19,12 @@ struct Register;
 impl Model for Register {
     type State = u32;
     type Op = Op;
-    type Metadata = ();
+    /// The key.
+    type Metadata = u32;
+
+    fn partition_operations(history: &[Operation<Self>]) -> Vec<Vec<Operation<Self>>> {
+        by_key(history)
+    }
 
     fn init() -> u32 {
         INITIAL
@@ -42,7 +50,12 @@ enum StringOp {
 impl Model for Strings {
     type State = Arc<str>;
     type Op = StringOp;
-    type Metadata = ();
+    /// The key.
+    type Metadata = u32;
+
+    fn partition_operations(history: &[Operation<Self>]) -> Vec<Vec<Operation<Self>>> {
+        by_key(history)
+    }
 
     fn init() -> Arc<str> {
         "".into()
@@ -57,50 +70,63 @@ impl Model for Strings {
     }
 }
 
-pub(crate) fn check(key: &Key<Op>, words: &Words<'_>, limit: Option<Duration>) -> Finding {
-    let result = if key.ops.iter().any(|op| op.expects == APPEND) {
-        let text = |value: u32| words.contents(key.names[value as usize]).into();
-        let start = operation(0, 0, StringOp::Put(text(INITIAL)));
-        let ops = key.ops.iter().map(|op| {
-            let step = match op.expects {
-                APPEND => StringOp::Append(text(op.writes)),
-                _ if op.is_read() => StringOp::Get(text(op.expects)),
-                _ => StringOp::Put(text(op.writes)),
-            };
-            operation(op.line, op.end, step)
-        });
-        run::<Strings>(ops.chain([start]), limit)
-    } else {
-        run::<Register>(key.ops.iter().map(|op| operation(op.line, op.end, *op)), limit)
-    };
-    match result {
-        CheckResult::Ok => Finding::Valid(Proof::default()),
-        CheckResult::Unknown => Finding::Unknown(words.on_key("porcupine reached the time limit")),
-        CheckResult::Illegal => {
-            let text =
-                "porcupine found no legal order. The default engine names the operations at fault.";
-            Finding::Invalid(vec![Violation::new(
-                "atomicity",
-                Vec::new(),
-                capitalised(words.on_key(text)),
-            )])
+/// One finding for all the `keys`: Porcupine stops at the first that is invalid, without naming it.
+pub(crate) fn check(keys: &[Key<Op>], words: &Words<'_>, budget: &Budget<'_>) -> Finding {
+    let has_appends = keys.iter().flat_map(|key| &key.ops).any(|op| op.expects == APPEND);
+    for batch in keys.chunks(BATCH) {
+        let result = if has_appends {
+            run(batch.iter().flat_map(|key| strings(key, words)), budget)
+        } else {
+            run(batch.iter().flat_map(register), budget)
+        };
+        match result {
+            CheckResult::Ok => {}
+            CheckResult::Unknown => {
+                return Finding::Unknown("porcupine reached the time limit".into());
+            }
+            CheckResult::Illegal => {
+                let text = "Porcupine found no legal order. The default engine names the operations at fault.";
+                return Finding::Invalid(vec![Violation::new("atomicity", Vec::new(), text)]);
+            }
         }
     }
+    Finding::Valid(Proof::default())
 }
 
-fn operation<M: Model>(line: u32, end: u32, op: M::Op) -> Operation<M> {
+fn register(key: &Key<Op>) -> impl Iterator<Item = Operation<Register>> {
+    key.ops.iter().map(|op| operation(key.id, op.line, op.end, *op))
+}
+
+fn strings(key: &Key<Op>, words: &Words<'_>) -> impl Iterator<Item = Operation<Strings>> {
+    let text = move |value: u32| words.contents(key.names[value as usize]).into();
+    let ops = key.ops.iter().map(move |op| {
+        let step = match op.expects {
+            APPEND => StringOp::Append(text(op.writes)),
+            _ if op.is_read() => StringOp::Get(text(op.expects)),
+            _ => StringOp::Put(text(op.writes)),
+        };
+        operation(key.id, op.line, op.end, step)
+    });
+    [operation(key.id, 0, 0, StringOp::Put(text(INITIAL)))].into_iter().chain(ops)
+}
+
+fn operation<M: Model<Metadata = u32>>(key: u32, line: u32, end: u32, op: M::Op) -> Operation<M> {
     Operation {
         client_id: None,
         call_time: line.into(),
         return_time: end.into(),
         op,
-        metadata: None,
+        metadata: Some(key),
     }
 }
 
-fn run<M: Model>(ops: impl Iterator<Item = Operation<M>>, limit: Option<Duration>) -> CheckResult {
+fn by_key<M: Model<Metadata = u32>>(history: &[Operation<M>]) -> Vec<Vec<Operation<M>>> {
+    history.chunk_by(|first, second| first.metadata == second.metadata).map(<[_]>::to_vec).collect()
+}
+
+fn run<M: Model>(ops: impl Iterator<Item = Operation<M>>, budget: &Budget<'_>) -> CheckResult {
     let ops: Vec<_> = ops.collect();
-    match limit {
+    match budget.time_left() {
         Some(limit) => porcupine_rs::check_operations_timeout(&ops, limit),
         None if porcupine_rs::check_operations(&ops) => CheckResult::Ok,
         None => CheckResult::Illegal,

@@ -1,0 +1,122 @@
+//! What a search is asked, and what is worked out before it starts.
+
+use std::borrow::Cow;
+
+use super::strings::Strings;
+use crate::register::{ANY, APPEND, INITIAL, NONE, Op};
+
+/// The contents of each value that is a string.
+pub(super) type Text<'a> = &'a dyn Fn(u32) -> &'a str;
+
+pub(super) struct Problem<'a> {
+    /// With `strings`, gets and puts hold its states, and only appends hold values.
+    pub(super) ops: Cow<'a, [Op]>,
+    /// The indexes of the operations that succeeded, in order of completion. A *position* is an
+    /// index into this: the moment just before that completion.
+    pub(super) completions: Cow<'a, [u32]>,
+    /// Whether each update may be left out. Empty if none may.
+    optional: Vec<bool>,
+    /// What the register may hold at first.
+    pub(super) starts: Vec<u32>,
+    /// More than any value that an operation holds.
+    pub(super) values: usize,
+    pub(super) strings: Option<Strings<'a>>,
+    pub(super) text: Text<'a>,
+    /// The slot that each successful operation has while it is open.
+    pub(super) slots: Vec<u16>,
+    pub(super) width: usize,
+    /// For each update, and then for the start of each value: of the reads and cas that no later
+    /// write of that value can serve, the one that begins last.
+    pub(super) dependants: Vec<u32>,
+    /// For each update, the entry of `dependants` that was its value's before it began.
+    pub(super) previous: Vec<u32>,
+}
+
+impl<'a> Problem<'a> {
+    pub(super) fn whole(
+        ops: &'a [Op],
+        completions: &'a [u32],
+        values: usize,
+        text: Text<'a>,
+    ) -> Self {
+        Problem::new(ops.into(), completions.into(), Vec::new(), vec![INITIAL], values, text)
+    }
+
+    pub(super) fn new(
+        ops: Cow<'a, [Op]>,
+        completions: Cow<'a, [u32]>,
+        optional: Vec<bool>,
+        starts: Vec<u32>,
+        values: usize,
+        text: Text<'a>,
+    ) -> Self {
+        let mut problem = Problem {
+            slots: vec![0; ops.len()],
+            width: 0,
+            dependants: Vec::new(),
+            previous: vec![0; ops.len()],
+            strings: None,
+            ops,
+            completions,
+            optional,
+            starts,
+            values,
+            text,
+        };
+        if problem.ops.iter().any(|op| op.expects == APPEND) {
+            problem.use_strings();
+        }
+        problem.sweep();
+        problem
+    }
+
+    pub(super) fn is_optional(&self, index: u32) -> bool {
+        self.optional.get(index as usize).is_some_and(|&optional| optional)
+    }
+
+    fn use_strings(&mut self) {
+        let text = self.text;
+        let gets = self.ops.iter().filter(|op| op.is_read());
+        let mut strings = Strings::new(gets.map(|op| text(op.expects)));
+        for op in self.ops.to_mut() {
+            match op.expects {
+                APPEND => {}
+                ANY => op.writes = strings.state(text(op.writes)),
+                found => op.expects = strings.state(text(found)),
+            }
+        }
+        self.starts.iter_mut().for_each(|start| *start = strings.state(text(*start)));
+        self.values = self.values.max(strings.count());
+        self.strings = Some(strings);
+    }
+
+    fn sweep(&mut self) {
+        let ops = &self.ops[..];
+        self.dependants = vec![NONE; ops.len() + self.values];
+        let mut suppliers: Vec<_> = (ops.len() as u32..).take(self.values).collect();
+        let (mut free, mut begun) = (Vec::new(), 0);
+        for &index in self.completions.iter() {
+            let ending = &ops[index as usize];
+            while let Some(op) = ops.get(begun).filter(|op| op.line < ending.end) {
+                if !op.is_unknown() {
+                    self.slots[begun] = free.pop().unwrap_or_else(|| {
+                        self.width += 1;
+                        (self.width - 1) as u16
+                    });
+                }
+                if !op.is_read() {
+                    self.previous[begun] =
+                        std::mem::replace(&mut suppliers[op.writes as usize], begun as u32);
+                }
+                begun += 1;
+            }
+            free.push(self.slots[index as usize]);
+            if ending.observes() && !self.is_optional(index) {
+                let dependant = &mut self.dependants[suppliers[ending.expects as usize] as usize];
+                if *dependant == NONE || *dependant < index {
+                    *dependant = index;
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,106 @@
+//! The configurations reached so far, and the test of whether a new one adds anything.
+
+use std::hash::BuildHasher;
+
+use rustc_hash::{FxBuildHasher, FxHashMap};
+
+use super::cursor::Cursor;
+use super::mask::Mask;
+use super::stock::{Stock, Used};
+use crate::register::NONE;
+
+/// How many configurations of one position are compared with every newcomer. Later ones are found
+/// by hash, and compared only with those that have met the same updates.
+const LISTED: u32 = 24;
+
+/// All that the future depends on, at one position.
+#[derive(Clone, Copy)]
+pub(super) struct Config<const W: usize> {
+    pub(super) value: u32,
+    /// The open operations that have a place, or can be given one that nothing notices.
+    pub(super) met: Mask<W>,
+    /// The open updates that have taken effect, and so cannot again.
+    pub(super) spent: Mask<W>,
+    pub(super) used: Used,
+    /// Whether the last step was of no use in itself, so that the next must build on its value.
+    pub(super) barren: bool,
+}
+
+pub(super) struct Node<const W: usize> {
+    pub(super) config: Config<W>,
+    pub(super) position: u32,
+    pub(super) parent: u32,
+    /// The update that led here from the parent, or [`NONE`] if the target was left out.
+    pub(super) step: u32,
+    /// How many updates of unknown outcome it has used.
+    pub(super) draws: u32,
+    /// The node before it in its list.
+    pub(super) next: u32,
+}
+
+pub(super) struct Seen<const W: usize> {
+    pub(super) nodes: Vec<Node<W>>,
+    /// For each position, the newest node of its list and the length.
+    lists: Vec<(u32, u32)>,
+    overflow: FxHashMap<u64, u32>,
+}
+
+impl<const W: usize> Seen<W> {
+    pub(super) fn new(positions: usize) -> Self {
+        let (nodes, lists) = (Vec::with_capacity(positions), vec![(NONE, 0); positions + 1]);
+        Seen { nodes, lists, overflow: FxHashMap::default() }
+    }
+
+    /// Adds `node`, which is at `cursor`, unless one that is at least as good is there already.
+    #[inline]
+    pub(super) fn insert(
+        &mut self,
+        mut node: Node<W>,
+        cursor: &Cursor<W>,
+        stock: &Stock,
+    ) -> Option<u32> {
+        let (new, nodes) = (&node.config, &self.nodes);
+        let is_beaten = |mut at: u32| {
+            while let Some(Node { config: old, next, .. }) = nodes.get(at as usize) {
+                if old.value == new.value
+                    && new.met.is_within(&old.met)
+                    && old.spent.is_within(&new.spent)
+                    && old.barren <= new.barren
+                    && stock.leaves_as_much(old.used, new.used, cursor.now)
+                {
+                    return true;
+                }
+                at = *next;
+            }
+            false
+        };
+        let (mut head, length) = match &mut self.lists[node.position as usize] {
+            (head, _) if is_beaten(*head) => return None,
+            (head, length) => (head, length),
+        };
+        if *length == LISTED {
+            let hash = FxBuildHasher.hash_one((node.position, new.value, new.met & !cursor.reads));
+            head = self.overflow.entry(hash).or_insert(NONE);
+            // Two positions may share a hash, and their slots mean different things.
+            if nodes.get(*head as usize).is_some_and(|old| old.position != node.position) {
+                *head = NONE;
+            } else if is_beaten(*head) {
+                return None;
+            }
+        } else {
+            *length += 1;
+        }
+        let id = self.nodes.len() as u32;
+        node.next = std::mem::replace(head, id);
+        self.nodes.push(node);
+        Some(id)
+    }
+
+    pub(super) fn memory(&self) -> usize {
+        // Nodes are numbered in 32 bits, so more count as over any limit.
+        if self.nodes.len() > 1 << 31 {
+            return usize::MAX / 4;
+        }
+        size_of_val(&self.nodes[..]) + self.overflow.capacity() * 3 * size_of::<u64>()
+    }
+}

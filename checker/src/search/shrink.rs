@@ -1,0 +1,205 @@
+//! Cuts a history that has no legal order down to the operations that matter.
+//!
+//! Every cut only makes the history easier to order, so what is left still proves that the whole
+//! has none. A read may be dropped. An update is never dropped, since something may have read it:
+//! it is made optional. What ended before a window is replaced by letting the register start at
+//! any value.
+
+use super::explore::{self, Answer};
+use super::problem::{Problem, Text};
+use crate::Violation;
+use crate::budget::Meter;
+use crate::evidence::{FINISHED_FIRST, Words, list};
+use crate::register::{APPEND, INITIAL, Op, by_completion};
+
+/// The most operations that a violation names, and the most updates that it adds as context.
+const MAX_NAMED: usize = 12;
+const MAX_CONTEXT: usize = 6;
+
+/// The steps that one attempt at a smaller counterexample may take, and all of them together.
+const TRIAL_EFFORT: usize = 50_000;
+const TOTAL_EFFORT: usize = 3_000_000;
+
+pub(super) struct Shrinker<'a> {
+    pub(super) ops: &'a [Op],
+    pub(super) completions: &'a [u32],
+    pub(super) values: usize,
+    pub(super) text: Text<'a>,
+}
+
+/// A stretch of the history.
+pub(super) struct Window {
+    /// The line after which it starts, with any value; or 0, with the initial one.
+    from: u32,
+    /// The operations that may take effect within it, in order of invocation.
+    ops: Vec<Op>,
+    /// The indexes in `ops` of those that must, in order of completion.
+    required: Vec<u32>,
+}
+
+impl Shrinker<'_> {
+    /// Looks for a short window that ends at the line `until` and has no legal order.
+    pub(super) fn refute(
+        &self,
+        until: u32,
+        effort: usize,
+        meter: &mut Meter<'_>,
+    ) -> Option<Window> {
+        let end = |&index: &u32| self.ops[index as usize].end;
+        let completed =
+            &self.completions[..self.completions.partition_point(|index| end(index) <= until)];
+        // The strings that appends may have built before a window cannot be listed.
+        let mut length = if self.has_appends() { completed.len() } else { 8 };
+        while length < completed.len() {
+            let window = self.window(end(&completed[completed.len() - length - 1]), until);
+            match self.attempt(&window, &window.required, effort, meter) {
+                Answer::Invalid => return Some(window),
+                Answer::Valid => length *= 3,
+                Answer::Paused | Answer::Stopped(_) => break,
+            }
+        }
+        None
+    }
+
+    /// The history up to the line `until`.
+    pub(super) fn everything(&self, until: u32) -> Window {
+        self.window(0, until)
+    }
+
+    fn has_appends(&self) -> bool {
+        self.ops.iter().any(|op| op.expects == APPEND)
+    }
+
+    fn window(&self, from: u32, until: u32) -> Window {
+        let begun = self.ops.iter().take_while(|op| op.line < until);
+        let ops: Vec<Op> = begun.filter(|op| op.end > from).copied().collect();
+        let mut required = by_completion(&ops);
+        required
+            .retain(|&index| ops[index as usize].line > from && ops[index as usize].end <= until);
+        Window { from, ops, required }
+    }
+
+    /// Searches `window` with only `required` obliged to take effect.
+    fn attempt(
+        &self,
+        window: &Window,
+        required: &[u32],
+        effort: usize,
+        meter: &mut Meter<'_>,
+    ) -> Answer {
+        let mut is_required = vec![false; window.ops.len()];
+        required.iter().for_each(|&index| is_required[index as usize] = true);
+        let until = required.last().map_or(0, |&index| window.ops[index as usize].end);
+        let kept = window
+            .ops
+            .iter()
+            .zip(is_required)
+            .filter(|(op, required)| *required || !op.is_read() && op.line < until);
+        let (ops, optional): (Vec<Op>, Vec<bool>) =
+            kept.map(|(op, required)| (*op, !required)).unzip();
+        let mut starts = vec![INITIAL];
+        if window.from != 0 {
+            // Any value that nothing expects is no better a start than the initial one.
+            starts.extend(ops.iter().filter(|op| op.observes()).map(|op| op.expects));
+            starts.sort_unstable();
+            starts.dedup();
+        }
+        let completions = by_completion(&ops);
+        let problem =
+            Problem::new(ops.into(), completions.into(), optional, starts, self.values, self.text);
+        explore::start(problem)
+            .map_or(Answer::Paused, |mut search| search.run(effort, meter, false))
+    }
+
+    /// Frees ever smaller runs of the required operations, as long as no order appears.
+    fn minimise(&self, window: &mut Window, meter: &mut Meter<'_>) {
+        let mut effort_left = TOTAL_EFFORT;
+        let mut run = window.required.len().next_power_of_two();
+        while run > 1 {
+            run /= 2;
+            let mut start = 0;
+            while start < window.required.len() {
+                let mut trial = window.required.clone();
+                trial.drain(start..trial.len().min(start + run));
+                let answer =
+                    self.attempt(window, &trial, TRIAL_EFFORT + 20 * window.ops.len(), meter);
+                let searched = if matches!(answer, Answer::Paused) { TRIAL_EFFORT } else { 0 };
+                effort_left =
+                    effort_left.saturating_sub(window.ops.len() + self.values / 8 + searched);
+                match answer {
+                    Answer::Invalid => window.required = trial,
+                    Answer::Valid | Answer::Paused => start += run,
+                    Answer::Stopped(_) => return,
+                }
+                if effort_left == 0 {
+                    return;
+                }
+            }
+        }
+    }
+
+    /// The violation in `window`, which has no legal order.
+    pub(super) fn explain(
+        &self,
+        mut window: Window,
+        words: &Words<'_>,
+        meter: &mut Meter<'_>,
+    ) -> Violation {
+        self.minimise(&mut window, meter);
+        let unnamed = window.required.len().saturating_sub(MAX_NAMED);
+        let named: Vec<Op> =
+            window.required[unnamed..].iter().map(|&index| window.ops[index as usize]).collect();
+        let Some((last, others)) = named.split_last() else {
+            return words.violation("atomicity", "the operations have no legal order.", &[], &[]);
+        };
+
+        let mut text = format!("no order of the operations explains {}", words.op(last.line));
+        if !others.is_empty() {
+            let more = (unnamed > 0).then(|| format!("{unnamed} earlier operations"));
+            text += &format!(
+                " together with {}",
+                list(others.iter().map(|op| words.op(op.line)).chain(more))
+            );
+        }
+        text += &match window.from {
+            0 => ", whichever other updates take effect.".to_owned(),
+            from => format!(
+                ", whatever the register held at line {from} and whichever other updates take effect."
+            ),
+        };
+        let context = self.context(&window, &named);
+        if !context.is_empty() {
+            let updates = list(context.iter().map(|op| words.op(op.line)));
+            text += &format!(" The nearest that write what they need: {updates}.");
+        }
+
+        // Each operation's latest predecessor in real time is enough to draw the order.
+        let all = || named.iter().chain(&context);
+        let arrows = all().filter_map(|op| {
+            let before =
+                all().filter(|earlier| earlier.end < op.line).max_by_key(|earlier| earlier.line)?;
+            Some((before.line, op.line, FINISHED_FIRST))
+        });
+        let lines: Vec<_> = all().map(|op| op.line).collect();
+        words.violation("atomicity", &text, &lines, &arrows.collect::<Vec<_>>())
+    }
+
+    /// The latest updates that are not `named` and write what one of those found, or part of it.
+    fn context(&self, window: &Window, named: &[Op]) -> Vec<Op> {
+        let has_appends = self.has_appends();
+        let mut context: Vec<Op> = Vec::new();
+        for finder in named.iter().rev().filter(|op| op.observes()) {
+            let supplies = |op: &&Op| match has_appends {
+                _ if op.is_read() || op.line > finder.end => false,
+                true => (self.text)(finder.expects).ends_with((self.text)(op.writes)),
+                false => op.writes == finder.expects,
+            };
+            let nearest = window.ops.iter().rev().filter(supplies).take(2);
+            context.extend(nearest.filter(|op| named.iter().all(|other| other.line != op.line)));
+        }
+        context.truncate(MAX_CONTEXT);
+        context.sort_unstable_by_key(|op| op.line);
+        context.dedup_by_key(|op| op.line);
+        context
+    }
+}
