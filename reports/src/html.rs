@@ -1,0 +1,100 @@
+//! What every page shares.
+
+use maud::{DOCTYPE, Markup, PreEscaped, html};
+
+use crate::words;
+
+const STYLE: &str = include_str!("../assets/style.css");
+const COPY: &str = include_str!("../assets/copy.js");
+
+/// Pages load nothing, and the browser is told to hold them to that.
+const POLICY: &str =
+    "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'; img-src data:";
+
+/// A whole page. `scripts` run as one, in order.
+pub(crate) fn document(title: &str, body: Markup, scripts: &[&str]) -> String {
+    let page = html! {
+        (DOCTYPE)
+        html lang="en" {
+            head {
+                meta charset="utf-8";
+                meta name="viewport" content="width=device-width, initial-scale=1";
+                meta http-equiv="Content-Security-Policy" content=(POLICY);
+                meta name="generator" content={ "quorate " (env!("CARGO_PKG_VERSION")) };
+                link rel="icon" href="data:,";
+                title { (title) }
+                style { (PreEscaped(STYLE)) }
+            }
+            body {
+                main { (body) }
+                footer { "Made by quorate " (env!("CARGO_PKG_VERSION")) }
+                script type="module" {
+                    (PreEscaped(COPY))
+                    @for script in scripts { (PreEscaped(script)) }
+                }
+            }
+        }
+    };
+    page.into_string()
+}
+
+/// How good or bad something is. Each tone has a sign of its own, so colour is never alone.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Tone {
+    Good,
+    Bad,
+    Doubt,
+}
+
+impl Tone {
+    pub(crate) fn class(self) -> &'static str {
+        match self {
+            Tone::Good => "good",
+            Tone::Bad => "bad",
+            Tone::Doubt => "doubt",
+        }
+    }
+
+    pub(crate) fn sign(self) -> &'static str {
+        match self {
+            Tone::Good => "✓",
+            Tone::Bad => "✗",
+            Tone::Doubt => "?",
+        }
+    }
+}
+
+pub(crate) fn banner(tone: Tone, headline: &str, subline: &str) -> Markup {
+    html! {
+        header class={ "banner " (tone.class()) } {
+            span.sign aria-hidden="true" { (tone.sign()) }
+            div { h1 { (headline) } p { (subline) } }
+        }
+    }
+}
+
+pub(crate) fn command(label: &str, command: &str) -> Markup {
+    html! {
+        div.command {
+            span { (label) }
+            code { (words::visible(command)) }
+            button.copy type="button" { "Copy" }
+        }
+    }
+}
+
+/// A table that scrolls sideways on a narrow screen. Headings after `texts` are of figures.
+pub(crate) fn table(headings: &[&str], texts: usize, rows: Markup) -> Markup {
+    html! {
+        div.scroll tabindex="0" {
+            table {
+                thead { tr {
+                    @for (column, heading) in headings.iter().enumerate() {
+                        th.figure[column >= texts] scope="col" { (heading) }
+                    }
+                } }
+                tbody { (rows) }
+            }
+        }
+    }
+}

@@ -1,0 +1,172 @@
+//! The page of one run.
+
+mod conflict;
+mod diagram;
+mod logs;
+mod series;
+mod tables;
+mod timeline;
+mod tree;
+
+use std::path::Path;
+
+use maud::{Markup, PreEscaped, html};
+use quorate_checker::Verdict;
+use quorate_history::History;
+
+use crate::faults::{self, Fault};
+use crate::html::{self, Tone};
+use crate::{Error, Results, Trace, stored, words};
+
+const SCRIPTS: [&str; 4] = [
+    include_str!("../assets/plot.js"),
+    include_str!("../assets/timeline.js"),
+    include_str!("../assets/charts.js"),
+    include_str!("../assets/report.js"),
+];
+
+/// Violations beyond this many are left to `results.json`.
+const MAX_VIOLATIONS: usize = 20;
+
+/// A run, ready to be written as one HTML file that needs nothing else.
+#[derive(Clone, Copy, Debug)]
+pub struct Report<'a> {
+    results: &'a Results,
+    history: &'a History,
+    trace: Option<&'a Trace>,
+}
+
+impl<'a> Report<'a> {
+    /// The report of `results`, which came from `history`.
+    pub fn new(results: &'a Results, history: &'a History) -> Self {
+        Report { results, history, trace: None }
+    }
+
+    /// The same report with a message diagram.
+    pub fn with_trace(self, trace: &'a Trace) -> Self {
+        Report { trace: Some(trace), ..self }
+    }
+
+    /// The page.
+    pub fn html(&self) -> String {
+        self.render(None)
+    }
+
+    /// Writes the page to `path`.
+    pub fn write_page(&self, path: impl AsRef<Path>) -> Result<(), Error> {
+        stored::write(path.as_ref(), &self.html())
+    }
+
+    /// Writes `results.json` and `report.html` into `dir`. The page holds the end of each
+    /// `*.log` that is there.
+    pub fn write_run(&self, dir: impl AsRef<Path>) -> Result<(), Error> {
+        let dir = dir.as_ref();
+        stored::write_json(&dir.join(stored::RESULTS), self.results)?;
+        stored::write(&dir.join(stored::REPORT), &self.render(logs::section(dir)))
+    }
+
+    fn render(&self, logs: Option<Markup>) -> String {
+        let Report { results, history, trace } = *self;
+        let violations = &results.judgement.violations;
+        let violations = &violations[..violations.len().min(MAX_VIOLATIONS)];
+        let faults = faults::faults(history);
+        let data = timeline::data(history, violations, &faults);
+        let timed = results.statistics.duration_s.is_some();
+        let sections = [
+            (
+                "messages",
+                "Messages",
+                trace.map(|trace| diagram::section(trace, history, violations)),
+            ),
+            ("timeline", "Timeline", data.is_some().then(timeline::section)),
+            ("speed", "Latency and throughput", (timed && data.is_some()).then(series::section)),
+            ("faults", "Faults", tables::faults(&results.statistics)),
+            ("versions", "Version tree", tree::section(history, violations)),
+            ("operations", "Operations", tables::operations(&results.statistics)),
+            ("settings", "Settings", Some(tables::settings(results))),
+            ("logs", "Node logs", logs),
+        ];
+        let (tone, headline) = self.headline();
+        let body = html! {
+            (html::banner(tone, &headline, &self.subline()))
+            (self.findings(&faults))
+            (tables::tiles(&results.statistics))
+            nav aria-label="Sections" {
+                @for (id, title, section) in &sections {
+                    @if section.is_some() { a href={ "#" (id) } { (title) } }
+                }
+            }
+            @for (id, title, section) in &sections {
+                @if let Some(section) = section { section id=(id) { h2 { (title) } (section) } }
+            }
+            div #tip role="status" hidden {}
+            @if let Some(data) = &data {
+                // No `<` means no end tag and no comment, whatever the history holds.
+                script #data type="application/json" { (PreEscaped(data.replace('<', "\\u003c"))) }
+            }
+        };
+        html::document(&format!("{} {headline}", tone.sign()), body, &SCRIPTS)
+    }
+
+    fn headline(&self) -> (Tone, String) {
+        let Results { judgement, error, .. } = self.results;
+        let (subject, model) = (self.results.subject(), words::line(&judgement.model, 40));
+        match judgement.verdict {
+            Verdict::Invalid => (Tone::Bad, format!("Invalid: {subject} is not {model}")),
+            _ if error.is_some() => (Tone::Bad, format!("Error: the run of {subject} failed")),
+            Verdict::Valid => (Tone::Good, format!("Valid: no violation of {model} in {subject}")),
+            Verdict::Unknown => (Tone::Doubt, format!("Unknown: no verdict on {subject}")),
+        }
+    }
+
+    fn subline(&self) -> String {
+        let Results { statistics, seed, started, judgement, .. } = self.results;
+        let violations = judgement.violations.len();
+        let faults: u64 = statistics.faults.values().sum();
+        let parts = [
+            (violations > 0).then(|| words::count(violations, "violation")),
+            Some(words::count(statistics.operations.total(), "operation")),
+            (faults > 0).then(|| words::count(faults, "fault")),
+            seed.map(|seed| format!("seed {seed}")),
+            Some(words::moment(started)),
+        ];
+        parts.into_iter().flatten().collect::<Vec<_>>().join(" · ")
+    }
+
+    fn findings(&self, faults: &[Fault]) -> Markup {
+        let Results { judgement, error, command, .. } = self.results;
+        let sentence = |text: &str| words::visible(&words::clip(text, 4000));
+        let picture = |violation| conflict::figure(self.history, violation, faults);
+        let others = judgement.violations.get(1..).unwrap_or_default();
+        html! {
+            section #verdict {
+                @if let Some(error) = error { p.sentence { (sentence(error)) } }
+                @if let Some(reason) = judgement.reason.as_ref().filter(|_| error.is_none()) {
+                    p.sentence { strong { "Why: " } (sentence(reason)) }
+                    p.note { "This is neither a pass nor a proof of a bug." }
+                }
+                @if judgement.verdict == Verdict::Valid && error.is_none() {
+                    p.sentence {
+                        "Everything that the clients saw is allowed by the "
+                        strong { (words::line(&judgement.model, 40)) } " model."
+                    }
+                }
+                @if let Some(first) = judgement.violations.first() { (picture(first)) }
+                @for warning in self.history.warnings().iter().take(10) {
+                    p.note { "Warning: " (sentence(warning)) }
+                }
+                @for note in judgement.notes.iter().take(10) { p.note { (sentence(note)) } }
+                @if let Some(command) = command { (html::command("Run it again", command)) }
+                @if !others.is_empty() {
+                    details.more {
+                        summary { (words::count(others.len(), "more violation")) }
+                        @for violation in others.iter().take(MAX_VIOLATIONS - 1) { (picture(violation)) }
+                        @if others.len() >= MAX_VIOLATIONS {
+                            p.note { "The rest are in the JSON results." }
+                        }
+                    }
+                }
+            }
+        }
+    }
+}

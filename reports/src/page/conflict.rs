@@ -1,0 +1,240 @@
+//! The picture of a violation: its operations as bars, and the orders that conflict as arrows.
+//!
+//! Rows go down in order of invocation, so the bars make a staircase. Arrows down the page run
+//! below it and arrows up the page run above it, which shows a cycle as a loop.
+
+use maud::{Markup, html};
+use quorate_checker::{Constraint, Violation};
+use quorate_history::{History, Outcome};
+
+use crate::excerpt::{Excerpt, Row};
+use crate::faults::Fault;
+use crate::words;
+
+const MAX_ARROWS: usize = 80;
+const TOP: i32 = 30;
+const ROW: i32 = 54;
+const BAR: i32 = 30;
+/// The least distance between two events, which leaves room for an arrow's bend.
+const GAP: i32 = 26;
+
+pub(super) fn figure(history: &History, violation: &Violation, faults: &[Fault]) -> Markup {
+    let excerpt = Excerpt::new(history, violation);
+    let conflict = &violation.conflict[..violation.conflict.len().min(MAX_ARROWS)];
+    let lines: Vec<_> = excerpt.rows.iter().map(|row| row.call.line().to_string()).collect();
+    html! {
+        article.violation {
+            p.sentence {
+                strong.property { (words::line(&violation.property, 80)) } " "
+                (words::line(&violation.explanation, 4000))
+            }
+            @if let Some((first, last)) = excerpt.lines() {
+                figure {
+                    div.scroll.wide { (Layout::wide(&excerpt).draw(conflict)) }
+                    div.narrow {
+                        div.scroll { (Layout::narrow(&excerpt).draw(conflict)) }
+                        @for row in &excerpt.rows {
+                            p.note {
+                                "Line " (row.call.line()) ", " (words::client(&row.call)) ": "
+                                code { (words::operation(&row.call, 80)) }
+                            }
+                        }
+                    }
+                    figcaption {
+                        @if !conflict.is_empty() { (reasons(&excerpt, conflict)) }
+                        p.note {
+                            @if excerpt.omitted > 0 {
+                                (words::count(excerpt.omitted, "earlier operation")) " not drawn. "
+                            }
+                            (faults_in_force(faults, first, last))
+                            a href="#timeline" data-lines=(lines.join(",")) { "Show in the timeline" }
+                        }
+                    }
+                }
+            }
+        }
+    }
+}
+
+fn reasons(excerpt: &Excerpt<'_>, conflict: &[Constraint]) -> Markup {
+    html! {
+        ol.reasons {
+            @for (index, pair) in conflict.iter().enumerate() {
+                li {
+                    span.badge.against[!is_by_clock(excerpt, pair)] { (index + 1) }
+                    span {
+                        "Line " (pair.before) " must come before line " (pair.after) ": "
+                        (words::line(&pair.reason, 200))
+                    }
+                }
+            }
+        }
+    }
+}
+
+/// Whether the clock alone gives this order.
+fn is_by_clock(excerpt: &Excerpt<'_>, pair: &Constraint) -> bool {
+    let call = |line| Some(excerpt.rows[excerpt.row_of(line)?].call);
+    call(pair.before).zip(call(pair.after)).is_some_and(|(before, after)| before.precedes(&after))
+}
+
+fn faults_in_force(faults: &[Fault], first: usize, last: usize) -> String {
+    let touching: Vec<_> = faults.iter().filter(|fault| fault.touches(first, last)).collect();
+    let name = |fault: &&Fault| match fault.description.as_str() {
+        "" => fault.kind.clone(),
+        description => format!("{} ({})", fault.kind, words::clip(description, 70)),
+    };
+    let names = touching.iter().take(4).map(name).collect::<Vec<_>>().join("; ");
+    match touching.len() {
+        0 => String::new(),
+        1..=4 => format!("Faults at the time: {names}. "),
+        count => format!("Faults at the time: {names}; and {} more. ", count - 4),
+    }
+}
+
+struct Layout<'a> {
+    excerpt: &'a Excerpt<'a>,
+    labels: Vec<String>,
+    /// Where each event is, and last, where operations of unknown outcome run out.
+    xs: Vec<i32>,
+    /// The room on the left for each row's line and client.
+    gutter: i32,
+}
+
+impl<'a> Layout<'a> {
+    fn wide(excerpt: &'a Excerpt<'a>) -> Self {
+        Layout::new(excerpt, |row| words::operation(&row.call, 24), 150, 1000)
+    }
+
+    fn narrow(excerpt: &'a Excerpt<'a>) -> Self {
+        Layout::new(excerpt, |row| row.call.line().to_string(), 0, 330)
+    }
+
+    fn new(
+        excerpt: &'a Excerpt<'a>,
+        label: fn(&Row<'_>) -> String,
+        gutter: i32,
+        width: i32,
+    ) -> Self {
+        let labels: Vec<_> = excerpt.rows.iter().map(label).collect();
+        let mut xs = vec![0; excerpt.events + 1];
+        for event in 1..xs.len() {
+            let ending = excerpt.rows.iter().zip(&labels);
+            let ending = ending.filter(|(row, _)| row.end.unwrap_or(excerpt.events) == event);
+            let needed = ending.map(|(row, label)| xs[row.start] + text_width(label) + 20).max();
+            let gap = if event < excerpt.events || needed.is_some() { GAP } else { 0 };
+            xs[event] = needed.unwrap_or(0).max(xs[event - 1] + gap);
+        }
+        let spare = (width - gutter - 2 * GAP - xs[excerpt.events]).max(0);
+        let stretch = (spare / excerpt.events as i32).min(70);
+        for (event, x) in xs.iter_mut().enumerate() {
+            *x += gutter + 2 + stretch * event.min(excerpt.events - 1) as i32;
+        }
+        Layout { excerpt, labels, xs, gutter }
+    }
+
+    /// The left end, the right end and the middle height of a row's bar.
+    fn bar(&self, index: usize) -> (i32, i32, i32) {
+        let row = &self.excerpt.rows[index];
+        let right = self.xs[row.end.unwrap_or(self.excerpt.events)];
+        (self.xs[row.start], right, TOP + index as i32 * ROW + ROW / 2)
+    }
+
+    fn draw(&self, conflict: &[Constraint]) -> Markup {
+        let rows = &self.excerpt.rows;
+        let arrows = self.arrows(conflict);
+        let right = self.xs[self.excerpt.events];
+        let width = arrows.iter().map(|arrow| arrow.badge.0 + 14).fold(right + 4, i32::max);
+        let height = TOP + rows.len() as i32 * ROW;
+        let key = self.excerpt.key().map(|key| format!("key {}, ", words::clip(&key, 40)));
+        html! {
+            svg.conflict viewBox={ "0 0 " (width) " " (height) } role="group"
+                style={ "max-width:" (width) "px;min-width:" (width * 3 / 4) "px" }
+                aria-label="The operations of the violation, in real-time order" {
+                text.muted x=(self.xs[0]) y="14" { (key.unwrap_or_default()) "time → (not to scale)" }
+                @for index in 0..rows.len() { (self.row(index, width)) }
+                @for arrow in &arrows {
+                    g.arrow.against[arrow.against] {
+                        path d=(arrow.path) {}
+                        path.head d=(arrow.head) {}
+                    }
+                }
+                @for arrow in &arrows {
+                    g.arrow.against[arrow.against] {
+                        circle cx=(arrow.badge.0) cy=(arrow.badge.1) r="10" {}
+                        text x=(arrow.badge.0) y=(arrow.badge.1 + 4) { (arrow.number) }
+                    }
+                }
+            }
+        }
+    }
+
+    fn row(&self, index: usize, width: i32) -> Markup {
+        let call = &self.excerpt.rows[index].call;
+        let (left, right, y) = self.bar(index);
+        let tip = format!(
+            "{}\nline {}, {}",
+            words::operation(call, 400),
+            call.line(),
+            words::client(call)
+        );
+        html! {
+            path.rule d={ "M0 " (y - ROW / 2) "H" (width) } {}
+            @if self.gutter > 0 {
+                text.strong x="0" y=(y - 2) { "line " (call.line()) }
+                text.muted x="0" y=(y + 14) { (words::client(call)) }
+            }
+            g.bar.unknown[call.outcome() == Outcome::Unknown].read[words::is_read(call)]
+                tabindex="0" data-tip=(tip) data-line=(call.line()) {
+                rect x=(left) y=(y - BAR / 2) width=(right - left) height=(BAR) rx="5" {}
+                text x=(left + 10) y=(y + 4) { (self.labels[index]) }
+            }
+        }
+    }
+
+    fn arrows(&self, conflict: &[Constraint]) -> Vec<Arrow> {
+        let mut arrows = Vec::new();
+        let mut loops = 0;
+        for (index, pair) in conflict.iter().enumerate() {
+            let rows = self.excerpt.row_of(pair.before).zip(self.excerpt.row_of(pair.after));
+            let Some((from, to)) = rows.filter(|(from, to)| from != to) else { continue };
+            let ((from_left, from_right, from_y), (to_left, to_right, y)) =
+                (self.bar(from), self.bar(to));
+            let (path, head, badge) = if from < to {
+                // A longer arrow starts further left, so that it passes the bars between.
+                let next_left = self.bar(from + 1).0.min(from_right);
+                let x = (next_left - 24 * (to - from) as i32).max(from_left + 8);
+                let start = from_y + BAR / 2;
+                let path = format!("M{x} {start}V{}q0 8 8 8H{}", y - 8, to_left - 8);
+                let room = to_left - x > 44;
+                let badge = if room { (x + (to_left - x) / 2 - 4, y) } else { (x, start + 16) };
+                (path, format!("M{to_left} {y}l-10 -5v10z"), badge)
+            } else {
+                loops += 1;
+                let passed = (to..=from).map(|row| self.bar(row).1).max().unwrap_or(from_right);
+                let x = passed + 24 * loops;
+                let (turn, end) = (x - 8, to_right + 8);
+                let path =
+                    format!("M{from_right} {from_y}H{turn}q8 0 8 -8V{}q0 -8 -8 -8H{end}", y + 8);
+                (path, format!("M{to_right} {y}l10 -5v10z"), (x, (from_y + y) / 2))
+            };
+            let against = !is_by_clock(self.excerpt, pair);
+            arrows.push(Arrow { number: index + 1, path, head, badge, against });
+        }
+        arrows
+    }
+}
+
+struct Arrow {
+    number: usize,
+    path: String,
+    head: String,
+    badge: (i32, i32),
+    /// Whether something other than the clock demands this order.
+    against: bool,
+}
+
+/// The width of `text` in the pictures' fixed-width type, where many scripts take two cells.
+pub(super) fn text_width(text: &str) -> i32 {
+    text.chars().map(|c| if c < '\u{2E80}' { 8 } else { 14 }).sum()
+}

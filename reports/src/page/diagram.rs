@@ -1,0 +1,218 @@
+//! The message diagram of a simulated schedule: a column for each actor, and a row, captioned on
+//! the right, for each thing that happened.
+
+use std::collections::BTreeMap;
+
+use maud::{Markup, html};
+use quorate_checker::Violation;
+use quorate_history::History;
+
+use super::conflict::text_width;
+use crate::trace::{Message, Span};
+use crate::{Trace, words};
+
+const MAX_ROWS: usize = 3000;
+const TOP: i32 = 12;
+const ROW: i32 = 22;
+const COLUMN: i32 = 64;
+
+/// Within one step, things happen in this order.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum What {
+    Crash,
+    Restart,
+    Delivery(usize),
+    Start(usize),
+    End(usize),
+    /// A send that nothing else at its step accounts for.
+    Send,
+    /// The first of the messages that one actor sent at one step and that were lost.
+    Loss(usize),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Row {
+    step: u64,
+    what: What,
+    actor: usize,
+}
+
+struct Diagram<'a> {
+    trace: &'a Trace,
+    history: &'a History,
+    violations: &'a [Violation],
+    rows: Vec<Row>,
+    /// The row from which each actor's messages of each step leave.
+    senders: BTreeMap<(usize, u64), usize>,
+    losses: BTreeMap<(usize, u64), Vec<usize>>,
+}
+
+pub(super) fn section(trace: &Trace, history: &History, violations: &[Violation]) -> Markup {
+    let mut diagram = Diagram::new(trace, history, violations);
+    let omitted = diagram.rows.drain(MAX_ROWS.min(diagram.rows.len())..).count();
+    let captions: Vec<_> = diagram.rows.iter().map(|row| diagram.caption(row)).collect();
+    let left = x(trace.actors.len()) - COLUMN / 3;
+    let width = left + captions.iter().map(|caption| text_width(caption)).max().unwrap_or(0) + 8;
+    let height = y(diagram.rows.len());
+    html! {
+        p.note {
+            "Time runs down. Thick bars are operations, arrows are messages, and × is a message \
+             that never arrived. ▶ marks the operations of the violation."
+        }
+        div.scroll.diagram tabindex="0" {
+            svg.actors width=(width) height="26" aria-hidden="true" {
+                @for (actor, name) in trace.actors.iter().enumerate() {
+                    text.strong.middle x=(x(actor)) y="18" { (words::line(name, 8)) }
+                }
+            }
+            svg width=(width) height=(height) role="group" aria-label="Message diagram" {
+                @for actor in 0..trace.actors.len() {
+                    path.rule d={ "M" (x(actor)) " 0V" (height) } {}
+                }
+                @for (index, (row, caption)) in diagram.rows.iter().zip(&captions).enumerate() {
+                    @let loud = !matches!(row.what, What::Delivery(_) | What::Send | What::Loss(_));
+                    g.step.loud[loud].guilty[diagram.is_guilty(row)] {
+                        rect.band x="0" y=(y(index) - ROW / 2) width=(width) height=(ROW) {}
+                        (diagram.mark(index, row))
+                        text.caption x=(left) y=(y(index) + 4) { (caption) }
+                    }
+                }
+            }
+        }
+        @if omitted > 0 { p.note { (words::count(omitted, "later step")) " not drawn." } }
+    }
+}
+
+fn x(actor: usize) -> i32 {
+    COLUMN / 2 + actor as i32 * COLUMN
+}
+
+fn y(row: usize) -> i32 {
+    TOP + row as i32 * ROW
+}
+
+impl<'a> Diagram<'a> {
+    fn new(trace: &'a Trace, history: &'a History, violations: &'a [Violation]) -> Self {
+        let mut rows = Vec::new();
+        let mut add = |step, what, actor| rows.push(Row { step, what, actor });
+        trace.crashes.iter().for_each(|&(actor, step)| add(step, What::Crash, actor));
+        trace.restarts.iter().for_each(|&(actor, step)| add(step, What::Restart, actor));
+        for (index, span) in trace.operations.iter().enumerate() {
+            add(span.start, What::Start(index), span.actor);
+            span.end.into_iter().for_each(|end| add(end, What::End(index), span.actor));
+        }
+        let mut losses = BTreeMap::<_, Vec<_>>::new();
+        for (index, message) in trace.messages.iter().enumerate() {
+            match message.delivered {
+                Some(step) => add(step, What::Delivery(index), message.to),
+                None => losses.entry((message.from, message.sent)).or_default().push(index),
+            }
+        }
+        let mut busy: std::collections::BTreeSet<_> =
+            rows.iter().map(|row| (row.actor, row.step)).collect();
+        for &Message { from: actor, sent: step, .. } in &trace.messages {
+            if busy.insert((actor, step)) {
+                rows.push(Row { step, what: What::Send, actor });
+            }
+        }
+        let loss = |(&(actor, step), lost): (&(usize, u64), &Vec<usize>)| Row {
+            step,
+            what: What::Loss(lost[0]),
+            actor,
+        };
+        rows.extend(losses.iter().map(loss));
+        rows.retain(|row| row.actor < trace.actors.len());
+        rows.sort_unstable();
+        let causes = rows.iter().enumerate().filter(|(_, row)| !matches!(row.what, What::Loss(_)));
+        let senders = causes.map(|(index, row)| ((row.actor, row.step), index)).collect();
+        Diagram { trace, history, violations, rows, senders, losses }
+    }
+
+    fn name(&self, actor: usize) -> String {
+        words::line(self.trace.actors.get(actor).map_or("?", String::as_str), 20)
+    }
+
+    fn is_guilty(&self, row: &Row) -> bool {
+        let (What::Start(span) | What::End(span)) = row.what else { return false };
+        let line = self.trace.operations[span].line;
+        self.violations.iter().any(|violation| violation.lines.contains(&line))
+    }
+
+    fn lost(&self, row: &Row) -> impl Iterator<Item = &Message> {
+        self.losses[&(row.actor, row.step)].iter().map(|&index| &self.trace.messages[index])
+    }
+
+    fn caption(&self, row: &Row) -> String {
+        let actor = self.name(row.actor);
+        let pointer = if self.is_guilty(row) { "▶ " } else { "" };
+        let operation = |span: usize, verb| {
+            let Span { line, .. } = self.trace.operations[span];
+            let label = self.history.operation(line).map(|call| words::operation(&call, 24));
+            format!("{pointer}{actor} {verb} {} (line {line})", label.unwrap_or_default())
+        };
+        match row.what {
+            What::Crash => format!("{actor} crashes"),
+            What::Restart => format!("{actor} restarts"),
+            What::Send => format!("{actor} sends"),
+            What::Start(span) => operation(span, "begins"),
+            What::End(span) => operation(span, "ends"),
+            What::Delivery(message) => {
+                let Message { from, label, .. } = &self.trace.messages[message];
+                format!("{} → {actor}: {}", self.name(*from), words::line(label, 100))
+            }
+            What::Loss(first) => {
+                let receivers: Vec<_> = self.lost(row).map(|lost| self.name(lost.to)).collect();
+                let label = words::line(&self.trace.messages[first].label, 100);
+                format!("{actor} × {}, never delivered: {label}", receivers.join(", "))
+            }
+        }
+    }
+
+    /// The height of the first row after `index` that `is`, or of the bottom.
+    fn until(&self, index: usize, is: impl Fn(&Row) -> bool) -> i32 {
+        y(self.rows[index..].iter().position(is).map_or(self.rows.len(), |rows| index + rows))
+    }
+
+    fn origin(&self, message: &Message, otherwise: usize) -> (i32, i32) {
+        let row = self.senders.get(&(message.from, message.sent)).copied();
+        (x(message.from), y(row.unwrap_or(otherwise).min(otherwise)))
+    }
+
+    fn mark(&self, index: usize, row: &Row) -> Markup {
+        let (here, top) = (x(row.actor), y(index));
+        match row.what {
+            What::Send | What::End(_) => html! {},
+            What::Restart => html! { circle.restart cx=(here) cy=(top) r="5" {} },
+            What::Crash => {
+                let back = |later: &Row| later.what == What::Restart && later.actor == row.actor;
+                html! {
+                    path.down d={ "M" (here) " " (top) "V" (self.until(index, back)) } {}
+                    path.crash d={ "M" (here - 9) " " (top) "h18" } {}
+                }
+            }
+            What::Start(span) => {
+                let crashed = |later: &Row| later.what == What::Crash && later.actor == row.actor;
+                let end =
+                    self.until(index, |later| later.what == What::End(span) || crashed(later));
+                html! { rect.span x=(here - 4) y=(top - 3) width="8" height=(end - top + 6) rx="3" {} }
+            }
+            What::Delivery(message) => {
+                let (from_x, from_y) = self.origin(&self.trace.messages[message], index);
+                let angle = f64::from(top - from_y).atan2(f64::from(here - from_x)).to_degrees();
+                html! {
+                    path.message d={ "M" (from_x) " " (from_y) "L" (here) " " (top) } {}
+                    path.head d="M-2 0l-9 -3.5v7z"
+                        transform=(format!("translate({here} {top}) rotate({angle:.0})")) {}
+                }
+            }
+            What::Loss(_) => html! {
+                @for message in self.lost(row) {
+                    @let (from_x, from_y) = self.origin(message, index);
+                    @let end = x(message.to) - (x(message.to) - from_x).signum() * 14;
+                    path.message.lost d={ "M" (from_x) " " (from_y) "L" (end) " " (top) } {}
+                    path.cross d={ "M" (end - 4) " " (top - 4) "l8 8m0 -8l-8 8" } {}
+                }
+            },
+        }
+    }
+}

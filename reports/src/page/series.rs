@@ -1,0 +1,76 @@
+//! Latency and throughput over time, in buckets, so that their size does not grow with the run.
+
+use std::collections::BTreeSet;
+
+use maud::{Markup, html};
+use quorate_history::History;
+use serde::Serialize;
+
+use super::timeline::outcome_index;
+use crate::statistics::{self, Latency};
+
+const MAX_BUCKETS: usize = 120;
+/// Latency marks are merged within this many columns to a bucket and rows to a factor of ten.
+const COLUMNS: f64 = 3.0;
+const ROWS: f64 = 16.0;
+
+/// Times are in milliseconds.
+#[derive(Serialize)]
+pub(super) struct Series {
+    start: f64,
+    step: f64,
+    /// Completions in each bucket, by outcome.
+    counts: Vec<[u64; 3]>,
+    latency: Vec<Option<Latency>>,
+    /// The outcome, the time and the latency of each mark.
+    marks: Vec<(usize, f64, f32)>,
+}
+
+impl Series {
+    pub(super) fn of(history: &History) -> Option<Self> {
+        let (first, last) = statistics::span(history)?;
+        let buckets = (history.operations().len() / 20).clamp(10, MAX_BUCKETS);
+        let step = (last - first) as f64 / buckets as f64;
+        let position = |time: u64| time.saturating_sub(first) as f64 / step;
+        let bucket = |time| (position(time) as usize).min(buckets - 1);
+        let mut counts = vec![[0; 3]; buckets];
+        let mut latencies = vec![Vec::new(); buckets];
+        let mut marks = BTreeSet::new();
+        let columns = COLUMNS * (MAX_BUCKETS / buckets) as f64;
+        for call in history.operations() {
+            let (start, outcome) = (call.invoked_at()?, outcome_index(&call));
+            counts[bucket(call.completed_at().unwrap_or(start))][outcome] += 1;
+            let Some(latency) = statistics::latency(&call) else { continue };
+            let row = ((latency.max(1) as f64).log10() * ROWS).round() as u32;
+            marks.insert((outcome, (position(start) * columns) as u32, row));
+            if outcome == 0 {
+                latencies[bucket(start)].push(latency);
+            }
+        }
+        let mark = |(outcome, column, row): (usize, u32, u32)| {
+            let time = first as f64 + (f64::from(column) + 0.5) / columns * step;
+            (outcome, time.round() / 1e6, (10f64.powf(f64::from(row) / ROWS) / 1e6) as f32)
+        };
+        Some(Series {
+            start: first as f64 / 1e6,
+            step: step / 1e6,
+            counts,
+            latency: latencies.iter_mut().map(|bucket| Latency::of(bucket)).collect(),
+            marks: marks.into_iter().map(mark).collect(),
+        })
+    }
+}
+
+pub(super) fn section() -> Markup {
+    html! {
+        p.legend {
+            span.ok { "● ok" } span.fail { "× failed" } span.info { "△ outcome unknown" }
+            span { "— median of ok" } span { i.swatch.fault {} "fault" }
+            span.note { "Click a moment to see it in the timeline." }
+        }
+        h3 { "Latency" }
+        canvas #latency.chart tabindex="0" role="img" aria-label="Latency over time, by outcome" {}
+        h3 { "Operations a second" }
+        canvas #throughput.chart tabindex="0" role="img" aria-label="Throughput over time, by outcome" {}
+    }
+}

@@ -1,0 +1,227 @@
+//! The data that the page's scripts draw, and the timeline's controls.
+//!
+//! A long history does not fit in a page. The timeline then keeps unbroken stretches of it, so
+//! that whatever is shown is complete: first the violations and their surroundings, then evenly
+//! spaced samples. The gaps are drawn as gaps.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use maud::{Markup, html};
+use quorate_checker::Violation;
+use quorate_history::{Call, History, Outcome};
+use rustc_hash::FxHashMap;
+use serde_json::json;
+use serde_json::value::RawValue;
+
+use super::series::Series;
+use crate::excerpt::Excerpt;
+use crate::faults::Fault;
+use crate::{statistics, words};
+
+/// The bytes of the page that operations may take.
+const BUDGET: usize = 5_000_000;
+const STRETCHES: usize = 12;
+/// Operations kept on each side of one in a violation.
+const SURROUNDINGS: usize = 300;
+const MAX_FAULTS: usize = 2000;
+const MAX_LANES: usize = 128;
+
+pub(super) fn section() -> Markup {
+    html! {
+        div.controls {
+            input #search type="search" aria-label="Search operations"
+                placeholder="Search: value, key, node, error, line:12";
+            button #previous type="button" aria-label="Previous match" { "‹" }
+            button #next type="button" aria-label="Next match" { "›" }
+            output #matches {}
+            span.spacer {}
+            select #axis aria-label="Horizontal axis" {
+                option value="time" { "By time" }
+                option value="line" { "By line" }
+            }
+            button #zoom-in type="button" aria-label="Zoom in" { "+" }
+            button #zoom-out type="button" aria-label="Zoom out" { "−" }
+            button #zoom-all type="button" { "Whole run" }
+        }
+        canvas #lanes tabindex="0" role="application"
+            aria-label="Operations by client. Arrow keys move between operations; plus and minus zoom." {}
+        p.legend {
+            span { i.swatch.ok {} "update" } span { i.swatch.read {} "read" }
+            span { i.swatch.fail {} "failed" } span { i.swatch.info {} "outcome unknown" }
+            span { i.swatch.fault {} "fault" } span.guilty { "▼ in a violation" }
+        }
+        p.note {
+            span #view {} " Drag to move; double-click, pinch or Ctrl-scroll to zoom; arrow keys \
+            step through operations."
+        }
+        p.note #sampled hidden {}
+        noscript { p.note { "The timeline and the charts need JavaScript." } }
+    }
+}
+
+pub(super) fn outcome_index(call: &Call<'_>) -> usize {
+    match call.outcome() {
+        Outcome::Ok => 0,
+        Outcome::Fail => 1,
+        Outcome::Unknown => 2,
+    }
+}
+
+/// JSON for `report.js`, unless there is nothing to draw. Times are in milliseconds.
+pub(super) fn data(
+    history: &History,
+    violations: &[Violation],
+    faults: &[Fault],
+) -> Option<String> {
+    let calls: Vec<_> = history.operations().collect();
+    let last_event = |call: &Call<'_>| call.completion_line().unwrap_or(call.line());
+    let lines = (calls.first()?.line(), calls.iter().map(last_event).max()? + 1);
+    let rows = violations.iter().flat_map(|violation| Excerpt::new(history, violation).rows);
+    let guilty: BTreeSet<_> = rows.map(|row| row.call.line()).collect();
+    let lanes = Lanes::of(&calls);
+    let kept = Selection::of(&calls, &lanes, &guilty).rows;
+
+    let mut gaps = Vec::new();
+    let mut next = 0;
+    for index in kept.keys().copied().chain([calls.len()]) {
+        if index > next {
+            let (from, to) = (&calls[next], &calls[index.min(calls.len() - 1)]);
+            let times = (milliseconds(from.invoked_at()), milliseconds(to.invoked_at()));
+            gaps.push(
+                json!({ "line": [from.line(), to.line()], "time": times, "count": index - next }),
+            );
+        }
+        next = index + 1;
+    }
+    let fault = |fault: &Fault| {
+        let times = [fault.start.time, fault.end.and_then(|end| end.time)].map(milliseconds);
+        json!({
+            "kind": fault.kind,
+            "description": fault.description,
+            "line": (fault.start.line, fault.end.map(|end| end.line)),
+            "time": times,
+        })
+    };
+    let span = statistics::span(history).map(|span| [span.0, span.1].map(Some).map(milliseconds));
+    let rest = json!({
+        "total": calls.len(),
+        "extent": { "line": lines, "time": span },
+        "lanes": lanes.names,
+        "guilty": guilty,
+        "gaps": gaps,
+        "faults": faults.iter().take(MAX_FAULTS).map(fault).collect::<Vec<_>>(),
+        "series": Series::of(history),
+    });
+    serde_json::to_string(&(rest, kept.values().collect::<Vec<_>>())).ok()
+}
+
+fn milliseconds(nanoseconds: Option<u64>) -> Option<f64> {
+    nanoseconds.map(|time| time as f64 / 1e6)
+}
+
+struct Selection<'a> {
+    calls: &'a [Call<'a>],
+    lanes: &'a Lanes,
+    rows: BTreeMap<usize, Box<RawValue>>,
+    size: usize,
+}
+
+impl<'a> Selection<'a> {
+    fn of(calls: &'a [Call<'a>], lanes: &'a Lanes, guilty: &BTreeSet<usize>) -> Self {
+        let mut selection = Selection { calls, lanes, rows: BTreeMap::new(), size: 0 };
+        let index = |&line: &usize| calls.partition_point(|call| call.line() < line);
+        let guilty: Vec<_> = guilty.iter().map(index).collect();
+        selection.keep(guilty.iter().copied(), usize::MAX);
+        let around = |distance| {
+            guilty.iter().flat_map(move |&at| [at.saturating_sub(distance), at + distance])
+        };
+        selection.keep((1..=SURROUNDINGS).flat_map(around), BUDGET / 3);
+        // All stretches grow together, until they meet or the budget is spent.
+        let stride = calls.len().div_ceil(STRETCHES);
+        let starts = |offset| (0..STRETCHES).map(move |stretch| stretch * stride + offset);
+        selection.keep((0..stride).flat_map(starts), BUDGET);
+        selection
+    }
+
+    fn keep(&mut self, indices: impl Iterator<Item = usize>, budget: usize) {
+        for index in indices.filter(|&index| index < self.calls.len()) {
+            if self.size >= budget {
+                return;
+            }
+            if !self.rows.contains_key(&index) {
+                let row = self.row(&self.calls[index]);
+                // Each `<` is written as six bytes.
+                self.size += row.get().len() + 5 * row.get().matches('<').count();
+                self.rows.insert(index, row);
+            }
+        }
+    }
+
+    /// One operation, in the order that `report.js` unpacks.
+    fn row(&self, call: &Call<'_>) -> Box<RawValue> {
+        let key = call.key().map(|key| format!("key {}", words::line(key.as_json(), 80)));
+        let field =
+            |(name, value)| format!("{} {}", words::line(name, 30), words::unquoted(value, 200));
+        let fields = call.fields().filter(|field| field.0 != "index").take(6).map(field);
+        let row = (
+            call.line(),
+            call.completion_line(),
+            milliseconds(call.invoked_at()),
+            milliseconds(call.completed_at()),
+            self.lanes.of_process[&call.process()],
+            call.process(),
+            outcome_index(call),
+            u8::from(words::is_read(call)),
+            words::operation(call, 80),
+            key.into_iter().chain(fields).collect::<Vec<_>>().join("\n"),
+        );
+        serde_json::value::to_raw_value(&row).expect("numbers and strings serialize")
+    }
+}
+
+/// A client takes a new process number after an unknown outcome, and should keep its lane.
+struct Lanes {
+    /// The first process of each lane.
+    names: Vec<i64>,
+    of_process: FxHashMap<i64, usize>,
+}
+
+impl Lanes {
+    fn of(calls: &[Call<'_>]) -> Self {
+        let last_calls: FxHashMap<_, _> = calls.iter().map(|call| (call.process(), call)).collect();
+        let mut firsts = Vec::new();
+        let mut tenants: Vec<&Call<'_>> = Vec::new();
+        let mut of_process = FxHashMap::default();
+        for call in calls {
+            let process = call.process();
+            of_process.entry(process).or_insert_with(|| {
+                let lane = Self::vacancy(&tenants, call).unwrap_or_else(|| {
+                    firsts.push(process);
+                    tenants.push(call);
+                    tenants.len() - 1
+                });
+                tenants[lane] = last_calls[&process];
+                lane
+            });
+        }
+        let mut names = firsts.clone();
+        names.sort_unstable();
+        for lane in of_process.values_mut() {
+            *lane = names.partition_point(|&name| name < firsts[*lane]);
+        }
+        Lanes { names, of_process }
+    }
+
+    /// The lane that the process of `first` can take over, given each lane's last operation.
+    fn vacancy(tenants: &[&Call<'_>], first: &Call<'_>) -> Option<usize> {
+        let left = |last: &Call<'_>| last.completion_line().unwrap_or(last.line()) < first.line();
+        let crashed = |last: &Call<'_>| left(last) && last.outcome() == Outcome::Unknown;
+        // Jepsen's rule: the new number is the old one plus the number of clients.
+        let predecessor = first.process().saturating_sub(tenants.len() as i64);
+        let find = |is: &dyn Fn(&Call<'_>) -> bool| tenants.iter().position(|last| is(last));
+        let full = tenants.len() >= MAX_LANES;
+        find(&|last| crashed(last) && last.process() == predecessor)
+            .or_else(|| find(&crashed).filter(|_| tenants.len() > 8))
+            .or_else(|| full.then(|| find(&left).unwrap_or(first.line() % MAX_LANES)))
+    }
+}

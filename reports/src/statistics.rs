@@ -1,0 +1,185 @@
+//! Figures drawn from a history.
+
+use std::collections::BTreeMap;
+
+use quorate_history::{Call, History, Outcome};
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value as Json};
+
+use crate::impact::{self, Impact};
+use crate::{faults, lineage, words};
+
+/// What happened in a run, in figures. Those that need times are absent if the history has none.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Statistics {
+    /// All operations, by outcome.
+    pub operations: Counts,
+    /// The operations of each function, by outcome.
+    pub by_f: BTreeMap<String, Counts>,
+    /// Cvr-writes that were answered with `changed: false`.
+    pub refused: u64,
+    /// Versions that were revised into more than one other.
+    pub forks: u64,
+    /// How many faults of each kind began.
+    pub faults: BTreeMap<String, u64>,
+    /// Seconds from the first invocation to the last completion.
+    pub duration_s: Option<f64>,
+    /// Successful operations a second.
+    pub throughput: Option<f64>,
+    /// The latency of successful operations.
+    pub latency_ms: Option<Latency>,
+    /// The same, for each function.
+    pub latency_ms_by_f: BTreeMap<String, Latency>,
+    /// For each function, how many operations took one round trip, how many two, and so on.
+    pub rounds: BTreeMap<String, BTreeMap<u32, u64>>,
+    /// The share of reads that took one round trip.
+    pub fast_reads: Option<f64>,
+    /// The share of operations that succeeded. A failed `cas` is left out: it may be a right answer.
+    pub availability: Option<f64>,
+    /// What each lasting fault did to the clients.
+    pub during_faults: Vec<Impact>,
+    /// Whatever else the maker of the run measured.
+    pub figures: Map<String, Json>,
+}
+
+/// Operations by outcome.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Counts {
+    /// They happened.
+    pub ok: u64,
+    /// They certainly did not.
+    pub fail: u64,
+    /// Their outcome is unknown.
+    pub info: u64,
+}
+
+/// Percentiles by nearest rank, in milliseconds.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Latency {
+    /// The median.
+    pub p50: f64,
+    /// The 95th percentile.
+    pub p95: f64,
+    /// The 99th percentile.
+    pub p99: f64,
+    /// The slowest.
+    pub max: f64,
+}
+
+impl Counts {
+    /// All of them.
+    pub fn total(&self) -> u64 {
+        self.ok.saturating_add(self.fail).saturating_add(self.info)
+    }
+
+    pub(crate) fn add(&mut self, outcome: Outcome) {
+        match outcome {
+            Outcome::Ok => self.ok += 1,
+            Outcome::Fail => self.fail += 1,
+            Outcome::Unknown => self.info += 1,
+        }
+    }
+}
+
+impl Latency {
+    pub(crate) fn of(nanoseconds: &mut [u64]) -> Option<Self> {
+        nanoseconds.sort_unstable();
+        let rank = |percent: usize| {
+            let index = (nanoseconds.len() * percent).div_ceil(100).checked_sub(1)?;
+            Some(nanoseconds[index] as f64 / 1e6)
+        };
+        Some(Latency { p50: rank(50)?, p95: rank(95)?, p99: rank(99)?, max: rank(100)? })
+    }
+}
+
+impl Statistics {
+    /// The figures of `history`.
+    pub fn of(history: &History) -> Self {
+        let mut statistics = Statistics::default();
+        let mut functions = BTreeMap::<&str, Function>::new();
+        let (mut reads, mut fast_reads) = (0, 0);
+        for call in history.operations() {
+            statistics.operations.add(call.outcome());
+            statistics.refused += u64::from(call.changed() == Some(false));
+            let function = functions.entry(call.f()).or_default();
+            function.counts.add(call.outcome());
+            if call.outcome() != Outcome::Ok {
+                continue;
+            }
+            function.latencies.extend(latency(&call));
+            if let Some(rounds) = rounds(&call) {
+                *function.rounds.entry(rounds).or_default() += 1;
+                reads += u64::from(words::is_read(&call));
+                fast_reads += u64::from(words::is_read(&call) && rounds == 1);
+            }
+        }
+        statistics.add_functions(functions);
+        statistics.fast_reads = share(fast_reads, reads);
+        statistics.forks = lineage::forks(&lineage::revisions(history));
+        statistics.availability = availability(history.operations());
+        statistics.duration_s = span(history).map(|(first, last)| (last - first) as f64 / 1e9);
+        statistics.throughput = statistics.duration_s.map(|s| statistics.operations.ok as f64 / s);
+        let faults = faults::faults(history);
+        for fault in &faults {
+            *statistics.faults.entry(fault.kind.clone()).or_default() += 1;
+        }
+        statistics.during_faults = impact::impacts(history, &faults);
+        statistics
+    }
+
+    fn add_functions(&mut self, functions: BTreeMap<&str, Function>) {
+        let mut latencies = Vec::new();
+        for (f, mut function) in functions {
+            self.by_f.insert(f.to_owned(), function.counts);
+            if let Some(latency) = Latency::of(&mut function.latencies) {
+                self.latency_ms_by_f.insert(f.to_owned(), latency);
+            }
+            if !function.rounds.is_empty() {
+                self.rounds.insert(f.to_owned(), function.rounds);
+            }
+            latencies.append(&mut function.latencies);
+        }
+        self.latency_ms = Latency::of(&mut latencies);
+    }
+}
+
+#[derive(Default)]
+struct Function {
+    counts: Counts,
+    latencies: Vec<u64>,
+    rounds: BTreeMap<u32, u64>,
+}
+
+fn rounds(call: &Call<'_>) -> Option<u32> {
+    call.field("rounds")?.as_i64()?.try_into().ok()
+}
+
+pub(crate) fn latency(call: &Call<'_>) -> Option<u64> {
+    call.completed_at()?.checked_sub(call.invoked_at()?)
+}
+
+/// The first and the last time of any operation, if every invocation has a time and time passes.
+pub(crate) fn span(history: &History) -> Option<(u64, u64)> {
+    let widen = |(first, last): (u64, u64), call: Call<'_>| {
+        let start = call.invoked_at()?;
+        Some((first.min(start), last.max(start).max(call.completed_at().unwrap_or(0))))
+    };
+    history.operations().try_fold((u64::MAX, 0), widen).filter(|(first, last)| first < last)
+}
+
+pub(crate) fn availability<'a>(calls: impl Iterator<Item = Call<'a>>) -> Option<f64> {
+    let mut counts = Counts::default();
+    for call in calls.filter(|call| call.outcome() != Outcome::Fail || call.f() != "cas") {
+        counts.add(call.outcome());
+    }
+    share(counts.ok, counts.total())
+}
+
+fn share(part: u64, whole: u64) -> Option<f64> {
+    (whole > 0).then(|| part as f64 / whole as f64)
+}

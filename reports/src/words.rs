@@ -1,0 +1,156 @@
+//! Numbers, operations and other people's text, as a reader should see them.
+
+use std::fmt::Write;
+use std::time::SystemTime;
+
+use quorate_history::{Call, Outcome, ValueRef};
+use serde_json::Value as Json;
+
+/// Spells out characters that would move a cursor, reorder text, or be illegal in XML.
+/// Line ends and tabs stay.
+pub(crate) fn visible(text: &str) -> String {
+    let mut shown = String::with_capacity(text.len());
+    for c in text.chars() {
+        let layout = matches!(c, '\u{2028}'..='\u{202E}' | '\u{2066}'..='\u{2069}');
+        let illegal = matches!(c, '\u{FFFE}' | '\u{FFFF}');
+        if (c.is_control() && c != '\n' && c != '\t') || layout || illegal {
+            let _ = write!(shown, "\\u{:04x}", u32::from(c));
+        } else {
+            shown.push(c);
+        }
+    }
+    shown
+}
+
+/// `text` on one line, cut after `limit` characters.
+pub(crate) fn line(text: &str, limit: usize) -> String {
+    visible(&clip(text, limit)).replace(['\n', '\t'], " ")
+}
+
+/// Cuts out the middle, since long values often differ only at one end.
+pub(crate) fn clip(text: &str, limit: usize) -> String {
+    let tail = limit / 3;
+    let head_end = text.char_indices().nth(limit - tail - 1);
+    let tail_start = text.char_indices().nth_back(tail.saturating_sub(1));
+    match (text.chars().nth(limit), head_end, tail_start) {
+        (Some(_), Some((end, _)), Some((start, _))) => {
+            format!("{}…{}", &text[..end], &text[start..])
+        }
+        _ => text.to_owned(),
+    }
+}
+
+/// A JSON value without the quotes and brackets that only a parser needs.
+pub(crate) fn plain(value: &Json) -> String {
+    match value {
+        Json::String(text) => text.clone(),
+        Json::Array(items) if items.iter().all(Json::is_string) => {
+            items.iter().filter_map(Json::as_str).collect::<Vec<_>>().join(", ")
+        }
+        other => other.to_string(),
+    }
+}
+
+pub(crate) fn unquoted(value: ValueRef<'_>, limit: usize) -> String {
+    line(&value.as_str().unwrap_or(value.as_json().into()), limit)
+}
+
+/// What an operation asked and what came back, with each value cut to `limit` characters.
+pub(crate) fn operation(call: &Call<'_>, limit: usize) -> String {
+    let value = |value: ValueRef<'_>| line(value.as_json(), limit);
+    let mut text = line(call.f(), limit);
+    let is_read = is_read(call);
+    if !is_read && (!call.argument().is_null() || call.f() == "write") {
+        text += &format!(" {}", value(call.argument()));
+    }
+    if let Some(revises) = call.revises() {
+        text += &format!(" on v{}", line(&revises.to_string(), 40));
+    }
+    let refused = call.changed() == Some(false);
+    let returned = call
+        .result()
+        .filter(|&result| is_read || refused || (result != call.argument() && !result.is_null()));
+    let version = call.version().map(|version| format!("v{}", line(&version.to_string(), 40)));
+    let answer = match (returned.map(value), version) {
+        (Some(value), Some(version)) => Some(format!("{value} at {version}")),
+        (value, version) => value.or(version),
+    };
+    match (call.outcome(), answer) {
+        (Outcome::Fail, _) => text + " (failed)",
+        (Outcome::Unknown, _) => text + " (outcome unknown)",
+        (_, Some(answer)) if refused => format!("{text} refused → {answer}"),
+        (_, Some(answer)) => format!("{text} → {answer}"),
+        (_, None) => text,
+    }
+}
+
+pub(crate) fn is_read(call: &Call<'_>) -> bool {
+    matches!(call.f(), "read" | "get")
+}
+
+/// Who issued an operation, and through which node.
+pub(crate) fn client(call: &Call<'_>) -> String {
+    match call.field("node") {
+        Some(node) => format!("client {} via {}", call.process(), unquoted(node, 12)),
+        None => format!("client {}", call.process()),
+    }
+}
+
+/// `1234567` as `1,234,567`.
+pub(crate) fn number(count: impl ToString) -> String {
+    let mut digits = count.to_string();
+    for place in (1..digits.len()).rev().skip(2).step_by(3) {
+        digits.insert(place, ',');
+    }
+    digits
+}
+
+/// `1 fork`, `2 forks`.
+pub(crate) fn count(count: impl ToString, noun: &str) -> String {
+    let count = number(count);
+    format!("{count} {noun}{}", if count == "1" { "" } else { "s" })
+}
+
+/// Never rounds up to 100% or down to 0%: one failure must stay visible.
+pub(crate) fn percent(share: f64) -> String {
+    match share {
+        ..=0.0 => "0%".to_owned(),
+        1.0.. => "100%".to_owned(),
+        _ => format!("{:.1}%", (share * 100.0).clamp(0.1, 99.9)),
+    }
+}
+
+pub(crate) fn duration(milliseconds: f64) -> String {
+    match milliseconds {
+        ..0.001 => format!("{:.0} ns", milliseconds * 1e6),
+        ..1.0 => format!("{:.0} µs", milliseconds * 1e3),
+        ..10.0 => format!("{milliseconds:.1} ms"),
+        ..1e3 => format!("{milliseconds:.0} ms"),
+        ..120e3 => format!("{:.1} s", milliseconds / 1e3),
+        _ => format!("{:.1} min", milliseconds / 60e3),
+    }
+}
+
+pub(crate) fn rate(per_second: f64) -> String {
+    match per_second {
+        ..10.0 => format!("{per_second:.1}/s"),
+        _ => format!("{}/s", number(per_second.round() as u64)),
+    }
+}
+
+/// A figure, or a dash where there is none.
+pub(crate) fn or_dash(figure: Option<f64>, spell: fn(f64) -> String) -> String {
+    figure.map_or_else(|| "–".to_owned(), spell)
+}
+
+pub(crate) fn timestamp(time: SystemTime) -> String {
+    humantime::format_rfc3339_millis(time).to_string()
+}
+
+/// `2026-01-31T04:05:06.789Z` as `2026-01-31 04:05 UTC`.
+pub(crate) fn moment(timestamp: &str) -> String {
+    match timestamp.get(..16) {
+        Some(start) if timestamp.ends_with('Z') => line(&start.replace('T', " "), 16) + " UTC",
+        _ => line(timestamp, 40),
+    }
+}
