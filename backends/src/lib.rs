@@ -2,6 +2,7 @@
 
 mod client;
 pub mod machine;
+pub mod node;
 mod protocol;
 mod protocols;
 pub mod quorum;

@@ -1,0 +1,127 @@
+//! The node: one process that is a replica and also coordinates clients' operations, over HTTP.
+
+mod api;
+mod client;
+mod coordinator;
+mod disk;
+mod peers;
+mod seats;
+mod storage;
+
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use axum::serve::ListenerExt;
+use tokio::net::TcpListener;
+use tokio::sync::oneshot;
+
+use crate::quorum::ServerId;
+use crate::registry::Instance;
+pub use client::{NodeClient, NodeClients};
+use coordinator::Coordinator;
+use disk::Disk;
+use peers::Peers;
+use storage::Storage;
+
+/// The header in which a request names the node that it is meant for.
+///
+/// Ports get reused, and a reply from the wrong node, or from another run, would corrupt a quorum.
+const ADDRESSEE: &str = "quorate-node";
+
+/// What a node needs to know.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct Config {
+    /// The protocol.
+    pub instance: Instance,
+    /// Which server this is.
+    pub id: ServerId,
+    /// The `host:port` of every server, in order. The node's own entry is not used.
+    pub peers: Vec<String>,
+    /// The directory that holds its state.
+    pub data: PathBuf,
+    /// Nodes hear only nodes of the same cluster.
+    pub cluster: String,
+}
+
+/// Why a node cannot start or go on.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The configuration is wrong, or does not fit the data directory.
+    #[error("{0}")]
+    Misconfigured(String),
+    /// The disk or the network failed.
+    #[error("{0}")]
+    Failed(String),
+}
+
+/// A node that has recovered its state and holds its port.
+pub struct Node {
+    listener: TcpListener,
+    address: SocketAddr,
+    coordinator: Arc<Coordinator>,
+    disk_failure: oneshot::Receiver<Error>,
+}
+
+impl Config {
+    /// A node of the cluster called `default`.
+    pub fn new(instance: Instance, id: ServerId, peers: Vec<String>, data: PathBuf) -> Self {
+        Config { instance, id, peers, data, cluster: "default".to_owned() }
+    }
+
+    fn addressee(&self, server: ServerId) -> String {
+        addressee(&self.cluster, &self.instance, server)
+    }
+}
+
+fn addressee(cluster: &str, instance: &Instance, server: ServerId) -> String {
+    let cluster = cluster.escape_default();
+    format!("{cluster}/{}/{server}-of-{}", instance.backend.name, instance.nodes)
+}
+
+/// An HTTP client for talking to nodes: no proxy, and no second try behind anyone's back.
+fn http() -> reqwest::ClientBuilder {
+    let builder = reqwest::Client::builder().no_proxy().retry(reqwest::retry::never());
+    // Nodes speak plain HTTP, and loading the system's certificates would slow every restart.
+    builder.redirect(reqwest::redirect::Policy::none()).tls_built_in_root_certs(false)
+}
+
+impl Node {
+    /// Recovers the node's state and listens on `address`, whose port may be 0.
+    pub async fn start(config: Config, address: SocketAddr) -> Result<Node, Error> {
+        let nodes = config.instance.nodes;
+        if config.peers.len() != nodes || config.id.0 >= nodes {
+            return Err(Error::Misconfigured(format!(
+                "a cluster of {nodes} needs {nodes} peer addresses and an id from 1 to {nodes}"
+            )));
+        }
+        let peers = Peers::connect(&config)?;
+        let cannot_listen = |error| Error::Failed(format!("cannot listen on {address}: {error}"));
+        let listener = TcpListener::bind(address).await.map_err(cannot_listen)?;
+        let address = listener.local_addr().map_err(cannot_listen)?;
+        let (disk, recovered) = Disk::open(&config)?;
+        let (storage, disk_failure) = Storage::new(disk, recovered.states);
+        let coordinator = Arc::new(Coordinator::new(config, recovered.incarnation, storage, peers));
+        Ok(Node { listener, address, coordinator, disk_failure })
+    }
+
+    /// Where the node listens.
+    pub fn address(&self) -> SocketAddr {
+        self.address
+    }
+
+    /// Serves until something fails. There is no clean stop to get wrong: kill the process.
+    pub async fn serve(self) -> Error {
+        let listener = self.listener.tap_io(|stream| drop(stream.set_nodelay(true)));
+        tokio::select! {
+            ended = axum::serve(listener, api::routes(self.coordinator)) => {
+                Error::Failed(format!("the server stopped: {ended:?}"))
+            }
+            failure = self.disk_failure => {
+                failure.unwrap_or_else(|_| Error::Failed("the disk writer stopped".to_owned()))
+            }
+        }
+    }
+}

@@ -1,0 +1,173 @@
+//! Drives the protocol's state machines: as a server for its peers, as a client for its users.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
+
+use quorate_history::{Failure, Operation, Response};
+use serde_json::value::{RawValue, to_raw_value};
+use tokio::sync::mpsc;
+use tokio::time::{Instant, interval_at};
+
+use super::Config;
+use super::disk::Slot;
+use super::peers::{Answer, Payload, Peers};
+use super::seats::Seats;
+use super::storage::{Storage, Ticket};
+use crate::machine::{Action, Call, Caller, ClientId, Machine, Opaque, Part, Round};
+use crate::quorum::ServerSet;
+
+/// How often a round asks again the servers whose request was lost.
+const RESEND: Duration = Duration::from_millis(100);
+
+pub(super) struct Coordinator {
+    config: Config,
+    addressee: String,
+    incarnation: u64,
+    counter: AtomicU64,
+    seats: Option<Seats>,
+    blank_server: Opaque,
+    storage: Storage,
+    peers: Peers,
+}
+
+impl Coordinator {
+    pub(super) fn new(config: Config, incarnation: u64, storage: Storage, peers: Peers) -> Self {
+        let instance = &config.instance;
+        Coordinator {
+            addressee: config.addressee(config.id),
+            incarnation,
+            counter: AtomicU64::new(1),
+            seats: instance.roles.map(|roles| Seats::new(roles, config.id, instance.nodes)),
+            blank_server: instance.machine.new_server(),
+            storage,
+            peers,
+            config,
+        }
+    }
+
+    pub(super) fn config(&self) -> &Config {
+        &self.config
+    }
+
+    pub(super) fn addressee(&self) -> &str {
+        &self.addressee
+    }
+
+    pub(super) fn incarnation(&self) -> u64 {
+        self.incarnation
+    }
+
+    /// Serves a peer's requests, and gives the replies once what they depend on is on disk.
+    pub(super) async fn serve(&self, requests: Vec<(String, Opaque)>) -> Vec<Box<RawValue>> {
+        let mut last = Ticket::default();
+        let mut replies = Vec::with_capacity(requests.len());
+        for (key, request) in requests {
+            let (reply, ticket) = self.serve_unsaved(key, &request);
+            last = last.max(ticket);
+            replies.push(reply.encode());
+        }
+        self.storage.saved(last).await;
+        replies
+    }
+
+    /// Carries out a user's operation. Dropping the future abandons it, as a crash would.
+    pub(super) async fn run(&self, key: &str, operation: &Operation) -> Result<Response, Failure> {
+        let seat = match &self.seats {
+            Some(seats) => Some(seats.take(operation).await?),
+            None => None,
+        };
+        let pinned =
+            seat.as_ref().map(|seat| Slot { key: key.to_owned(), client: Some(seat.client()) });
+        let caller = Caller {
+            client: seat.as_ref().map_or(ClientId(self.config.id.0), |seat| seat.client()),
+            incarnation: self.incarnation,
+            counter: self.counter.fetch_add(1, Ordering::Relaxed),
+        };
+        let blank = self.machine().new_memory();
+        let mut memory = match &pinned {
+            Some(slot) => self.storage.update(slot.clone(), &blank, |memory| memory.clone()).0,
+            None => blank.clone(),
+        };
+        let (mut call, mut action) = Call::begin(self.machine(), caller, &mut memory, operation);
+        loop {
+            if let Some(slot) = &pinned {
+                let remember = |stored: &mut Opaque| *stored = memory.clone();
+                self.storage.saved(self.storage.update(slot.clone(), &blank, remember).1).await;
+            }
+            action = match action {
+                Action::Wait => std::future::pending().await,
+                Action::Ask(round) => self.conduct(key, &mut call, &mut memory, round).await,
+                Action::Finish(result) => {
+                    return result;
+                }
+            };
+        }
+    }
+
+    /// Runs one round until the protocol has seen enough.
+    async fn conduct(
+        &self,
+        key: &str,
+        call: &mut Call,
+        memory: &mut Opaque,
+        round: Round,
+    ) -> Action {
+        let payload = payload(key, &round);
+        let (answers, mut inbox) = mpsc::unbounded_channel();
+        let mut awaited = round.to;
+        let mut own = self.send(key, &round, &payload, awaited, &answers);
+        let mut resend = interval_at(Instant::now() + RESEND, RESEND);
+        loop {
+            let own_ticket = own.as_ref().map(|&(_, ticket)| ticket);
+            let (from, reply) = tokio::select! {
+                Some(Answer { from, reply }) = inbox.recv() => {
+                    (from, reply.and_then(|json| self.machine().decode(Part::Reply, json.get()).ok()))
+                }
+                () = self.storage.saved(own_ticket.unwrap_or_default()), if own.is_some() => {
+                    (self.config.id, own.take().map(|(reply, _)| reply))
+                }
+                _ = resend.tick() => {
+                    let silent = call.unanswered().map(|round| round.to).unwrap_or_default();
+                    own = self.send(key, &round, &payload, silent.without(awaited), &answers).or(own);
+                    awaited = silent;
+                    continue;
+                }
+            };
+            awaited = awaited.without(ServerSet::from_iter([from]));
+            let Some(reply) = reply else { continue };
+            match call.receive(self.machine(), memory, round.id, from, reply) {
+                Action::Wait => {}
+                action => return action,
+            }
+        }
+    }
+
+    /// Sends a round's request. If this node is among `to`, gives its own reply, not yet saved.
+    fn send(
+        &self,
+        key: &str,
+        round: &Round,
+        payload: &Payload,
+        to: ServerSet,
+        answers: &mpsc::UnboundedSender<Answer>,
+    ) -> Option<(Opaque, Ticket)> {
+        let me = self.config.id;
+        for server in to.iter().filter(|&server| server != me) {
+            self.peers.send(server, payload, answers);
+        }
+        to.contains(me).then(|| self.serve_unsaved(key.to_owned(), &round.request))
+    }
+
+    fn serve_unsaved(&self, key: String, request: &Opaque) -> (Opaque, Ticket) {
+        let serve = |state: &mut Opaque| self.machine().serve(self.config.id, state, request);
+        self.storage.update(Slot { key, client: None }, &self.blank_server, serve)
+    }
+
+    fn machine(&self) -> &Machine {
+        &self.config.instance.machine
+    }
+}
+
+fn payload(key: &str, round: &Round) -> Payload {
+    to_raw_value(&(key, round.request.encode())).expect("a string and JSON serialize").into()
+}

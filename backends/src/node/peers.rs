@@ -1,0 +1,135 @@
+//! Requests to the other nodes. Those that wait for the same node travel in one HTTP request.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use reqwest::Url;
+use serde_json::value::RawValue;
+use tokio::sync::mpsc;
+use tokio::task::JoinSet;
+use tokio::time::{Instant, timeout};
+
+use super::{ADDRESSEE, Config, Error};
+use crate::quorum::ServerId;
+
+pub(super) const ROUTE: &str = "/v1/peer";
+
+/// How long a silent peer is waited for, and how long a request may queue.
+const PATIENCE: Duration = Duration::from_secs(2);
+/// How long the next batch waits for the one before. A fast link so carries few, full batches,
+/// and a slow one is not made slower.
+const GATHER: Duration = Duration::from_millis(10);
+const BATCHES_IN_FLIGHT: usize = 8;
+const BATCH_REQUESTS: usize = 256;
+const BATCH_BYTES: usize = 1 << 20;
+
+/// A key and a protocol's request, encoded once for all who get it.
+pub(super) type Payload = Arc<RawValue>;
+
+/// What became of one request. Without a reply, it may or may not have arrived.
+pub(super) struct Answer {
+    pub(super) from: ServerId,
+    pub(super) reply: Option<Box<RawValue>>,
+}
+
+pub(super) struct Peers {
+    queues: Vec<mpsc::UnboundedSender<Letter>>,
+}
+
+struct Letter {
+    payload: Payload,
+    answers: mpsc::UnboundedSender<Answer>,
+    posted: Instant,
+}
+
+struct Peer {
+    id: ServerId,
+    url: Url,
+    addressee: String,
+    http: reqwest::Client,
+}
+
+impl Peers {
+    pub(super) fn connect(config: &Config) -> Result<Peers, Error> {
+        let http = super::http().connect_timeout(PATIENCE).read_timeout(PATIENCE).build();
+        let http = http.map_err(|error| Error::Failed(format!("no HTTP client: {error}")))?;
+        let mut queues = Vec::new();
+        for (index, address) in config.peers.iter().enumerate() {
+            let url = Url::parse(&format!("http://{address}{ROUTE}")).ok();
+            let url = url.filter(|url| url.path() == ROUTE).ok_or_else(|| {
+                Error::Misconfigured(format!("the peer address {address:?} is not HOST:PORT"))
+            })?;
+            let id = ServerId(index);
+            let peer = Peer { id, url, addressee: config.addressee(id), http: http.clone() };
+            let (queue, letters) = mpsc::unbounded_channel();
+            tokio::spawn(Arc::new(peer).deliver(letters));
+            queues.push(queue);
+        }
+        Ok(Peers { queues })
+    }
+
+    /// Sends `payload` once. Exactly one [`Answer`] follows.
+    pub(super) fn send(
+        &self,
+        to: ServerId,
+        payload: &Payload,
+        answers: &mpsc::UnboundedSender<Answer>,
+    ) {
+        let (payload, answers) = (payload.clone(), answers.clone());
+        let _ = self.queues[to.0].send(Letter { payload, answers, posted: Instant::now() });
+    }
+}
+
+impl Peer {
+    async fn deliver(self: Arc<Self>, mut letters: mpsc::UnboundedReceiver<Letter>) {
+        let mut in_flight = JoinSet::new();
+        while let Some(first) = letters.recv().await {
+            let batch = self.gather(first, &mut letters);
+            if batch.is_empty() {
+                continue;
+            }
+            while in_flight.try_join_next().is_some() {}
+            in_flight.spawn(self.clone().exchange(batch));
+            if in_flight.len() < BATCHES_IN_FLIGHT {
+                let _ = timeout(GATHER, in_flight.join_next()).await;
+            } else {
+                in_flight.join_next().await;
+            }
+        }
+    }
+
+    /// Gives up on old letters, which is what bounds the queue to a node that is cut off.
+    fn gather(&self, first: Letter, letters: &mut mpsc::UnboundedReceiver<Letter>) -> Vec<Letter> {
+        let (mut batch, mut bytes) = (Vec::new(), 0);
+        for letter in std::iter::once(first).chain(std::iter::from_fn(|| letters.try_recv().ok())) {
+            if letter.posted.elapsed() > PATIENCE {
+                self.answer(letter, None);
+                continue;
+            }
+            bytes += letter.payload.get().len();
+            batch.push(letter);
+            if batch.len() == BATCH_REQUESTS || bytes >= BATCH_BYTES {
+                break;
+            }
+        }
+        batch
+    }
+
+    async fn exchange(self: Arc<Self>, batch: Vec<Letter>) {
+        let mut replies = self.post(&batch).await.unwrap_or_default().into_iter();
+        for letter in batch {
+            self.answer(letter, replies.next());
+        }
+    }
+
+    async fn post(&self, batch: &[Letter]) -> Option<Vec<Box<RawValue>>> {
+        let payloads: Vec<&RawValue> = batch.iter().map(|letter| &*letter.payload).collect();
+        let request = self.http.post(self.url.clone()).header(ADDRESSEE, &self.addressee);
+        let response = request.json(&payloads).send().await.ok()?;
+        response.error_for_status().ok()?.json().await.ok()
+    }
+
+    fn answer(&self, letter: Letter, reply: Option<Box<RawValue>>) {
+        let _ = letter.answers.send(Answer { from: self.id, reply });
+    }
+}

@@ -1,0 +1,117 @@
+//! A node's state: served from memory, and committed to disk in groups.
+//!
+//! Each change gets a [`Ticket`]. Whatever depends on the change, a read of it included, waits for
+//! the ticket before it leaves the node. Changes made during one sync share the next.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+
+use tokio::sync::{oneshot, watch};
+
+use super::Error;
+use super::disk::{Disk, Slot};
+use crate::machine::Opaque;
+
+/// A change's place in the queue for the disk. The default is on disk already.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Ticket(u64);
+
+pub(super) struct Storage {
+    shared: Arc<Shared>,
+    durable: watch::Receiver<Ticket>,
+}
+
+struct Shared {
+    ledger: Mutex<Ledger>,
+    work: Condvar,
+}
+
+#[derive(Default)]
+struct Ledger {
+    states: HashMap<Slot, (Opaque, Ticket)>,
+    unsaved: HashMap<Slot, Opaque>,
+    last: Ticket,
+    closed: bool,
+}
+
+impl Storage {
+    /// Starts the thread that writes. The receiver gets the error that stops it.
+    pub(super) fn new(
+        disk: Disk,
+        states: HashMap<Slot, Opaque>,
+    ) -> (Storage, oneshot::Receiver<Error>) {
+        let states = states.into_iter().map(|(slot, state)| (slot, (state, Ticket(0)))).collect();
+        let ledger = Mutex::new(Ledger { states, ..Ledger::default() });
+        let shared = Arc::new(Shared { ledger, work: Condvar::new() });
+        let (announce, durable) = watch::channel(Ticket(0));
+        let (fail, failure) = oneshot::channel();
+        let writer = shared.clone();
+        std::thread::spawn(move || {
+            while let Some((changes, last)) = writer.next_group() {
+                if let Err(error) = disk.commit(&changes) {
+                    return drop(fail.send(error));
+                }
+                announce.send_replace(last);
+            }
+        });
+        (Storage { shared, durable }, failure)
+    }
+
+    /// Lets `change` replace the state in `slot`, which is `blank` if it was never changed.
+    pub(super) fn update<R>(
+        &self,
+        slot: Slot,
+        blank: &Opaque,
+        change: impl FnOnce(&mut Opaque) -> R,
+    ) -> (R, Ticket) {
+        let mut ledger = self.shared.lock();
+        let (before, ticket) = match ledger.states.get(&slot) {
+            Some((state, ticket)) => (state, *ticket),
+            None => (blank, Ticket(0)),
+        };
+        let mut state = before.clone();
+        let result = change(&mut state);
+        if state.is(before) {
+            return (result, ticket);
+        }
+        ledger.last.0 += 1;
+        let ticket = ledger.last;
+        ledger.unsaved.insert(slot.clone(), state.clone());
+        ledger.states.insert(slot, (state, ticket));
+        (result, ticket)
+    }
+
+    /// Waits until `ticket` is on disk: for ever if the disk has failed, since the node is ending.
+    pub(super) async fn saved(&self, ticket: Ticket) {
+        if *self.durable.borrow() >= ticket {
+            return;
+        }
+        // The requests that are ready to run get to join the same group.
+        tokio::task::yield_now().await;
+        self.shared.work.notify_one();
+        if self.durable.clone().wait_for(|&durable| durable >= ticket).await.is_err() {
+            std::future::pending().await
+        }
+    }
+}
+
+impl Drop for Storage {
+    fn drop(&mut self) {
+        self.shared.lock().closed = true;
+        self.shared.work.notify_one();
+    }
+}
+
+impl Shared {
+    fn lock(&self) -> MutexGuard<'_, Ledger> {
+        // A protocol that panics was working on a copy, so the ledger is still whole.
+        self.ledger.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn next_group(&self) -> Option<(HashMap<Slot, Opaque>, Ticket)> {
+        let idle = |ledger: &mut Ledger| ledger.unsaved.is_empty() && !ledger.closed;
+        let woken = self.work.wait_while(self.lock(), idle);
+        let mut ledger = woken.unwrap_or_else(PoisonError::into_inner);
+        (!ledger.closed).then(|| (std::mem::take(&mut ledger.unsaved), ledger.last))
+    }
+}
