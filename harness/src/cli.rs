@@ -9,7 +9,7 @@ use clap::{CommandFactory, Parser};
 use quorate_backends::registry::Wishes;
 
 use crate::exit::{self, Exit};
-use crate::{check, experiment, report, serve, sim, suite};
+use crate::{check, experiment, list, node, report, run, serve, sim, suite};
 
 /// Fault-injection tests for replicated registers, with a checked verdict.
 #[derive(Parser)]
@@ -27,6 +27,7 @@ Examples:
 Exit codes: 0 valid, 1 invalid, 2 unknown, 254 bad arguments or input, 255 the tool or set-up failed."
 )]
 enum Command {
+    Run(run::Args),
     Check(check::Args),
     Sim(sim::Args),
     Replay(sim::ReplayArgs),
@@ -34,6 +35,8 @@ enum Command {
     Suite(suite::Args),
     Report(report::Args),
     Serve(serve::Args),
+    Node(node::Args),
+    List(list::Args),
     /// Print a completion script for a shell
     #[command(after_help = "Example:\n  source <(quorate completions bash)")]
     Completions {
@@ -60,6 +63,7 @@ pub fn main() -> ExitCode {
 
 fn execute(command: Command) -> Result<Exit> {
     match command {
+        Command::Run(args) => run::execute(args),
         Command::Check(args) => check::execute(args),
         Command::Sim(args) => sim::execute(args),
         Command::Replay(args) => sim::replay(args),
@@ -67,6 +71,8 @@ fn execute(command: Command) -> Result<Exit> {
         Command::Suite(args) => suite::execute(args),
         Command::Report(args) => report::execute(args),
         Command::Serve(args) => serve::execute(args),
+        Command::Node(args) => node::execute(args),
+        Command::List(args) => list::execute(args),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Command::command(), "quorate", &mut script);

@@ -5,7 +5,10 @@ mod exit;
 
 mod check;
 mod cli;
+mod cluster;
 mod experiment;
+mod list;
+mod node;
 mod report;
 mod run;
 mod serve;

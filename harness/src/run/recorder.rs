@@ -1,0 +1,53 @@
+//! Appends events to `history.jsonl` as they happen, and keeps none of them in memory.
+
+use std::fs::File;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
+use std::time::Instant;
+
+use anyhow::{Context, Result};
+use quorate_history::Event;
+
+pub(super) struct Recorder {
+    path: PathBuf,
+    began: Instant,
+    tape: Mutex<Tape>,
+}
+
+struct Tape {
+    file: File,
+    lines: usize,
+    /// Set by the first failed write. A history cut short can be judged; one with a hole cannot.
+    broken: Option<io::Error>,
+}
+
+impl Recorder {
+    pub(super) fn create(path: &Path) -> Result<Recorder> {
+        let file = File::create_new(path).map_err(|error| match error.kind() {
+            io::ErrorKind::AlreadyExists => {
+                bad_input!("{} belongs to another run; give --out a new directory", path.display())
+            }
+            _ => anyhow::Error::new(error).context(format!("cannot create {}", path.display())),
+        })?;
+        let tape = Mutex::new(Tape { file, lines: 0, broken: None });
+        Ok(Recorder { path: path.to_owned(), began: Instant::now(), tape })
+    }
+
+    /// Appends `event` and gives its line. An operation is sent only after this has returned.
+    pub(super) fn record(&self, mut event: Event) -> Result<usize> {
+        let mut tape = self.tape.lock().unwrap_or_else(PoisonError::into_inner);
+        if tape.broken.is_none() {
+            event.time = Some(self.began.elapsed().as_nanos() as u64);
+            let mut line = serde_json::to_vec(&event)?;
+            line.push(b'\n');
+            tape.broken = tape.file.write_all(&line).err();
+            tape.lines += 1;
+        }
+        match &tape.broken {
+            None => Ok(tape.lines),
+            Some(error) => Err(anyhow::anyhow!("{error}"))
+                .with_context(|| format!("cannot write {}", self.path.display())),
+        }
+    }
+}

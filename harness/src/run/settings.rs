@@ -1,0 +1,257 @@
+//! The flags of a run, and what they come to for one subject.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::Result;
+use quorate_checker::Model;
+use quorate_history::History;
+use quorate_nemesis::{Fault, NodeId, Schedule, Terms};
+use quorate_workloads::{Plan, Role, Workload};
+use serde_json::{Map, Value as Json, json};
+
+use super::system::Profile;
+use crate::cli::{command_line, fresh_seed, parse_duration};
+use crate::exit;
+
+const MAX_CLIENTS: usize = 10_000;
+const MAX_KEYS: usize = 100_000;
+const MAX_FILE_BYTES: usize = 16 << 20;
+
+/// What to put a subject through.
+#[derive(clap::Args, Clone, Debug, Default)]
+pub(crate) struct Load {
+    /// The mix of operations; see `quorate list` [default: what suits the backend]
+    #[arg(long, value_name = "NAME")]
+    pub(crate) workload: Option<String>,
+    /// The faults, or none, or all [default: kill,partition,delay for our protocols]
+    #[arg(long, value_name = "A,B")]
+    pub(crate) nemesis: Option<String>,
+    /// Clients at work at once [default: two for each node, or W + R]
+    #[arg(long, value_name = "N")]
+    pub(crate) concurrency: Option<usize>,
+    /// Registers [default: 8]
+    #[arg(long, value_name = "N")]
+    pub(crate) keys: Option<usize>,
+    /// Operations a second over all clients; 0: no limit [default: 300, and 20 for file]
+    #[arg(long, value_name = "N")]
+    pub(crate) rate: Option<f64>,
+    /// How long the load lasts, such as 10s or 2m [default: 10s for our protocols]
+    #[arg(long, value_name = "DURATION", value_parser = parse_duration)]
+    pub(crate) time_limit: Option<Duration>,
+    /// How long a client waits for an answer [default: 500ms for our protocols, 5s for file]
+    #[arg(long, value_name = "DURATION", value_parser = parse_duration)]
+    pub(crate) timeout: Option<Duration>,
+    /// Bytes in each value of the file workload [default: 1048576]
+    #[arg(long, value_name = "BYTES")]
+    pub(crate) file_size: Option<usize>,
+    /// Decides the operations and the faults [default: a fresh one]
+    #[arg(long, value_name = "N")]
+    pub(crate) seed: Option<u64>,
+    /// The model to check [default: what the backend promises]
+    #[arg(long, value_name = "NAME")]
+    pub(crate) model: Option<String>,
+    /// A new or empty directory for the history, the report and the logs [default: under runs/]
+    #[arg(long, value_name = "DIR")]
+    pub(crate) out: Option<PathBuf>,
+}
+
+/// Everything about a run that is known before it starts.
+#[derive(Clone)]
+pub(super) struct Settings {
+    pub(super) profile: Profile,
+    pub(super) plan: Plan,
+    pub(super) faults: Vec<Fault>,
+    pub(super) rate: f64,
+    pub(super) time_limit: Duration,
+    pub(super) timeout: Duration,
+    pub(super) model: Model,
+    file_size: Option<usize>,
+}
+
+impl Settings {
+    pub(super) fn new(profile: &Profile, load: &Load) -> Result<Settings> {
+        let workload = choose_workload(profile, load.workload.as_deref())?;
+        let roles = profile.instance.as_ref().and_then(|instance| instance.roles);
+        let clients = roles.map_or(2 * profile.nodes.max(3), |roles| roles.writers + roles.readers);
+        let clients = within("--concurrency", load.concurrency.unwrap_or(clients), MAX_CLIENTS)?;
+        let keys = within("--keys", load.keys.unwrap_or(8), MAX_KEYS)?;
+        let plan = Plan::new(workload, load.seed.unwrap_or_else(fresh_seed), keys, clients);
+
+        let files = workload.name() == "file";
+        if let Some(bytes) = load.file_size {
+            if !files {
+                return Err(bad_input!("--file-size goes with --workload file"));
+            }
+            within("--file-size", bytes, MAX_FILE_BYTES)?;
+        }
+        let rate = load.rate.unwrap_or(if files { 20.0 } else { 300.0 });
+        if rate != 0.0 && !(0.001..=1e9).contains(&rate) {
+            return Err(bad_input!("--rate must be from 0.001 to 1e9, or 0 for no limit"));
+        }
+        let timeout = profile.timeout.max(Duration::from_secs(if files { 5 } else { 0 }));
+        let timeout = load.timeout.unwrap_or(timeout);
+        let time_limit = load.time_limit.unwrap_or(profile.default_time_limit);
+        if timeout.is_zero() || time_limit.is_zero() {
+            return Err(bad_input!("--time-limit and --timeout must be more than 0, such as 10s"));
+        }
+        Ok(Settings {
+            faults: choose_faults(profile, load.nemesis.as_deref())?,
+            model: choose_model(plan, workload.model(&profile.model), load.model.as_deref())?,
+            profile: profile.clone(),
+            plan,
+            rate,
+            time_limit,
+            timeout,
+            file_size: load.file_size,
+        })
+    }
+
+    pub(super) fn schedule(&self) -> Schedule {
+        let Profile { nodes, tolerated, pace, .. } = self.profile;
+        let mut terms = Terms::new(nodes, tolerated, &self.faults, self.time_limit);
+        terms.pace = pace;
+        Schedule::new(self.plan.seed, &terms)
+    }
+
+    /// Which node client number `client` talks to, and what it may do there.
+    pub(super) fn seat(&self, client: usize) -> (NodeId, Role) {
+        let node = |identity: usize| NodeId(identity % self.profile.nodes);
+        match self.profile.instance.as_ref().and_then(|instance| instance.roles) {
+            None => (node(client), Role::Both),
+            Some(roles) if client < roles.writers => (node(client), Role::Writer),
+            // Clients beyond W + R share the readers, so that one writer's writes never overlap.
+            Some(roles) => {
+                let reader = (client - roles.writers) % roles.readers.max(1);
+                (node(roles.writers + reader), Role::Reader)
+            }
+        }
+    }
+
+    /// The nodes that can be asked to read.
+    pub(super) fn reading_nodes(&self) -> Vec<NodeId> {
+        let roles = self.profile.instance.as_ref().and_then(|instance| instance.roles);
+        let nodes = self.profile.nodes;
+        let readers = roles.map_or(0..nodes, |roles| roles.writers..roles.writers + roles.readers);
+        readers.take(nodes).map(|client| self.seat(client).0).collect()
+    }
+
+    pub(super) fn nemesis(&self) -> String {
+        if self.faults.is_empty() { "none".to_owned() } else { joined(&self.faults, ",") }
+    }
+
+    /// The command that repeats the run.
+    pub(super) fn command(&self) -> String {
+        let mut words = vec!["run".to_owned()];
+        words.extend(self.profile.flags.iter().cloned());
+        for (name, value) in self.load() {
+            let value = value.as_str().map_or_else(|| value.to_string(), str::to_owned);
+            words.extend([format!("--{}", name.replace('_', "-")), value]);
+        }
+        words.extend(["--model".to_owned(), self.model.to_string()]);
+        words.extend(["--seed".to_owned(), self.plan.seed.to_string()]);
+        command_line(&words)
+    }
+
+    /// The settings as `results.json` holds them.
+    pub(super) fn to_json(&self) -> Map<String, Json> {
+        let profile = &self.profile;
+        let mut settings = vec![
+            ("backend", json!(profile.name)),
+            ("nodes", json!(profile.nodes)),
+            ("faults", json!(profile.tolerated)),
+        ];
+        if let Some(instance) = &profile.instance {
+            let wishes = &instance.wishes;
+            settings.extend(instance.roles.map(|roles| ("writers", json!(roles.writers))));
+            settings.extend(instance.roles.map(|roles| ("readers", json!(roles.readers))));
+            settings.extend(wishes.quorums.as_ref().map(|system| ("quorums", json!(system))));
+        }
+        let options = profile.flags.windows(2).filter(|pair| pair[0] == "--option");
+        let options: Vec<_> = options.map(|pair| pair[1].as_str()).collect();
+        settings.extend((!options.is_empty()).then(|| ("options", json!(options.join(",")))));
+        settings.into_iter().chain(self.load()).map(|(name, value)| (name.into(), value)).collect()
+    }
+
+    fn load(&self) -> Vec<(&'static str, Json)> {
+        let duration = |span| json!(humantime::format_duration(span).to_string().replace(' ', ""));
+        let whole = self.rate.fract() == 0.0;
+        let mut load = vec![
+            ("workload", json!(self.plan.workload.name())),
+            ("nemesis", json!(self.nemesis())),
+            ("concurrency", json!(self.plan.clients)),
+            ("keys", json!(self.plan.keys)),
+            ("rate", if whole { json!(self.rate as u64) } else { json!(self.rate) }),
+            ("time_limit", duration(self.time_limit)),
+            ("timeout", duration(self.timeout)),
+        ];
+        load.extend(self.file_size.map(|bytes| ("file_size", json!(bytes))));
+        load
+    }
+}
+
+fn within(flag: &str, count: usize, most: usize) -> Result<usize> {
+    let usable = (1..=most).contains(&count).then_some(count);
+    usable.ok_or_else(|| bad_input!("{flag} must be from 1 to {most}, not {count}"))
+}
+
+fn joined(items: &[impl ToString], separator: &str) -> String {
+    items.iter().map(ToString::to_string).collect::<Vec<_>>().join(separator)
+}
+
+fn choose_workload(profile: &Profile, name: Option<&str>) -> Result<Workload> {
+    let named = name.map(str::parse).transpose().map_err(exit::bad_input)?;
+    let workload = named.or(profile.workloads.first().copied());
+    workload.filter(|workload| profile.workloads.contains(workload)).ok_or_else(|| {
+        bad_input!(
+            "{} cannot serve the workload {}; it can serve {}",
+            profile.name,
+            name.unwrap_or_default(),
+            joined(&profile.workloads, ", ")
+        )
+    })
+}
+
+fn choose_faults(profile: &Profile, names: Option<&str>) -> Result<Vec<Fault>> {
+    let possible =
+        |fault: &Fault| profile.faults.contains(fault) && fault.least_nodes() <= profile.nodes;
+    let Some(names) = names else {
+        return Ok(profile.default_faults.iter().copied().filter(possible).collect());
+    };
+    let all: Vec<_> = Fault::ALL.iter().copied().filter(possible).collect();
+    let mut faults = Vec::new();
+    for name in names.split(',') {
+        match name.trim().to_lowercase().as_str() {
+            "none" => {}
+            "all" => faults.extend(all.iter().filter(|&&fault| fault != Fault::Wipe)),
+            _ => faults.push(name.parse().map_err(exit::bad_input)?),
+        }
+    }
+    if let Some(fault) = faults.iter().find(|fault| !possible(fault)) {
+        let why = match profile.faults.contains(fault) {
+            true => format!("{fault} needs at least {} nodes", fault.least_nodes()),
+            false => format!("{} cannot be put through {fault}", profile.name),
+        };
+        let choices = if all.is_empty() { "none".to_owned() } else { joined(&all, ", ") };
+        return Err(bad_input!("{why}; here --nemesis takes {choices}"));
+    }
+    faults.sort();
+    faults.dedup();
+    Ok(faults)
+}
+
+/// Refuses now a model that could not read the history afterwards.
+fn choose_model(plan: Plan, promised: &str, name: Option<&str>) -> Result<Model> {
+    let model: Model = name.unwrap_or(promised).parse().map_err(exit::bad_input)?;
+    let mut generator = plan.generator(0, Role::Both);
+    let sample =
+        (0..64).map(|process| plan.record(generator.next_operation().1.invocation(process)));
+    match quorate_checker::check(&History::from_events(sample)?, model) {
+        Ok(_) => Ok(model),
+        Err(error) => Err(bad_input!(
+            "the model {model} cannot judge the workload {} ({}); {promised} can",
+            plan.workload,
+            error.cause()
+        )),
+    }
+}
