@@ -69,6 +69,17 @@ impl Proxies {
             conditions.homes.extend(home.map(|home| (node, home)));
         });
     }
+
+    /// Carries a connection that was accepted elsewhere as if it had come in on `link`.
+    pub(crate) async fn adopt(&self, dialer: TcpStream, listener: Option<TcpStream>, link: Link) {
+        let _ = splice(dialer, listener, link, self.shared.clone()).await;
+    }
+
+    /// Of `links`, one that is cut if any is, or else the slowest.
+    pub(crate) fn worst(&self, links: impl Iterator<Item = Link>) -> Option<Link> {
+        let conditions = self.shared.conditions.borrow();
+        links.max_by_key(|&link| (conditions.grudge.cuts(link), conditions.delays.on(link)))
+    }
 }
 
 impl Network for Proxies {
@@ -115,15 +126,22 @@ async fn listen(listener: TcpListener, link: Link, shared: Arc<Shared>) {
     }
 }
 
-async fn relay(mut dialer: TcpStream, link: Link, shared: Arc<Shared>) -> io::Result<()> {
-    let (home, resets) = {
-        let conditions = shared.conditions.borrow();
-        (conditions.homes.get(&link.to).copied(), conditions.resets)
-    };
+async fn relay(dialer: TcpStream, link: Link, shared: Arc<Shared>) -> io::Result<()> {
+    let home = shared.conditions.borrow().homes.get(&link.to).copied();
     let listener = match home {
         Some(home) => TcpStream::connect(home).await.ok(),
         None => None,
     };
+    splice(dialer, listener, link, shared).await
+}
+
+async fn splice(
+    mut dialer: TcpStream,
+    listener: Option<TcpStream>,
+    link: Link,
+    shared: Arc<Shared>,
+) -> io::Result<()> {
+    let resets = shared.conditions.borrow().resets;
     let Some(mut listener) = listener else {
         // News of a dead node does not cross a cut either.
         shared.until_mended(link.reversed()).await;

@@ -1,0 +1,112 @@
+//! The switchboard tells callers apart by their processes.
+#![cfg(target_os = "linux")]
+
+use std::io::Write;
+use std::net::SocketAddr;
+use std::process::{Command, Stdio};
+use std::time::{Duration, Instant};
+
+use quorate_nemesis::isolation::Switchboard;
+use quorate_nemesis::{Grudge, Link, Network, NodeId, Process};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::{TcpListener, TcpStream};
+
+const CALLEE: NodeId = NodeId(2);
+
+/// A switchboard of three nodes, the address that the third advertises, and where it listens.
+async fn switchboard() -> (Switchboard, SocketAddr, TcpListener) {
+    let mut switchboard = Switchboard::open(3).await.unwrap();
+    let home = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let front = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let advertised = front.local_addr().unwrap();
+    switchboard.connect(front, CALLEE, home.local_addr().unwrap());
+    (switchboard, advertised, home)
+}
+
+/// A node whose grandchild dials `address` and sends there whatever the node is told.
+fn dial(switchboard: &Switchboard, node: usize, address: SocketAddr) -> Process {
+    let script = format!("cat > /dev/tcp/127.0.0.1/{}; true", address.port());
+    let mut command = Command::new("bash");
+    command.args(["-c", &script]).stdin(Stdio::piped()).stderr(Stdio::null());
+    switchboard.enrol(NodeId(node), || Process::spawn(&mut command)).unwrap()
+}
+
+fn tell(node: &mut Process, byte: u8) {
+    node.child().stdin.as_mut().unwrap().write_all(&[byte]).unwrap();
+}
+
+async fn hear(stream: &mut TcpStream) -> Option<u8> {
+    stream.read_u8().await.ok()
+}
+
+async fn stays_silent(stream: &mut TcpStream) -> bool {
+    tokio::time::timeout(Duration::from_millis(300), hear(stream)).await.is_err()
+}
+
+#[tokio::test]
+async fn a_cut_silences_one_caller_of_an_address_and_not_the_others() {
+    let (switchboard, advertised, home) = switchboard().await;
+    let mut first = dial(&switchboard, 0, advertised);
+    let mut from_first = home.accept().await.unwrap().0;
+    let mut second = dial(&switchboard, 1, advertised);
+    let mut from_second = home.accept().await.unwrap().0;
+    let mut client = TcpStream::connect(advertised).await.unwrap();
+    let mut from_client = home.accept().await.unwrap().0;
+    tell(&mut first, 1);
+    assert_eq!(hear(&mut from_first).await, Some(1));
+
+    switchboard.cut(&Grudge::isolate(NodeId(0), 3)).unwrap();
+    tell(&mut first, 2);
+    tell(&mut second, 3);
+    client.write_u8(4).await.unwrap();
+
+    assert_eq!(hear(&mut from_second).await, Some(3));
+    assert_eq!(hear(&mut from_client).await, Some(4));
+    assert!(stays_silent(&mut from_first).await);
+    assert!(switchboard.was_used());
+}
+
+#[tokio::test]
+async fn a_link_can_be_slowed_and_reset() {
+    let (switchboard, advertised, home) = switchboard().await;
+    let mut node = dial(&switchboard, 0, advertised);
+    let mut from_node = home.accept().await.unwrap().0;
+    let late = Duration::from_millis(200);
+    let slow = [(Link { from: NodeId(0), to: CALLEE }, late)];
+    switchboard.delay(&slow.into_iter().collect()).unwrap();
+
+    let sent = Instant::now();
+    tell(&mut node, 1);
+    assert_eq!(hear(&mut from_node).await, Some(1));
+    assert!(sent.elapsed() >= late);
+
+    switchboard.reset().unwrap();
+    assert_eq!(hear(&mut from_node).await, None);
+}
+
+#[tokio::test]
+async fn a_caller_that_has_hung_up_does_not_get_past_a_cut() {
+    let (switchboard, advertised, home) = switchboard().await;
+    // The switchboard shares this thread, so it cannot answer before the call is over.
+    let script = format!("echo > /dev/tcp/127.0.0.1/{}", advertised.port());
+    let call = || assert!(Command::new("bash").args(["-c", &script]).status().unwrap().success());
+    call();
+    assert_eq!(hear(&mut home.accept().await.unwrap().0).await, Some(b'\n'));
+
+    switchboard.cut(&Grudge::isolate(CALLEE, 3)).unwrap();
+    call();
+    assert!(stays_silent(&mut home.accept().await.unwrap().0).await);
+}
+
+#[tokio::test]
+async fn nodes_that_bypass_the_switchboard_make_a_cut_fail() {
+    let (switchboard, _, home) = switchboard().await;
+    let _first = dial(&switchboard, 0, home.local_addr().unwrap());
+    let accepted = home.accept().await.unwrap().0.into_std().unwrap();
+    let mut callee = Command::new("sleep");
+    callee.arg("600").stdin(std::os::fd::OwnedFd::from(accepted));
+    let _callee = switchboard.enrol(CALLEE, || Process::spawn(&mut callee)).unwrap();
+
+    let error = switchboard.cut(&Grudge::isolate(CALLEE, 3)).unwrap_err();
+    assert!(error.to_string().starts_with("n1 and n3 are connected directly"), "{error}");
+}
