@@ -1,5 +1,6 @@
 //! `quorate run`: a cluster, a load, faults, and a verdict on what the clients saw.
 
+mod beat;
 mod clients;
 mod faults;
 mod judge;

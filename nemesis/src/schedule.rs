@@ -19,7 +19,8 @@ const EPISODE: Range<f64> = 0.6..1.4;
 const FLAP: Range<f64> = 0.05..0.2;
 const ROLLING_STEP: Range<f64> = 0.02..0.05;
 
-const SLOW_LINK_MS: Range<u64> = 5..50;
+const SLOW_MS: Range<u64> = 5..50;
+const VERY_SLOW_MS: Range<u64> = 50..120;
 
 /// What a schedule must fit.
 #[derive(Clone, Debug)]
@@ -228,14 +229,15 @@ impl Composer<'_> {
                 }
             }
             Fault::IsolateLeader => self.hold(Action::IsolateLeader, EPISODE, Action::Heal),
+            // A write from one of the few then rests on a minority for a while, in plain view.
+            Fault::Delay if heads && nodes > 2 => {
+                let lopsided = |link: &Link| few.contains(&link.from) && link.to != order[nodes - 1];
+                self.slow(Link::all(nodes).filter(lopsided), VERY_SLOW_MS);
+            }
             Fault::Delay => {
                 let mut links: Vec<_> = Link::all(nodes).collect();
                 links.shuffle(&mut self.rng);
-                links.truncate(links.len() / 2);
-                let slow =
-                    |link| (link, Duration::from_millis(self.rng.random_range(SLOW_LINK_MS)));
-                let links = links.into_iter().map(slow).collect();
-                self.hold(Action::Delay { links }, EPISODE, Action::Undelay);
+                self.slow(links[..links.len() / 2].iter().copied(), SLOW_MS);
             }
             Fault::Reset => self.push(Action::Reset),
         }
@@ -243,6 +245,12 @@ impl Composer<'_> {
 
     fn cut(&mut self, shape: &'static str, cut: Grudge, paces: Range<f64>) {
         self.hold(Action::Partition { shape, cut }, paces, Action::Heal);
+    }
+
+    fn slow(&mut self, links: impl Iterator<Item = Link>, milliseconds: Range<u64>) {
+        let mut delay = || Duration::from_millis(self.rng.random_range(milliseconds.clone()));
+        let links = links.map(|link| (link, delay())).collect();
+        self.hold(Action::Delay { links }, EPISODE, Action::Undelay);
     }
 
     fn hold(&mut self, fault: Action, paces: Range<f64>, heal: Action) {

@@ -1,6 +1,5 @@
 //! The clients of a run: the load, and the last look at every key.
 
-use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
@@ -11,9 +10,10 @@ use quorate_checker::Violation;
 use quorate_history::{Event, Failure, Kind, Operation, Response};
 use quorate_nemesis::NodeId;
 use tokio::task::JoinSet;
-use tokio::time::{Instant, MissedTickBehavior, interval_at, sleep, timeout};
+use tokio::time::{Instant, sleep, timeout};
 use tokio_util::sync::CancellationToken;
 
+use super::beat::Beat;
 use super::stage::Stage;
 
 /// Keeps a client of a dead node from filling the history with failures.
@@ -62,15 +62,10 @@ async fn work(
     let (node, role) = stage.settings.seat(client);
     let mut generator = plan.generator(client, role);
     let mut actor = Actor::new(stage, node, client as i64);
-    // All clients keep one beat, so that they collide even at a low rate.
-    let mut beat = (rate > 0.0).then(|| {
-        let mut beat = interval_at(began, Duration::from_secs_f64(plan.clients as f64 / rate));
-        beat.set_missed_tick_behavior(MissedTickBehavior::Skip);
-        beat
-    });
+    let mut beat = (rate > 0.0).then(|| Beat::new(began, rate / plan.clients as f64));
     loop {
         if let Some(beat) = &mut beat {
-            stop.run_until_cancelled(beat.tick()).await;
+            stop.run_until_cancelled(beat.turn()).await;
         }
         if stop.is_cancelled() {
             return Ok(());
@@ -102,11 +97,11 @@ pub(super) async fn final_reads(stage: &Arc<Stage>) -> Result<Vec<String>> {
             Ok(plan.keys)
         });
     }
-    let mut reached = BTreeSet::from([0]);
+    let mut reached = 0;
     while let Some(ended) = readers.join_next().await {
-        reached.insert(ended??);
+        reached = reached.max(ended??);
     }
-    Ok((reached.pop_last().unwrap_or(0)..plan.keys).map(|key| plan.key_name(key)).collect())
+    Ok((reached..plan.keys).map(|key| plan.key_name(key)).collect())
 }
 
 /// Invokes `operation`, and calls its outcome unknown if no answer comes within `patience`.
