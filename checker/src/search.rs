@@ -24,6 +24,9 @@ use crate::register::{Finding, Op, Proof};
 /// The most operations that may be open at once on one key, not counting those of unknown outcome.
 const MAX_OPEN: usize = 4096;
 
+/// The steps without progress after which the search first counts as stalled.
+const FIRST_EFFORT: usize = 4096;
+
 /// `completions` are the indexes of the operations that succeeded, in order of completion.
 pub(crate) fn check(
     key: &Key<Op>,
@@ -39,7 +42,7 @@ pub(crate) fn check(
         return Finding::Unknown(words.on_key(&why));
     };
     let shrinker = Shrinker { ops: &key.ops, completions, values: key.names.len(), text: &text };
-    let mut effort = 10_000 + 20 * key.ops.len();
+    let mut effort = FIRST_EFFORT;
     let why = loop {
         let answer = search.run(effort, meter, true);
         let stalled_at = search.horizon();
@@ -53,7 +56,7 @@ pub(crate) fn check(
                     .unwrap_or_else(|| shrinker.everything(stalled_at)),
             ),
             Answer::Paused if meter.is_moot() => break "another key was found invalid",
-            Answer::Paused => shrinker.refute(stalled_at, effort / 4, &mut meter.beside()),
+            Answer::Paused => shrinker.refute(stalled_at, effort, &mut meter.beside()),
         };
         if let Some(window) = refuted {
             drop(search);

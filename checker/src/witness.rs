@@ -10,6 +10,16 @@ use serde::{Deserialize, Serialize};
 
 use crate::Model;
 
+/// The models whose definitions the routine knows.
+const VERIFIABLE: [Model; 6] = [
+    Model::Safe,
+    Model::Regular,
+    Model::Atomic,
+    Model::WeakCoverable,
+    Model::StrongCoverable,
+    Model::Kv,
+];
+
 /// Why a history is valid. Operations are named by the lines of their invocations.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -54,16 +64,41 @@ fn end(call: &Call<'_>) -> usize {
     call.completion_line().filter(|_| call.outcome() == Outcome::Ok).unwrap_or(usize::MAX)
 }
 
+fn refuse_newer(format: u32) -> Result<(), WitnessError> {
+    if format <= Witness::FORMAT {
+        return Ok(());
+    }
+    let ours = Witness::FORMAT;
+    Err(WitnessError(format!(
+        "the witness is in format {format}, and this release reads up to format {ours}"
+    )))
+}
+
+/// Reads the JSON that a witness serializes to. A newer format is refused.
+impl std::str::FromStr for Witness {
+    type Err = WitnessError;
+
+    fn from_str(json: &str) -> Result<Witness, WitnessError> {
+        #[derive(Deserialize)]
+        #[serde(expecting = "an object with a `format`")]
+        struct Header {
+            format: u32,
+        }
+
+        let malformed = |error| WitnessError(format!("not a witness: {error}"));
+        refuse_newer(serde_json::from_str::<Header>(json).map_err(malformed)?.format)?;
+        serde_json::from_str(json).map_err(malformed)
+    }
+}
+
 impl Witness {
     pub(crate) const FORMAT: u32 = 1;
 
     /// Verifies that this shows `history` to satisfy the model.
     pub fn verify(&self, history: &History) -> Result<(), WitnessError> {
-        if self.format > Witness::FORMAT {
-            let (theirs, ours) = (self.format, Witness::FORMAT);
-            return Err(WitnessError(format!(
-                "the witness has format {theirs}; this release reads format {ours}"
-            )));
+        refuse_newer(self.format)?;
+        if !VERIFIABLE.contains(&self.model) {
+            return Err(WitnessError(format!("an order cannot show the model {}", self.model)));
         }
         let mut keys = vec![(Vec::new(), Vec::new()); history.key_count()];
         let mut placed = HashSet::new();

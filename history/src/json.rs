@@ -52,9 +52,9 @@ fn rewrite(json: &str, depth: usize) -> Result<String, String> {
     })
 }
 
-/// A finite number; a whole one is spelled as the integer that it equals.
+/// A finite number; a whole one that is exact is spelled as an integer.
 pub(crate) fn float(number: f64) -> String {
-    if number.fract() == 0.0 && number.abs() < 1e18 {
+    if number.fract() == 0.0 && number.abs() < 9e15 {
         (number as i64).to_string()
     } else {
         format!("{number:?}")

@@ -84,7 +84,7 @@ fn has_tuples(history: &mut History) -> bool {
     let tuples = certain && all_pairs;
     if any_update && !tuples {
         let warning = "every written value is a pair, and is taken as one value of one register; \
-                       if the pairs are [key value], ask for keys in tuples";
+                       if the pairs are [key value], check with --keys tuples";
         history.warnings.push(warning.to_owned());
     }
     tuples

@@ -33,14 +33,14 @@ const STEPS_PER_CHECK: usize = 1024;
 pub(super) enum Answer {
     Valid,
     Invalid,
-    /// The effort is spent. The search can be run again.
+    /// It has stalled. The search can be run again.
     Paused,
     /// A limit was reached.
     Stopped(&'static str),
 }
 
 pub(super) trait Search {
-    /// Takes up to `effort` more steps, and if `report`, says how far they get.
+    /// Goes on until `effort` steps in a row get no further, and if `report`, says how far it is.
     fn run(&mut self, effort: usize, meter: &mut Meter<'_>, report: bool) -> Answer;
 
     /// How many completions some order gets past.
@@ -214,7 +214,7 @@ impl<'a, const W: usize> Explorer<'a, W> {
 
 impl<const W: usize> Search for Explorer<'_, W> {
     fn run(&mut self, effort: usize, meter: &mut Meter<'_>, report: bool) -> Answer {
-        let (mut work, mut checked) = (0, 0);
+        let (mut work, mut checked, mut advanced) = (0, 0, (self.furthest, 0));
         while self.goal.is_none() {
             let Some(more) = self.step() else { return Answer::Invalid };
             work += more;
@@ -224,7 +224,9 @@ impl<const W: usize> Search for Explorer<'_, W> {
                 if let Err(why) = meter.check(self.memory()) {
                     return Answer::Stopped(why);
                 }
-                if work >= effort {
+                if self.furthest > advanced.0 {
+                    advanced = (self.furthest, work);
+                } else if work - advanced.1 >= effort {
                     return Answer::Paused;
                 }
             }

@@ -121,8 +121,7 @@ impl Shrinker<'_> {
             while start < window.required.len() {
                 let mut trial = window.required.clone();
                 trial.drain(start..trial.len().min(start + run));
-                let answer =
-                    self.attempt(window, &trial, TRIAL_EFFORT + 20 * window.ops.len(), meter);
+                let answer = self.attempt(window, &trial, TRIAL_EFFORT, meter);
                 let searched = if matches!(answer, Answer::Paused) { TRIAL_EFFORT } else { 0 };
                 effort_left =
                     effort_left.saturating_sub(window.ops.len() + self.values / 8 + searched);

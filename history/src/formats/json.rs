@@ -1,5 +1,7 @@
 //! Events as JSON objects.
 
+mod plain;
+
 use std::borrow::Cow;
 use std::fmt;
 
@@ -25,6 +27,10 @@ impl Syntax for Json {
                 format!("expected a JSON object, not `{}`", start(text)),
             ));
         }
+        if let Some(length) = plain::event(text, fields) {
+            return Ok(length);
+        }
+        *fields = Fields::default();
         let mut end = 0;
         let mut deserializer = serde_json::Deserializer::from_str(text);
         match deserializer.deserialize_map(Object { text, fields, end: &mut end }) {

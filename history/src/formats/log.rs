@@ -36,7 +36,7 @@ struct Log {
 impl Log {
     fn line(&mut self, line: &str, number: usize, builder: &mut Builder) -> Result<(), Error> {
         let line = line.trim();
-        match columns(line) {
+        match self.columns(line) {
             Some(columns) => {
                 self.prefixed.get_or_insert(columns.len() < line.len());
                 builder
@@ -56,7 +56,7 @@ impl Log {
 
     /// Takes the last line, which has no line end.
     fn finish(mut self, last: &str, number: usize, builder: &mut Builder) -> Result<(), Error> {
-        let event = columns(last.trim()).map(fields);
+        let event = self.columns(last.trim()).map(fields);
         if builder.is_empty() && event.is_none() {
             let (number, line) = self.stray.unwrap_or_else(|| (number, start(last)));
             let cause = format!("expected a history as JSON, EDN or a Jepsen log, not `{line}`");
@@ -76,22 +76,23 @@ impl Log {
         }
         Ok(())
     }
+
+    /// The part of `line` that holds an event: all of it, or what follows the logger's name.
+    fn columns<'a>(&self, line: &'a str) -> Option<&'a str> {
+        if self.prefixed != Some(true) && is_event(line) {
+            return Some(line);
+        }
+        let after = |logger| line.split_once(logger).map(|(_, message)| message);
+        let message = ["jepsen.util", "jepsen.print"].into_iter().find_map(after)?.trim_start();
+        let message =
+            [": ", "- "].into_iter().find_map(|mark| message.strip_prefix(mark)).unwrap_or(message);
+        is_event(message).then(|| message.trim_start())
+    }
 }
 
 /// Whether the value is the start of `nil`.
 fn is_cut(fields: &Fields<'_>) -> bool {
     matches!(fields.value.as_deref(), Some(r#""n""# | r#""ni""#))
-}
-
-/// The part of `line` that holds an event: all of it, or what follows the logger's name.
-fn columns(line: &str) -> Option<&str> {
-    let after = |separator| line.split_once(separator).map(|(_, message)| message.trim_start());
-    let mut messages = [Some(line)].into_iter().chain([" - ", ": "].into_iter().map(after));
-    let second = || after(" - ")?.split_once(" - ").map(|(_, message)| message.trim_start());
-    messages.find_map(|message| message.filter(|message| is_event(message))).or_else(|| {
-        // Jepsen's console puts a dash after the thread's name, and another after the logger's.
-        second().filter(|message| is_event(message))
-    })
 }
 
 fn is_event(message: &str) -> bool {
