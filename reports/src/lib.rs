@@ -1,7 +1,8 @@
 //! Pages and files that explain a test run.
 //!
 //! One run is its [`Results`], which are stored as `results.json`, and a [`Report`], which is one
-//! HTML file. [`counterexample`] draws a violation for a terminal.
+//! HTML file. [`counterexample`] draws a violation for a terminal. Many runs with the verdicts
+//! that they should give are [`SuiteResults`], and many nights of those are a [`Site`].
 //!
 //! ```
 //! use quorate_checker::{Judgement, Violation};
@@ -30,18 +31,25 @@ mod faults;
 mod html;
 mod impact;
 mod lineage;
+mod listing;
+mod logs;
 mod page;
 mod results;
+mod site;
 mod statistics;
 mod stored;
+mod suite;
 mod terminal;
 mod trace;
 mod words;
 
 pub use error::Error;
 pub use impact::Impact;
+pub use listing::listing;
 pub use page::Report;
 pub use results::Results;
+pub use site::Site;
 pub use statistics::{Counts, Latency, Statistics};
+pub use suite::{Case, CaseResult, Status, SuiteResults};
 pub use terminal::counterexample;
 pub use trace::Trace;

@@ -2,7 +2,6 @@
 
 mod conflict;
 mod diagram;
-mod logs;
 mod series;
 mod tables;
 mod timeline;
@@ -16,7 +15,7 @@ use quorate_history::History;
 
 use crate::faults::{self, Fault};
 use crate::html::{self, Tone};
-use crate::{Error, Results, Trace, stored, words};
+use crate::{Error, Results, Trace, logs, stored, words};
 
 const SCRIPTS: [&str; 4] = [
     include_str!("../assets/plot.js"),
@@ -86,7 +85,7 @@ impl<'a> Report<'a> {
             ("settings", "Settings", Some(tables::settings(results))),
             ("logs", "Node logs", logs),
         ];
-        let (tone, headline) = self.headline();
+        let (tone, headline) = headline(results);
         let body = html! {
             (html::banner(tone, &headline, &self.subline()))
             (self.findings(&faults))
@@ -106,17 +105,6 @@ impl<'a> Report<'a> {
             }
         };
         html::document(&format!("{} {headline}", tone.sign()), body, &SCRIPTS)
-    }
-
-    fn headline(&self) -> (Tone, String) {
-        let Results { judgement, error, .. } = self.results;
-        let (subject, model) = (self.results.subject(), words::line(&judgement.model, 40));
-        match judgement.verdict {
-            Verdict::Invalid => (Tone::Bad, format!("Invalid: {subject} is not {model}")),
-            _ if error.is_some() => (Tone::Bad, format!("Error: the run of {subject} failed")),
-            Verdict::Valid => (Tone::Good, format!("Valid: no violation of {model} in {subject}")),
-            Verdict::Unknown => (Tone::Doubt, format!("Unknown: no verdict on {subject}")),
-        }
     }
 
     fn subline(&self) -> String {
@@ -168,5 +156,16 @@ impl<'a> Report<'a> {
                 }
             }
         }
+    }
+}
+
+pub(crate) fn headline(results: &Results) -> (Tone, String) {
+    let Results { judgement, error, .. } = results;
+    let (subject, model) = (results.subject(), words::line(&judgement.model, 40));
+    match judgement.verdict {
+        Verdict::Invalid => (Tone::Bad, format!("Invalid: {subject} is not {model}")),
+        _ if error.is_some() => (Tone::Bad, format!("Error: the run of {subject} failed")),
+        Verdict::Valid => (Tone::Good, format!("Valid: no violation of {model} in {subject}")),
+        Verdict::Unknown => (Tone::Doubt, format!("Unknown: no verdict on {subject}")),
     }
 }

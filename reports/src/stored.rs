@@ -12,6 +12,7 @@ use crate::Error;
 pub(crate) const FORMAT: u32 = 1;
 
 pub(crate) const RESULTS: &str = "results.json";
+pub(crate) const INDEX: &str = "index.html";
 pub(crate) const REPORT: &str = "report.html";
 
 pub(crate) fn read<T: DeserializeOwned>(path: &Path) -> Result<T, Error> {

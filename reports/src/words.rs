@@ -154,3 +154,15 @@ pub(crate) fn moment(timestamp: &str) -> String {
         _ => line(timestamp, 40),
     }
 }
+
+/// A name for a file that any system accepts and no other `name` gets.
+pub(crate) fn slug(name: &str) -> String {
+    let words = name.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty());
+    let mut slug = words.collect::<Vec<_>>().join("-").to_lowercase();
+    slug.truncate(60);
+    if slug == name && !slug.is_empty() {
+        return slug;
+    }
+    let hash = format!("{:08x}", crc32fast::hash(name.as_bytes()));
+    if slug.is_empty() { hash } else { format!("{slug}-{hash}") }
+}

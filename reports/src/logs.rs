@@ -11,7 +11,7 @@ use crate::words;
 const MAX_EACH: u64 = 32 << 10;
 const MAX_ALL: u64 = 256 << 10;
 
-pub(super) fn section(dir: &Path) -> Option<Markup> {
+pub(crate) fn section(dir: &Path) -> Option<Markup> {
     let entries = fs::read_dir(dir).ok()?.flatten();
     let files = entries.filter(|entry| entry.file_type().is_ok_and(|kind| kind.is_file()));
     let names = files.filter_map(|file| file.file_name().into_string().ok());
@@ -35,7 +35,7 @@ pub(super) fn section(dir: &Path) -> Option<Markup> {
 }
 
 /// The whole lines in the last `limit` bytes, and whether anything came before.
-fn tail(path: &Path, limit: u64) -> io::Result<(String, bool)> {
+pub(crate) fn tail(path: &Path, limit: u64) -> io::Result<(String, bool)> {
     let mut file = File::open(path)?;
     let skipped = file.metadata()?.len().saturating_sub(limit);
     file.seek(SeekFrom::Start(skipped))?;
