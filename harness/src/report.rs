@@ -33,12 +33,8 @@ pub(crate) struct Args {
 
 pub(crate) fn execute(args: Args) -> Result<Exit> {
     let mut site = Site::open(&args.out).map_err(blame)?;
-    let mut empty = Vec::new();
-    for dir in &args.dirs {
-        if site.add(dir).map_err(blame)? == 0 {
-            empty.push(format!("{} holds no results.json", dir.display()));
-        }
-    }
+    let empty = site.add(&args.dirs).map_err(blame)?;
+    let empty: Vec<_> = empty.iter().map(|dir| format!("{} holds no results.json", dir.display())).collect();
     if empty.len() == args.dirs.len() {
         return Err(bad_input!("{}; give what `suite`, `run` or `sim` wrote", empty.join("; ")));
     }

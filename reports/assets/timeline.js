@@ -18,6 +18,7 @@ class Timeline extends Plot {
     this.kinds = kinds;
     this.row = row;
     this.top = top;
+    this.lastOfLane = new Map(operations.map((op) => [op.lane, op]));
     /** @type {Operation | undefined} */
     this.selected = undefined;
     /** @type {Set<Operation> | undefined} */
@@ -112,12 +113,13 @@ class Timeline extends Plot {
   }
 
   /**
-   * The bar of an operation. One that never completed gets a stub, since its lane goes on.
+   * The bar of an operation. One that never completed runs to the end, or is a stub if its lane goes on.
    * @param {Operation} op
    */
   bar(op) {
     const [start, end] = op[this.axis];
-    return this.pixels([start, end ?? start], end === null ? 24 : 1.5);
+    const stub = end === null && this.lastOfLane.get(op.lane) !== op;
+    return stub ? this.pixels([start, start], 24) : this.pixels([start, end]);
   }
 
   /**

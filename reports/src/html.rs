@@ -77,7 +77,8 @@ pub(crate) fn command(label: &str, command: &str) -> Markup {
     html! {
         div.command {
             span { (label) }
-            code { (words::visible(command)) }
+            // Each word is a box, so that a line does not break within a flag.
+            code { @for word in words::visible(command).split_inclusive(' ') { span { (word) } } }
             button.copy type="button" { "Copy" }
         }
     }

@@ -143,7 +143,7 @@ impl<'a> Report<'a> {
                 @for warning in self.history.warnings().iter().take(10) {
                     p.note { "Warning: " (sentence(warning)) }
                 }
-                @for note in judgement.notes.iter().take(10) { p.note { (sentence(note)) } }
+                @for note in judgement.notes.iter().take(10) { p.note { "Note: " (sentence(note)) } }
                 @if let Some(command) = command { (html::command("Run it again", command)) }
                 @if !others.is_empty() {
                     details.more {

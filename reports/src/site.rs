@@ -61,19 +61,28 @@ impl Site {
         Ok(site)
     }
 
-    /// Adds every suite, shard, site and single run in or below `dir`, and says how many it found.
-    pub fn add(&mut self, dir: impl AsRef<Path>) -> Result<usize, Error> {
-        let mut parts = sources::find(dir.as_ref())?;
+    /// Adds every suite, shard, site and single run in or below `dirs`. Returns those of `dirs`
+    /// that hold none.
+    pub fn add<'a, P: AsRef<Path>>(&mut self, dirs: &'a [P]) -> Result<Vec<&'a Path>, Error> {
+        let (mut parts, mut empty) = (Vec::new(), Vec::new());
+        for dir in dirs.iter().map(P::as_ref) {
+            let found = sources::find(dir)?;
+            empty.extend(found.is_empty().then_some(dir));
+            parts.extend(found);
+        }
         parts.sort_by(|left, right| left.results.started.cmp(&right.results.started));
-        let found = parts.len();
         for sources::Part { mut results, files } in parts {
             results.shard = None;
-            match self.nights.iter_mut().find(|night| night.admits(&results)) {
+            // A part seen before goes where it went then, and a new one to the latest run.
+            let knows = |night: &&mut Night| {
+                results.cases.iter().any(|theirs| night.results.result(&theirs.case.name).is_some())
+            };
+            match self.nights.iter_mut().filter(|night| night.admits(&results)).max_by_key(knows) {
                 Some(night) => night.merge(results, files),
                 None => self.nights.push(Night { name: self.free_name(&results), results, files }),
             }
         }
-        Ok(found)
+        Ok(empty)
     }
 
     fn free_name(&self, results: &SuiteResults) -> String {

@@ -55,17 +55,22 @@ pub(crate) fn unquoted(value: ValueRef<'_>, limit: usize) -> String {
     line(&value.as_str().unwrap_or(value.as_json().into()), limit)
 }
 
-/// What an operation asked and what came back, with each value cut to `limit` characters.
-pub(crate) fn operation(call: &Call<'_>, limit: usize) -> String {
-    let value = |value: ValueRef<'_>| line(value.as_json(), limit);
+/// What an operation asked, with its value cut to `limit` characters.
+pub(crate) fn request(call: &Call<'_>, limit: usize) -> String {
     let mut text = line(call.f(), limit);
-    let is_read = is_read(call);
-    if !is_read && (!call.argument().is_null() || call.f() == "write") {
-        text += &format!(" {}", value(call.argument()));
+    if !is_read(call) && (!call.argument().is_null() || call.f() == "write") {
+        text += &format!(" {}", line(call.argument().as_json(), limit));
     }
     if let Some(revises) = call.revises() {
         text += &format!(" on v{}", line(&revises.to_string(), 40));
     }
+    text
+}
+
+/// What an operation asked and what came back, with each value cut to `limit` characters.
+pub(crate) fn operation(call: &Call<'_>, limit: usize) -> String {
+    let value = |value: ValueRef<'_>| line(value.as_json(), limit);
+    let (text, is_read) = (request(call, limit), is_read(call));
     let refused = call.changed() == Some(false);
     let returned = call
         .result()

@@ -3,6 +3,8 @@
 //! Rows go down in order of invocation, so the bars make a staircase. Arrows down the page run
 //! below it and arrows up the page run above it, which shows a cycle as a loop.
 
+use std::collections::BTreeMap;
+
 use maud::{Markup, html};
 use quorate_checker::{Constraint, Violation};
 use quorate_history::{History, Outcome};
@@ -63,13 +65,25 @@ fn reasons(excerpt: &Excerpt<'_>, conflict: &[Constraint]) -> Markup {
                 li {
                     span.badge.against[!is_by_clock(excerpt, pair)] { (index + 1) }
                     span {
-                        "Line " (pair.before) " must come before line " (pair.after) ": "
+                        "Line " (pair.before) " before line " (pair.after) ": "
                         (words::line(&pair.reason, 200))
                     }
                 }
             }
         }
+        @if is_circular(conflict) {
+            p { strong { "The arrows go round in a circle, so no order of these operations obeys them all." } }
+        }
     }
+}
+
+/// Drops constraints whose first operation follows nothing. Only a cycle keeps any.
+fn is_circular(conflict: &[Constraint]) -> bool {
+    let mut left: Vec<_> = conflict.iter().collect();
+    while let Some(free) = left.iter().position(|pair| left.iter().all(|other| other.after != pair.before)) {
+        left.swap_remove(free);
+    }
+    !left.is_empty()
 }
 
 /// Whether the clock alone gives this order.
@@ -79,17 +93,18 @@ fn is_by_clock(excerpt: &Excerpt<'_>, pair: &Constraint) -> bool {
 }
 
 fn faults_in_force(faults: &[Fault], first: usize, last: usize) -> String {
-    let touching: Vec<_> = faults.iter().filter(|fault| fault.touches(first, last)).collect();
-    let name = |fault: &&Fault| match fault.description.as_str() {
-        "" => fault.kind.clone(),
-        description => format!("{} ({})", fault.kind, words::clip(description, 70)),
-    };
-    let names = touching.iter().take(4).map(name).collect::<Vec<_>>().join("; ");
-    match touching.len() {
-        0 => String::new(),
-        1..=4 => format!("Faults at the time: {names}. "),
-        count => format!("Faults at the time: {names}; and {} more. ", count - 4),
+    let mut kinds = BTreeMap::<_, Vec<_>>::new();
+    for fault in faults.iter().filter(|fault| fault.touches(first, last)) {
+        kinds.entry(&fault.kind).or_default().push(fault.description.as_str());
     }
+    // A description too long for a glance is in the table of faults.
+    let name = |(kind, descriptions): (&&String, &Vec<&str>)| match descriptions.join("; ") {
+        all if (1..=70).contains(&all.len()) && !descriptions.contains(&"") => format!("{kind} ({all})"),
+        _ if descriptions.len() > 1 => format!("{kind} ({} times)", descriptions.len()),
+        _ => kind.to_string(),
+    };
+    let names: Vec<_> = kinds.iter().take(8).map(name).collect();
+    if names.is_empty() { String::new() } else { format!("Faults at the time: {}. ", names.join(", ")) }
 }
 
 struct Layout<'a> {

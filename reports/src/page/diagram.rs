@@ -1,11 +1,11 @@
 //! The message diagram of a simulated schedule: a column for each actor, and a row, captioned on
 //! the right, for each thing that happened.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use maud::{Markup, html};
 use quorate_checker::Violation;
-use quorate_history::History;
+use quorate_history::{Call, History};
 
 use super::conflict::text_width;
 use crate::trace::{Message, Span};
@@ -62,7 +62,7 @@ pub(super) fn section(trace: &Trace, history: &History, violations: &[Violation]
         div.scroll.diagram tabindex="0" {
             svg.actors width=(width) height="26" aria-hidden="true" {
                 @for (actor, name) in trace.actors.iter().enumerate() {
-                    text.strong.middle x=(x(actor)) y="18" { (words::line(name, 8)) }
+                    text.strong.middle x=(x(actor)) y="18" { (words::line(name, 9)) }
                 }
             }
             svg width=(width) height=(height) role="group" aria-label="Message diagram" {
@@ -108,7 +108,7 @@ impl<'a> Diagram<'a> {
                 None => losses.entry((message.from, message.sent)).or_default().push(index),
             }
         }
-        let mut busy: std::collections::BTreeSet<_> =
+        let mut busy: BTreeSet<_> =
             rows.iter().map(|row| (row.actor, row.step)).collect();
         for &Message { from: actor, sent: step, .. } in &trace.messages {
             if busy.insert((actor, step)) {
@@ -145,17 +145,17 @@ impl<'a> Diagram<'a> {
     fn caption(&self, row: &Row) -> String {
         let actor = self.name(row.actor);
         let pointer = if self.is_guilty(row) { "▶ " } else { "" };
-        let operation = |span: usize, verb| {
+        let operation = |span: usize, verb, spell: fn(&Call<'_>, usize) -> String| {
             let Span { line, .. } = self.trace.operations[span];
-            let label = self.history.operation(line).map(|call| words::operation(&call, 24));
+            let label = self.history.operation(line).map(|call| spell(&call, 24));
             format!("{pointer}{actor} {verb} {} (line {line})", label.unwrap_or_default())
         };
         match row.what {
             What::Crash => format!("{actor} crashes"),
             What::Restart => format!("{actor} restarts"),
             What::Send => format!("{actor} sends"),
-            What::Start(span) => operation(span, "begins"),
-            What::End(span) => operation(span, "ends"),
+            What::Start(span) => operation(span, "begins", words::request),
+            What::End(span) => operation(span, "ends", words::operation),
             What::Delivery(message) => {
                 let Message { from, label, .. } = &self.trace.messages[message];
                 format!("{} → {actor}: {}", self.name(*from), words::line(label, 100))

@@ -52,7 +52,8 @@ pub(super) fn section() -> Markup {
         }
         p.note {
             span #view {} " Drag to move; double-click, pinch or Ctrl-scroll to zoom; arrow keys \
-            step through operations."
+            step through operations. A client takes a new number after an unknown outcome, and \
+            keeps its row."
         }
         p.note #sampled hidden {}
         noscript { p.note { "The timeline and the charts need JavaScript." } }
