@@ -1,0 +1,36 @@
+#!/usr/bin/env bash
+# Installs quorate as a stranger would, from git and from its packaged crates, and runs the main job
+# with each from an empty directory.
+set -euo pipefail
+
+checkout=$(git rev-parse --show-toplevel)
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+
+# The dependencies that the tests built are reused, and only our own crates are built again, fast.
+quick=(--debug --target-dir "$checkout/target" --config profile.dev.debug=false
+    --config profile.dev.opt-level=1 --config profile.dev.build-override.opt-level=0
+    --config profile.dev.package.redb.debug-assertions=false)
+patches=()
+cargo package --quiet --workspace --no-verify --locked
+for crate in target/package/quorate-*.crate; do
+    tar -xzf "$crate" -C "$scratch"
+    name=$(basename "${crate%-*}")
+    quick+=(--config "profile.dev.package.$name.opt-level=0")
+    source=$scratch/$(basename "$crate" .crate)
+    if [[ $name == quorate ]]; then
+        binary=$source
+    else
+        patches+=(--config "patch.crates-io.$name.path='$source'")
+    fi
+done
+
+cd "$scratch"
+cargo install --quiet "${quick[@]}" --locked --root from-git --git "file://$checkout" quorate
+cargo install --quiet "${quick[@]}" "${patches[@]}" --locked --root from-crates --path "$binary"
+rm -r quorate-*
+
+for root in from-git from-crates; do
+    mkdir "$root/empty"
+    (cd "$root/empty" && ../bin/quorate run && test -s runs/*/report.html)
+done
