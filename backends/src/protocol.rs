@@ -3,18 +3,22 @@
 //! A client works in rounds: it sends one request to some servers and looks at their replies as
 //! they come. Resending, and ignoring old or repeated replies, is done for it.
 
+mod step;
 mod tag;
+mod variant;
 
 use std::fmt::Debug;
 use std::hash::Hash;
 
-use quorate_history::{Failure, Operation, Response};
+use quorate_history::Operation;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::machine::Caller;
 use crate::quorum::{ServerId, ServerSet};
-pub(crate) use tag::Tagged;
+pub(crate) use step::{Ask, Step};
+pub(crate) use tag::{Tag, Tagged};
+pub(crate) use variant::{StepOf, Variant, Varied};
 
 /// Plain data, which the simulator can copy and compare.
 pub(crate) trait Data: Clone + Debug + Eq + Hash + Send + Sync + 'static {}
@@ -57,20 +61,6 @@ pub(crate) trait Protocol: Send + Sync + 'static {
     ) -> Step<Self::Phase, Self::Request>;
 }
 
-/// What a client does next.
-pub(crate) enum Step<Phase, Request> {
-    Wait,
-    Ask { to: ServerSet, request: Request, phase: Phase },
-    Return(Response),
-    Fail(Failure),
-}
-
-impl<Phase, Request> Step<Phase, Request> {
-    pub(crate) fn unsupported(operation: &Operation) -> Self {
-        Step::Fail(Failure::Definite(format!("this backend has no {}", operation.name())))
-    }
-}
-
 /// The replies to one round, at most one from each server.
 pub(crate) struct Replies<'a, R>(pub(crate) Vec<(ServerId, &'a R)>);
 
@@ -79,7 +69,21 @@ impl<'a, R> Replies<'a, R> {
         self.0.iter().map(|&(server, _)| server).collect()
     }
 
-    pub(crate) fn iter(&self) -> impl Iterator<Item = (ServerId, &'a R)> {
+    /// The servers whose reply passes `test`.
+    pub(crate) fn senders_of(&self, test: impl Fn(&R) -> bool) -> ServerSet {
+        self.iter().filter(|(_, reply)| test(reply)).map(|(server, _)| server).collect()
+    }
+
+    pub(crate) fn contents(&self) -> impl Iterator<Item = &'a R> {
+        self.0.iter().map(|&(_, reply)| reply)
+    }
+
+    /// The replies of one kind, or one part of each.
+    pub(crate) fn select<T>(&self, part: impl Fn(&'a R) -> Option<&'a T>) -> Replies<'a, T> {
+        Replies(self.iter().filter_map(|(server, reply)| Some((server, part(reply)?))).collect())
+    }
+
+    fn iter(&self) -> impl Iterator<Item = (ServerId, &'a R)> {
         self.0.iter().copied()
     }
 }

@@ -1,8 +1,15 @@
 //! Servers, sets of them, and which sets are quorums.
 
+mod forms;
+mod system;
+
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
+
+pub use forms::FORMS;
+pub(crate) use forms::parse;
+pub use system::Quorums;
 
 /// The most servers that a cluster can have.
 pub const MAX_SERVERS: usize = 64;
@@ -18,7 +25,7 @@ impl fmt::Display for ServerId {
 }
 
 /// A set of servers.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct ServerSet(u64);
 
 impl ServerSet {
@@ -35,6 +42,15 @@ impl ServerSet {
     /// The servers in this set and not in `other`.
     pub fn without(self, other: ServerSet) -> Self {
         ServerSet(self.0 & !other.0)
+    }
+
+    /// Whether the two sets share a server.
+    pub fn meets(self, other: ServerSet) -> bool {
+        self.0 & other.0 != 0
+    }
+
+    pub(crate) fn only(server: ServerId) -> Self {
+        ServerSet(1 << server.0)
     }
 
     /// How many servers the set holds.
@@ -60,30 +76,9 @@ impl FromIterator<ServerId> for ServerSet {
     }
 }
 
-/// Which sets of servers are enough to go on.
-#[derive(Clone, Debug)]
-pub struct Quorums {
-    servers: usize,
-    size: usize,
-}
-
-impl Quorums {
-    pub(crate) fn majority(servers: usize) -> Self {
-        Quorums::of_size(servers, servers / 2 + 1)
-    }
-
-    /// Any `size` servers, whether or not two such sets meet.
-    pub(crate) fn of_size(servers: usize, size: usize) -> Self {
-        Quorums { servers, size }
-    }
-
-    /// Every server.
-    pub fn servers(&self) -> ServerSet {
-        ServerSet::first(self.servers)
-    }
-
-    /// Whether `set` holds a quorum.
-    pub fn is_met_by(&self, set: ServerSet) -> bool {
-        set.len() >= self.size
+impl fmt::Debug for ServerSet {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let names: Vec<_> = self.iter().map(|server| server.to_string()).collect();
+        write!(f, "{{{}}}", names.join(", "))
     }
 }

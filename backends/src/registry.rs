@@ -1,18 +1,44 @@
 //! Every protocol by name, with what it needs and what it promises.
 
+mod bounds;
+
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
 use crate::machine::Machine;
-use crate::protocols::broken::blind_write::BlindWrite;
-use crate::protocols::broken::no_writeback::NoWriteback;
-use crate::protocols::broken::small_quorum::small_quorum;
-use crate::protocols::broken::volatile::Volatile;
-use crate::protocols::mwabd::Mwabd;
-use crate::protocols::two_round::TwoRound;
-use crate::protocols::vmwabd::Vmwabd;
-use crate::quorum::{MAX_SERVERS, Quorums};
+use crate::protocols::{self, as_printed, broken};
+use crate::quorum::{Quorums, ServerSet};
+pub(crate) use bounds::{Bound, Clients, Cluster, VIRTUAL_IDS};
+
+/// Every backend.
+pub static BACKENDS: &[Backend] = &[
+    protocols::vmwabd::BACKEND,
+    protocols::mwabd::BACKEND,
+    protocols::abd::BACKEND,
+    protocols::abd_regular::BACKEND,
+    protocols::cwfr::BACKEND,
+    protocols::semifast::BACKEND,
+    protocols::fast::BACKEND,
+    protocols::w2r1::BACKEND,
+    protocols::vldr::BACKEND,
+    protocols::strong::BACKEND,
+    protocols::ranked::BACKEND,
+    broken::impossible::W1R2,
+    broken::impossible::W1R1,
+    broken::no_writeback::BACKEND,
+    broken::volatile::BACKEND,
+    broken::small_quorum::BACKEND,
+    broken::blind_write::BACKEND,
+    broken::traceless_read::BACKEND,
+    as_printed::abd::BACKEND,
+    as_printed::cwfr::BACKEND,
+    as_printed::w2r1::BACKEND,
+    as_printed::w2r1::INSERT_ONLY,
+    as_printed::vldr::BACKEND,
+    as_printed::strong::BACKEND,
+    as_printed::strong::WRITE_ONLY,
+];
 
 /// A protocol that both drivers can run.
 #[non_exhaustive]
@@ -21,13 +47,21 @@ pub struct Backend {
     pub name: &'static str,
     /// What it is, in a line.
     pub summary: &'static str,
-    /// Whether it is wrong on purpose, and so must be caught.
+    /// Whether it is known to be wrong, and so must be caught.
     pub broken: bool,
     /// The model that it promises.
     pub model: &'static str,
     /// The workloads that it can serve, its default first.
     pub workloads: &'static [&'static str],
-    build: fn(Quorums) -> Machine,
+    /// Its bound on S, t, W and R, in words.
+    pub needs: &'static str,
+    /// What `--option` can set: each name, with what it means.
+    pub options: &'static [(&'static str, &'static str)],
+    pub(crate) bound: Bound,
+    pub(crate) clients: Clients,
+    pub(crate) update_rounds: Option<u32>,
+    pub(crate) read_rounds: Option<u32>,
+    pub(crate) build: fn(&Cluster) -> Machine,
 }
 
 /// What a user asked for. Whatever is left out gets a default that fits the backend.
@@ -71,6 +105,7 @@ pub struct Instance {
     pub read_rounds: Option<u32>,
     /// Wishes that give this very instance again, whatever the defaults become.
     pub wishes: Wishes,
+    quorums: Quorums,
 }
 
 /// A fixed set of clients: writers are numbered from 0, and readers after them.
@@ -89,45 +124,6 @@ pub struct Roles {
 #[error("{0}")]
 pub struct Refusal(String);
 
-const fn coverable(
-    name: &'static str,
-    summary: &'static str,
-    broken: bool,
-    build: fn(Quorums) -> Machine,
-) -> Backend {
-    Backend { name, summary, broken, model: "weak-coverable", workloads: &["coverable"], build }
-}
-
-/// Every backend.
-pub static BACKENDS: &[Backend] = &[
-    coverable("vmwabd", "multi-writer ABD with versions", false, |quorums| {
-        Machine::new(TwoRound { quorums, rule: Vmwabd })
-    }),
-    Backend {
-        name: "mwabd",
-        summary: "multi-writer ABD",
-        broken: false,
-        model: "atomic",
-        workloads: &["register"],
-        build: |quorums| Machine::new(TwoRound { quorums, rule: Mwabd }),
-    },
-    coverable("broken-no-writeback", "reads skip their second round", true, |quorums| {
-        Machine::new(TwoRound { quorums, rule: NoWriteback })
-    }),
-    coverable("broken-volatile", "servers forget on restart", true, |quorums| {
-        Machine::new(Volatile(TwoRound { quorums, rule: Vmwabd }))
-    }),
-    coverable("broken-small-quorum", "quorums need not meet", true, |quorums| {
-        Machine::new(small_quorum(quorums.servers().len()))
-    }),
-    coverable(
-        "broken-blind-write",
-        "a cvr-write ignores the version it revises",
-        true,
-        |quorums| Machine::new(TwoRound { quorums, rule: BlindWrite }),
-    ),
-];
-
 impl Backend {
     /// The backend called `name`.
     pub fn named(name: &str) -> Result<&'static Backend, Refusal> {
@@ -137,29 +133,32 @@ impl Backend {
         })
     }
 
+    /// Whether `--quorums` applies to it.
+    pub fn takes_quorums(&self) -> bool {
+        matches!(self.bound, Bound::Quorums { .. })
+    }
+
     /// Fills in defaults, checks the bounds and builds the state machines.
     pub fn instantiate(&'static self, wishes: &Wishes) -> Result<Instance, Refusal> {
-        let nodes = wishes.nodes.unwrap_or(5);
-        if !(1..=MAX_SERVERS).contains(&nodes) {
-            return Err(Refusal(format!("--nodes must be from 1 to {MAX_SERVERS}, not {nodes}")));
-        }
-        let faults = wishes.faults.unwrap_or((nodes - 1) / 2);
-        if faults >= nodes.div_ceil(2) && !wishes.beyond_bounds {
-            return Err(Refusal(format!(
-                "{} needs t < S/2, and {faults} < {nodes}/2 is false; \
-                 lower --faults, raise --nodes, or pass --beyond-bounds",
-                self.name
-            )));
-        }
+        let (cluster, wishes) = bounds::fit(self, wishes)?;
         Ok(Instance {
             backend: self,
-            machine: (self.build)(Quorums::majority(nodes)),
-            nodes,
-            faults,
-            roles: None,
-            update_rounds: Some(2),
-            read_rounds: Some(2),
-            wishes: Wishes { nodes: Some(nodes), faults: Some(faults), ..wishes.clone() },
+            machine: (self.build)(&cluster),
+            nodes: cluster.nodes,
+            faults: cluster.faults,
+            roles: cluster.roles,
+            update_rounds: self.update_rounds,
+            read_rounds: self.read_rounds,
+            wishes,
+            quorums: cluster.quorums,
         })
+    }
+}
+
+impl Instance {
+    /// Whether every operation is sure to finish if only the servers in `live` answer.
+    pub fn can_progress(&self, live: ServerSet) -> bool {
+        let down = self.quorums.servers().without(live).len();
+        self.quorums.is_met_by(live) && (self.backend.takes_quorums() || down <= self.faults)
     }
 }

@@ -29,6 +29,18 @@ pub enum Operation {
         /// The version that the client means to replace.
         revises: Version,
     },
+    /// Returns the value of a ranked register, and as its version the rank that wrote it.
+    RrRead {
+        /// From now on, a write of a lower rank cannot commit unseen.
+        rank: Version,
+    },
+    /// Writes to a ranked register, and commits or aborts.
+    RrWrite {
+        /// The new value.
+        value: Value,
+        /// A rank that no other write uses.
+        rank: Version,
+    },
 }
 
 /// The answer to an operation that happened.
@@ -41,12 +53,15 @@ pub struct Response {
     /// The version of `value`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub version: Option<Version>,
-    /// Whether a cvr-write replaced the value.
+    /// Whether a cvr-write replaced the value, or an rr-write committed.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub changed: Option<bool>,
     /// How many round trips the protocol took.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub rounds: Option<u32>,
+    /// Further round trips, spent first on finishing an operation that the client had abandoned.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub recovery_rounds: Option<u32>,
 }
 
 /// Why an operation has no [`Response`].
@@ -85,10 +100,12 @@ impl Operation {
             Operation::Write { .. } => "write",
             Operation::Cas { .. } => "cas",
             Operation::CvrWrite { .. } => "cvr-write",
+            Operation::RrRead { .. } => "rr-read",
+            Operation::RrWrite { .. } => "rr-write",
         }
     }
 
-    /// Whether the operation can change the register.
+    /// Whether the operation can change the register. An rr-read can: it leaves its rank there.
     pub fn is_update(&self) -> bool {
         !matches!(self, Operation::Read)
     }
@@ -103,6 +120,8 @@ impl Operation {
             Operation::CvrWrite { value, revises } => {
                 event(value.to_json()).with("revises", json!(revises))
             }
+            Operation::RrRead { rank } => event(Json::Null).with("rank", json!(rank)),
+            Operation::RrWrite { value, rank } => event(value.to_json()).with("rank", json!(rank)),
         }
     }
 
@@ -119,17 +138,25 @@ impl Operation {
             }
         };
         event.kind = Kind::Ok;
-        if !self.is_update() || response.changed == Some(false) {
+        let (reads, flag) = match self {
+            Operation::Read | Operation::RrRead { .. } => (true, "changed"),
+            Operation::RrWrite { .. } => (false, "committed"),
+            _ => (response.changed == Some(false), "changed"),
+        };
+        if reads {
             event.value = response.value.to_json();
         }
         if let Some(version) = &response.version {
             event = event.with("version", json!(version));
         }
         if let Some(changed) = response.changed {
-            event = event.with("changed", changed);
+            event = event.with(flag, changed);
         }
         if let Some(rounds) = response.rounds {
             event = event.with("rounds", rounds);
+        }
+        if let Some(rounds) = response.recovery_rounds {
+            event = event.with("recovery_rounds", rounds);
         }
         event
     }

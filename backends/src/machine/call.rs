@@ -4,6 +4,7 @@ use quorate_history::{Failure, Operation, Response};
 
 use super::erased::ErasedStep;
 use super::{Caller, Machine, Opaque};
+use crate::protocol::{Ask, Step};
 use crate::quorum::{ServerId, ServerSet};
 
 /// Names one round of one operation. A driver carries it from each request to its reply.
@@ -23,6 +24,11 @@ pub struct Round {
     pub id: RoundId,
     /// Who gets the request. The driver resends it until they reply or the round is over.
     pub to: ServerSet,
+    /// The part of `to` to try first. The rest get the request only when it is resent.
+    pub first: ServerSet,
+    /// How many duels with other clients the operation has lost. Unless it is 0, wait a random
+    /// time before sending, longer for a larger number.
+    pub backoff: u32,
     /// The request.
     pub request: Opaque,
 }
@@ -42,6 +48,9 @@ pub enum Action {
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Call {
     caller: Caller,
+    operation: Operation,
+    recovery_rounds: u32,
+    parting: Option<Round>,
     current: Option<(Round, Opaque)>,
     /// Sorted by server, so that the order of arrival does not multiply the simulator's states.
     replies: Vec<(ServerId, Opaque)>,
@@ -55,8 +64,16 @@ impl Call {
         memory: &mut Opaque,
         operation: &Operation,
     ) -> (Call, Action) {
-        let mut call = Call { caller, current: None, replies: Vec::new() };
-        let action = call.take(machine.0.begin(caller, memory, operation));
+        let mut call = Call {
+            caller,
+            operation: operation.clone(),
+            recovery_rounds: 0,
+            parting: None,
+            current: None,
+            replies: Vec::new(),
+        };
+        let step = machine.0.begin(caller, memory, operation);
+        let action = call.take(machine, memory, step);
         (call, action)
     }
 
@@ -78,35 +95,51 @@ impl Call {
         };
         self.replies.insert(place, (from, reply));
         let step = machine.0.advance(self.caller, memory, phase, &self.replies);
-        self.take(step)
+        self.take(machine, memory, step)
     }
 
     /// The current round, addressed to the servers that have not replied to it.
     pub fn unanswered(&self) -> Option<Round> {
         let (round, _) = self.current.as_ref()?;
         let answered = self.replies.iter().map(|&(server, _)| server).collect();
-        Some(Round { to: round.to.without(answered), ..round.clone() })
+        let to = round.to.without(answered);
+        Some(Round { to, first: to, ..round.clone() })
     }
 
-    fn take(&mut self, step: ErasedStep) -> Action {
+    /// Once the operation is over: a request to send once, whose replies nobody waits for.
+    pub fn parting(&self) -> Option<Round> {
+        self.parting.clone()
+    }
+
+    fn take(&mut self, machine: &Machine, memory: &mut Opaque, step: ErasedStep) -> Action {
         let rounds = self.current.as_ref().map_or(0, |(round, _)| round.id.number);
-        match step {
-            ErasedStep::Wait => Action::Wait,
-            ErasedStep::Ask { to, request, phase } => {
-                let id = RoundId { caller: self.caller, number: rounds + 1 };
-                let round = Round { id, to, request };
+        let id = RoundId { caller: self.caller, number: rounds + 1 };
+        let result = match step {
+            Step::Wait => return Action::Wait,
+            Step::Ask(Ask { to, first, backoff, request, phase }) => {
+                let round = Round { id, to, first, backoff, request };
                 self.current = Some((round.clone(), phase));
                 self.replies.clear();
-                Action::Ask(round)
+                return Action::Ask(round);
             }
-            ErasedStep::Finish(mut result) => {
-                self.current = None;
-                self.replies.clear();
-                if let Ok(response) = &mut result {
-                    response.rounds = Some(rounds);
-                }
-                Action::Finish(result)
+            Step::Recovered => {
+                self.recovery_rounds = rounds;
+                let step = machine.0.begin(self.caller, memory, &self.operation);
+                return self.take(machine, memory, step);
             }
-        }
+            Step::Return(response) => Ok(response),
+            Step::ReturnAndTell { response, to, request } => {
+                self.parting = Some(Round { id, to, first: to, backoff: 0, request });
+                Ok(response)
+            }
+            Step::Fail(failure) => Err(failure),
+        };
+        self.current = None;
+        self.replies.clear();
+        Action::Finish(result.map(|mut response| {
+            response.rounds = Some(rounds - self.recovery_rounds);
+            response.recovery_rounds = Some(self.recovery_rounds).filter(|&rounds| rounds > 0);
+            response
+        }))
     }
 }

@@ -1,16 +1,12 @@
 //! [`Protocol`] without its associated types.
 
-use quorate_history::{Failure, Operation, Response};
+use quorate_history::Operation;
 
 use super::{Caller, Opaque, Part};
 use crate::protocol::{Data, Protocol, Replies, Step, Wire};
-use crate::quorum::{ServerId, ServerSet};
+use crate::quorum::ServerId;
 
-pub(super) enum ErasedStep {
-    Wait,
-    Ask { to: ServerSet, request: Opaque, phase: Opaque },
-    Finish(Result<Response, Failure>),
-}
+pub(super) type ErasedStep = Step<Opaque, Opaque>;
 
 pub(super) trait Erased: Send + Sync {
     fn new_server(&self) -> Opaque;
@@ -53,7 +49,7 @@ impl<P: Protocol> Erased for P {
     }
 
     fn begin(&self, caller: Caller, memory: &mut Opaque, operation: &Operation) -> ErasedStep {
-        memory.update(|memory| Protocol::begin(self, caller, memory, operation)).into()
+        erase(memory.update(|memory| Protocol::begin(self, caller, memory, operation)))
     }
 
     fn advance(
@@ -64,23 +60,11 @@ impl<P: Protocol> Erased for P {
         replies: &[(ServerId, Opaque)],
     ) -> ErasedStep {
         let replies = Replies(replies.iter().map(|(from, reply)| (*from, reply.get())).collect());
-        memory
-            .update(|memory| Protocol::advance(self, caller, memory, phase.get(), &replies))
-            .into()
+        let phase = phase.get();
+        erase(memory.update(|memory| Protocol::advance(self, caller, memory, phase, &replies)))
     }
 }
 
-impl<Phase: Data, Request: Wire> From<Step<Phase, Request>> for ErasedStep {
-    fn from(step: Step<Phase, Request>) -> Self {
-        match step {
-            Step::Wait => ErasedStep::Wait,
-            Step::Ask { to, request, phase } => ErasedStep::Ask {
-                to,
-                request: Opaque::new(request),
-                phase: Opaque::transient(phase),
-            },
-            Step::Return(response) => ErasedStep::Finish(Ok(response)),
-            Step::Fail(failure) => ErasedStep::Finish(Err(failure)),
-        }
-    }
+fn erase<Phase: Data, Request: Wire>(step: Step<Phase, Request>) -> ErasedStep {
+    step.map(Opaque::transient, Opaque::new)
 }

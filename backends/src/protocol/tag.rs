@@ -1,5 +1,7 @@
 //! The tags that order writes.
 
+use std::fmt;
+
 use quorate_history::{Response, Value, Version};
 use serde::{Deserialize, Serialize};
 
@@ -9,9 +11,7 @@ use crate::machine::Caller;
 ///
 /// The papers break ties by writer alone. Ours time out and restart, and could then use one tag
 /// for two values; skipping a timestamp instead would break Evolution.
-#[derive(
-    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
-)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(crate) struct Tag {
     pub(crate) timestamp: u64,
     pub(crate) writer: Caller,
@@ -29,14 +29,36 @@ impl Tag {
     }
 }
 
+/// Short, because message diagrams show it.
+impl fmt::Debug for Tag {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(&self.version(), f)
+    }
+}
+
 /// A value and the tag that it was written with.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) struct Tagged {
     pub(crate) tag: Tag,
     pub(crate) value: Value,
 }
 
+impl fmt::Debug for Tagged {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}@{:?}", self.value, self.tag)
+    }
+}
+
 impl Tagged {
+    /// `value` under the tag that `writer` chooses after seeing `latest`.
+    pub(crate) fn after(latest: Tag, writer: Caller, value: &Value) -> Self {
+        Tagged { tag: latest.next(writer), value: value.clone() }
+    }
+
+    pub(crate) fn unversioned(&self) -> Response {
+        Response::new(self.value.clone())
+    }
+
     pub(crate) fn versioned(&self) -> Response {
         Response::new(self.value.clone()).with_version(self.tag.version())
     }

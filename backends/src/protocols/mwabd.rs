@@ -5,9 +5,25 @@
 
 use quorate_history::{Operation, Response};
 
-use super::two_round::Rule;
-use crate::machine::Caller;
+use super::two_round::{Rule, TwoRound};
+use crate::machine::{Caller, Machine};
 use crate::protocol::Tagged;
+use crate::registry::{Backend, Bound, Clients};
+
+pub(crate) const BACKEND: Backend = Backend {
+    name: "mwabd",
+    summary: "multi-writer ABD",
+    broken: false,
+    model: "atomic",
+    workloads: &["register"],
+    needs: "any quorum system",
+    options: &[],
+    bound: Bound::Quorums { default: "majority" },
+    clients: Clients::Anyone,
+    update_rounds: Some(2),
+    read_rounds: Some(2),
+    build: |cluster| Machine::new(TwoRound::new(cluster, Mwabd)),
+};
 
 pub(crate) struct Mwabd;
 
@@ -20,12 +36,10 @@ impl Rule for Mwabd {
     ) -> Option<(Option<Tagged>, Response)> {
         let pair = match operation {
             Operation::Read => latest.clone(),
-            Operation::Write { value } => {
-                Tagged { tag: latest.tag.next(caller), value: value.clone() }
-            }
+            Operation::Write { value } => Tagged::after(latest.tag, caller, value),
             _ => return None,
         };
-        let response = Response::new(pair.value.clone());
+        let response = pair.unversioned();
         Some((Some(pair), response))
     }
 }

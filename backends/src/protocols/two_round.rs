@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use crate::machine::Caller;
 use crate::protocol::{Protocol, Replies, Step, Tagged};
 use crate::quorum::{Quorums, ServerId};
+use crate::registry::Cluster;
 
 /// The one step in which members of the family differ.
 pub(crate) trait Rule: Send + Sync + 'static {
@@ -42,6 +43,25 @@ pub(crate) enum Phase {
     Propagate(Response),
 }
 
+impl Reply {
+    pub(crate) fn pair(&self) -> Option<&Tagged> {
+        match self {
+            Reply::Pair(pair) => Some(pair),
+            Reply::Ack => None,
+        }
+    }
+}
+
+impl<R> TwoRound<R> {
+    pub(crate) fn new(cluster: &Cluster, rule: R) -> Self {
+        TwoRound { quorums: cluster.quorums.clone(), rule }
+    }
+
+    pub(crate) fn propagate(&self, pair: Tagged, response: Response) -> Step<Phase, Request> {
+        Step::ask(self.quorums.servers(), Request::Propagate(pair), Phase::Propagate(response))
+    }
+}
+
 impl<R: Rule> Protocol for TwoRound<R> {
     type Server = Tagged;
     type Memory = ();
@@ -62,8 +82,7 @@ impl<R: Rule> Protocol for TwoRound<R> {
     }
 
     fn begin(&self, _: Caller, (): &mut (), operation: &Operation) -> Step<Phase, Request> {
-        let phase = Phase::Query(operation.clone());
-        Step::Ask { to: self.quorums.servers(), request: Request::Query, phase }
+        Step::ask(self.quorums.servers(), Request::Query, Phase::Query(operation.clone()))
     }
 
     fn advance(
@@ -80,17 +99,10 @@ impl<R: Rule> Protocol for TwoRound<R> {
             Phase::Query(operation) => operation,
             Phase::Propagate(response) => return Step::Return(response.clone()),
         };
-        let pairs = replies.iter().filter_map(|(_, reply)| match reply {
-            Reply::Pair(pair) => Some(pair),
-            Reply::Ack => None,
-        });
-        let Some(latest) = pairs.max_by_key(|pair| pair.tag) else { return Step::Wait };
+        let latest = replies.contents().filter_map(Reply::pair).max_by_key(|pair| pair.tag);
+        let Some(latest) = latest else { return Step::Wait };
         match self.rule.decide(caller, operation, latest) {
-            Some((Some(pair), response)) => Step::Ask {
-                to: self.quorums.servers(),
-                request: Request::Propagate(pair),
-                phase: Phase::Propagate(response),
-            },
+            Some((Some(pair), response)) => self.propagate(pair, response),
             Some((None, response)) => Step::Return(response),
             None => Step::unsupported(operation),
         }

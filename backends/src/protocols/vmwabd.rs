@@ -6,9 +6,20 @@
 
 use quorate_history::{Operation, Response};
 
-use super::two_round::Rule;
-use crate::machine::Caller;
+use super::two_round::{Rule, TwoRound};
+use crate::machine::{Caller, Machine};
 use crate::protocol::Tagged;
+use crate::registry::Backend;
+
+pub(crate) const BACKEND: Backend = Backend {
+    name: "vmwabd",
+    summary: "multi-writer ABD with versions",
+    model: "weak-coverable",
+    // Consensus is here to be caught: a weakly coverable register cannot give it.
+    workloads: &["coverable", "forged", "rmw", "file", "consensus"],
+    build: |cluster| Machine::new(TwoRound::new(cluster, Vmwabd)),
+    ..super::mwabd::BACKEND
+};
 
 pub(crate) struct Vmwabd;
 
@@ -22,7 +33,7 @@ impl Rule for Vmwabd {
         Some(match operation {
             Operation::Read => (Some(latest.clone()), latest.versioned()),
             Operation::CvrWrite { value, revises } if *revises == latest.tag.version() => {
-                let pair = Tagged { tag: latest.tag.next(caller), value: value.clone() };
+                let pair = Tagged::after(latest.tag, caller, value);
                 let response = pair.versioned().with_changed(true);
                 (Some(pair), response)
             }

@@ -2,12 +2,21 @@
 
 use quorate_history::{Operation, Response};
 
-use crate::machine::Caller;
+use crate::machine::{Caller, Machine};
 use crate::protocol::Tagged;
-use crate::protocols::two_round::Rule;
-use crate::protocols::vmwabd::Vmwabd;
+use crate::protocols::two_round::{Rule, TwoRound};
+use crate::protocols::vmwabd::{self, Vmwabd};
+use crate::registry::Backend;
 
-pub(crate) struct BlindWrite;
+pub(crate) const BACKEND: Backend = Backend {
+    name: "broken-blind-write",
+    summary: "a cvr-write ignores the version it revises",
+    broken: true,
+    build: |cluster| Machine::new(TwoRound::new(cluster, BlindWrite)),
+    ..vmwabd::BACKEND
+};
+
+struct BlindWrite;
 
 impl Rule for BlindWrite {
     fn decide(

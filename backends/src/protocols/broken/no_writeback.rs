@@ -2,12 +2,21 @@
 
 use quorate_history::{Operation, Response};
 
-use crate::machine::Caller;
+use crate::machine::{Caller, Machine};
 use crate::protocol::Tagged;
-use crate::protocols::two_round::Rule;
-use crate::protocols::vmwabd::Vmwabd;
+use crate::protocols::two_round::{Rule, TwoRound};
+use crate::protocols::vmwabd::{self, Vmwabd};
+use crate::registry::Backend;
 
-pub(crate) struct NoWriteback;
+pub(crate) const BACKEND: Backend = Backend {
+    name: "broken-no-writeback",
+    summary: "reads skip their second round",
+    broken: true,
+    build: |cluster| Machine::new(TwoRound::new(cluster, NoWriteback)),
+    ..vmwabd::BACKEND
+};
+
+struct NoWriteback;
 
 impl Rule for NoWriteback {
     fn decide(

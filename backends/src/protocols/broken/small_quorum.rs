@@ -1,9 +1,20 @@
 //! Quorums one short of a majority, so the two sides of a partition can both go on.
 
+use crate::machine::Machine;
 use crate::protocols::two_round::TwoRound;
-use crate::protocols::vmwabd::Vmwabd;
+use crate::protocols::vmwabd::{self, Vmwabd};
 use crate::quorum::Quorums;
+use crate::registry::{Backend, Bound};
 
-pub(crate) fn small_quorum(servers: usize) -> TwoRound<Vmwabd> {
-    TwoRound { quorums: Quorums::of_size(servers, (servers / 2).max(1)), rule: Vmwabd }
-}
+pub(crate) const BACKEND: Backend = Backend {
+    name: "broken-small-quorum",
+    summary: "quorums need not meet",
+    broken: true,
+    needs: "t < S/2",
+    bound: Bound::Majority,
+    build: |cluster| {
+        let quorums = Quorums::of_size(cluster.nodes, (cluster.nodes / 2).max(1));
+        Machine::new(TwoRound { quorums, rule: Vmwabd })
+    },
+    ..vmwabd::BACKEND
+};

@@ -3,16 +3,25 @@
 use quorate_history::Operation;
 use serde::{Deserialize, Serialize};
 
-use crate::machine::Caller;
+use crate::machine::{Caller, Machine};
 use crate::protocol::{Protocol, Replies, Step, Tagged};
 use crate::protocols::two_round::{Phase, Reply, Request, TwoRound};
-use crate::protocols::vmwabd::Vmwabd;
+use crate::protocols::vmwabd::{self, Vmwabd};
 use crate::quorum::ServerId;
+use crate::registry::Backend;
 
-pub(crate) struct Volatile(pub(crate) TwoRound<Vmwabd>);
+pub(crate) const BACKEND: Backend = Backend {
+    name: "broken-volatile",
+    summary: "servers forget on restart",
+    broken: true,
+    build: |cluster| Machine::new(Volatile(TwoRound::new(cluster, Vmwabd))),
+    ..vmwabd::BACKEND
+};
+
+struct Volatile(TwoRound<Vmwabd>);
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub(crate) struct Unsaved {
+struct Unsaved {
     #[serde(skip)]
     pair: Tagged,
 }

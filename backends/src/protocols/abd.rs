@@ -1,0 +1,58 @@
+//! ABD: Attiya, Bar-Noy and Dolev, *Sharing Memory Robustly in Message-Passing Systems*, as
+//! Algorithm 3.3 of the lecture notes *Quorum Systems* gives it.
+//!
+//! The only writer knows the latest timestamp, so it skips the query. Reads are as in `mwabd`.
+
+use quorate_history::Operation;
+
+use super::mwabd::{self, Mwabd};
+use super::two_round::{Phase, Reply, Request, Rule, TwoRound};
+use crate::machine::{Caller, Machine};
+use crate::protocol::{Protocol, Replies, StepOf, Tag, Tagged};
+use crate::quorum::ServerId;
+use crate::registry::{Backend, Clients};
+
+pub(crate) const BACKEND: Backend = Backend {
+    name: "abd",
+    summary: "single-writer ABD",
+    needs: "one writer, any quorum system",
+    clients: Clients::OneWriter,
+    update_rounds: Some(1),
+    build: |cluster| Machine::new(Abd(TwoRound::new(cluster, Mwabd))),
+    ..mwabd::BACKEND
+};
+
+pub(crate) struct Abd<R>(pub(crate) TwoRound<R>);
+
+impl<R: Rule> Protocol for Abd<R> {
+    type Server = Tagged;
+    /// The writer's last tag.
+    type Memory = Tag;
+    type Phase = Phase;
+    type Request = Request;
+    type Reply = Reply;
+
+    fn serve(&self, me: ServerId, stored: &mut Tagged, request: &Request) -> Reply {
+        self.0.serve(me, stored, request)
+    }
+
+    fn begin(&self, caller: Caller, last: &mut Tag, operation: &Operation) -> StepOf<Self> {
+        let Operation::Write { value } = operation else {
+            return self.0.begin(caller, &mut (), operation);
+        };
+        let pair = Tagged::after(*last, caller, value);
+        *last = pair.tag;
+        let response = pair.unversioned();
+        self.0.propagate(pair, response)
+    }
+
+    fn advance(
+        &self,
+        caller: Caller,
+        _: &mut Tag,
+        phase: &Phase,
+        replies: &Replies<'_, Reply>,
+    ) -> StepOf<Self> {
+        self.0.advance(caller, &mut (), phase, replies)
+    }
+}

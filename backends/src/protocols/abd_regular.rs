@@ -1,0 +1,33 @@
+//! ABD without the read's write-back: regular, but not atomic.
+//!
+//! While a write is under way, one read can return its value and a later read the value before.
+
+use quorate_history::{Operation, Response};
+
+use super::abd::{self, Abd};
+use super::two_round::{Rule, TwoRound};
+use crate::machine::{Caller, Machine};
+use crate::protocol::Tagged;
+use crate::registry::Backend;
+
+pub(crate) const BACKEND: Backend = Backend {
+    name: "abd-regular",
+    summary: "single-writer ABD without the write-back",
+    model: "regular",
+    read_rounds: Some(1),
+    build: |cluster| Machine::new(Abd(TwoRound::new(cluster, ReadOnce))),
+    ..abd::BACKEND
+};
+
+struct ReadOnce;
+
+impl Rule for ReadOnce {
+    fn decide(
+        &self,
+        _: Caller,
+        operation: &Operation,
+        latest: &Tagged,
+    ) -> Option<(Option<Tagged>, Response)> {
+        (*operation == Operation::Read).then(|| (None, latest.unversioned()))
+    }
+}

@@ -1,0 +1,30 @@
+//! In Figure 7 a directory does not acknowledge put-metadata, for which every client waits.
+
+use crate::machine::Machine;
+use crate::protocol::{Protocol, Variant, Varied};
+use crate::protocols::vldr::{self, Metadata, Replica, Reply, Request, Vldr};
+use crate::quorum::ServerId;
+use crate::registry::Backend;
+
+pub(crate) const BACKEND: Backend = Backend {
+    name: "vldr-as-printed",
+    summary: "directories never acknowledge, so no write ends",
+    broken: true,
+    build: |cluster| Machine::new(Varied(Vldr::new(cluster), SilentDirectory)),
+    ..vldr::BACKEND
+};
+
+struct SilentDirectory;
+
+impl Variant<Vldr> for SilentDirectory {
+    fn serve(
+        &self,
+        base: &Vldr,
+        me: ServerId,
+        state: &mut (Metadata, Replica),
+        request: &Request,
+    ) -> Reply {
+        let reply = base.serve(me, state, request);
+        if matches!(request, Request::PutMetadata(_)) { Reply::Silence } else { reply }
+    }
+}

@@ -1,0 +1,61 @@
+//! Algorithm 2 has two slips, and either lets a read miss a write that is complete.
+//!
+//! A server adds a reader to `updated` only for the values in the reader's queue, where Lemma 5
+//! needs it for every value in the reply. And it never inserts a value below its largest.
+
+use crate::machine::Machine;
+use crate::protocol::{Protocol, Tagged, Variant, Varied};
+use crate::protocols::seen::Counters;
+use crate::protocols::w2r1::{self, Reply, Request, Vector, W2r1};
+use crate::quorum::ServerId;
+use crate::registry::Backend;
+
+pub(crate) const BACKEND: Backend = Backend {
+    name: "w2r1-as-printed",
+    summary: "servers note a reader only on the values that it sent them",
+    broken: true,
+    build: |cluster| Machine::new(Varied(Varied(W2r1::new(cluster), QueueOnly), LargerOnly)),
+    ..w2r1::BACKEND
+};
+
+/// With the first slip mended, to show that the second is one too.
+pub(crate) const INSERT_ONLY: Backend = Backend {
+    name: "w2r1-insert-as-printed",
+    summary: "servers drop a new value that is below their largest",
+    build: |cluster| Machine::new(Varied(W2r1::new(cluster), LargerOnly)),
+    ..BACKEND
+};
+
+type Server = (Vector, Counters);
+
+struct QueueOnly;
+
+impl Variant<W2r1> for QueueOnly {
+    fn serve(&self, base: &W2r1, me: ServerId, server: &mut Server, request: &Request) -> Reply {
+        let Request::Read { queue, floor, stamp } = request else {
+            return base.serve(me, server, request);
+        };
+        let (vector, counters) = server;
+        if counters.admit(*stamp) {
+            vector.raise(floor);
+            queue.iter().for_each(|pair| vector.update(pair, stamp.client));
+        }
+        Reply::ReadAck(vector.clone())
+    }
+}
+
+struct LargerOnly;
+
+impl<P: Protocol<Server = Server, Request = Request, Reply = Reply>> Variant<P> for LargerOnly {
+    fn serve(&self, base: &P, me: ServerId, server: &mut Server, request: &Request) -> Reply {
+        let (vector, _) = &server;
+        let kept = |pair: &Tagged| pair.tag > vector.latest() || vector.seen(pair.tag).is_some();
+        let mut request = request.clone();
+        match &mut request {
+            Request::Write { pair, .. } if !kept(pair) => return Reply::WriteAck,
+            Request::Read { queue, .. } => queue.retain(kept),
+            _ => {}
+        }
+        base.serve(me, server, &request)
+    }
+}

@@ -1,0 +1,26 @@
+//! An rr-read does not leave its rank behind, so a write of a lower rank can commit unseen.
+
+use crate::machine::Machine;
+use crate::protocol::{Protocol, Variant, Varied};
+use crate::protocols::ranked::{self, Ranked, Reply, Request, Server};
+use crate::quorum::ServerId;
+use crate::registry::Backend;
+
+pub(crate) const BACKEND: Backend = Backend {
+    name: "broken-traceless-read",
+    summary: "an rr-read does not hold back writes of a lower rank",
+    broken: true,
+    build: |cluster| Machine::new(Varied(Ranked(cluster.quorums.clone()), TracelessRead)),
+    ..ranked::BACKEND
+};
+
+struct TracelessRead;
+
+impl Variant<Ranked> for TracelessRead {
+    fn serve(&self, base: &Ranked, me: ServerId, state: &mut Server, request: &Request) -> Reply {
+        match request {
+            Request::Read(_) => base.serve(me, &mut state.clone(), request),
+            Request::Write(_) => base.serve(me, state, request),
+        }
+    }
+}

@@ -1,0 +1,83 @@
+//! CWFR: Georgiou and Nicolaou, *Algorithm CWFR: Using Quorum Views for Fast Reads in the MWMR
+//! Setting*, section 3.2.
+//!
+//! Multi-writer ABD, but a read looks at how the tags lie in the quorum that answered, and writes
+//! back only if it cannot tell whether a write is complete.
+
+use quorate_history::Operation;
+
+use super::mwabd::{self, Mwabd};
+use super::two_round::{Phase, Reply, TwoRound};
+use crate::machine::{Caller, Machine};
+use crate::protocol::{Protocol, Replies, Step, StepOf, Tagged, Variant, Varied};
+use crate::quorum::{Quorums, ServerSet};
+use crate::registry::Backend;
+
+pub(crate) const BACKEND: Backend = Backend {
+    name: "cwfr",
+    summary: "multi-writer ABD whose reads take one round when quorum views allow",
+    build: |cluster| Machine::new(Varied(TwoRound::new(cluster, Mwabd), Cwfr { analyse })),
+    ..mwabd::BACKEND
+};
+
+pub(crate) struct Cwfr {
+    /// The view on which a read acts, given the pairs that a quorum holds.
+    pub(crate) analyse: for<'a> fn(&Quorums, Replies<'a, Tagged>) -> View<'a>,
+}
+
+/// What some servers show of the latest tag among them (Definition 3.1).
+pub(crate) enum View<'a> {
+    /// QV1: all of them hold it, so every later read will find it or a later one.
+    Everywhere(&'a Tagged),
+    /// QV2: every quorum has a server with an older tag, so its write is not complete. These
+    /// servers are the ones with an older tag.
+    Incomplete(ServerSet),
+    /// QV3: its write may be complete or not.
+    Unclear,
+}
+
+pub(crate) fn view<'a>(quorums: &Quorums, pairs: &Replies<'a, Tagged>) -> View<'a> {
+    let Some(latest) = pairs.contents().max_by_key(|pair| pair.tag) else { return View::Unclear };
+    let older = pairs.senders_of(|pair| pair.tag < latest.tag);
+    if older.is_empty() {
+        View::Everywhere(latest)
+    } else if quorums.is_met_by(quorums.servers().without(older)) {
+        View::Unclear
+    } else {
+        View::Incomplete(older)
+    }
+}
+
+/// Sets aside the servers of each incomplete write in turn.
+fn analyse<'a>(quorums: &Quorums, mut pairs: Replies<'a, Tagged>) -> View<'a> {
+    loop {
+        match view(quorums, &pairs) {
+            View::Incomplete(older) => pairs.0.retain(|&(server, _)| older.contains(server)),
+            decisive => return decisive,
+        }
+    }
+}
+
+impl Variant<TwoRound<Mwabd>> for Cwfr {
+    fn advance(
+        &self,
+        base: &TwoRound<Mwabd>,
+        caller: Caller,
+        (): &mut (),
+        phase: &Phase,
+        replies: &Replies<'_, Reply>,
+    ) -> StepOf<TwoRound<Mwabd>> {
+        if *phase == Phase::Query(Operation::Read)
+            && let Some(quorum) = base.quorums.within(replies.senders())
+        {
+            let mut pairs = replies.select(Reply::pair);
+            pairs.0.retain(|&(server, _)| quorum.contains(server));
+            match (self.analyse)(&base.quorums, pairs) {
+                View::Everywhere(pair) => return Step::Return(pair.unversioned()),
+                View::Incomplete(_) => return Step::Wait,
+                View::Unclear => {}
+            }
+        }
+        base.advance(caller, &mut (), phase, replies)
+    }
+}

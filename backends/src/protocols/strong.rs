@@ -1,0 +1,188 @@
+//! A strongly coverable register from one consensus for each version: Nicolaou, Fernández Anta and
+//! Georgiou, *CoVer-ability*, Figure 6, with Paxos as the consensus.
+//!
+//! The figure keeps every instance, and clients walk the chain. Here a server keeps the latest
+//! decision that it knows, and is an acceptor only in the instance that revises it. To a motion in
+//! an earlier instance it answers with that decision, and never votes there again.
+//!
+//! Whoever got a version chosen had a majority move to the version before. So when an operation
+//! begins, the newest version is the latest that a majority knows, or the one after.
+
+use quorate_history::{Failure, Operation, Response};
+use serde::{Deserialize, Serialize};
+
+use super::paxos::{Acceptor, Motion, Progress, Proposer};
+use super::vmwabd;
+use crate::machine::{Caller, Machine};
+use crate::protocol::{Ask, Protocol, Replies, Step, StepOf, Tag, Tagged};
+use crate::quorum::{Quorums, ServerId};
+use crate::registry::{Backend, Bound};
+
+pub(crate) const BACKEND: Backend = Backend {
+    name: "strong",
+    summary: "a strongly coverable register: one Paxos for each version",
+    model: "strong-coverable",
+    needs: "t < S/2",
+    bound: Bound::Majority,
+    update_rounds: None,
+    read_rounds: None,
+    build: |cluster| Machine::new(Strong(cluster.quorums.clone())),
+    ..vmwabd::BACKEND
+};
+
+/// How many versions a decision lists, so that a writer that was overtaken can tell if it won.
+const LINEAGE: usize = 16;
+
+struct Strong(Quorums);
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+struct Decision {
+    pair: Tagged,
+    /// Its tag and those before it, the newest first.
+    lineage: Vec<Tag>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+struct Server {
+    latest: Decision,
+    next: Acceptor,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+enum Request {
+    Query,
+    /// A motion in the instance that revises this decision.
+    Vote(Decision, Motion),
+    Learn(Decision),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+enum Phase {
+    Query(Operation),
+    Vote(Operation, Decision, Box<Proposer>),
+}
+
+impl Decision {
+    fn then(&self, pair: Tagged) -> Decision {
+        let lineage = std::iter::once(pair.tag).chain(self.lineage.iter().copied());
+        Decision { lineage: lineage.take(LINEAGE).collect(), pair }
+    }
+
+    /// What `operation` proposes as the next version, if this is the one that it revises.
+    fn revision(&self, caller: Caller, operation: &Operation) -> Option<Tagged> {
+        let Operation::CvrWrite { value, revises } = operation else { return None };
+        (*revises == self.pair.tag.version()).then(|| Tagged::after(self.pair.tag, caller, value))
+    }
+
+    /// Ends an operation that changed nothing.
+    fn found(&self, operation: &Operation) -> Response {
+        let response = self.pair.versioned();
+        if operation.is_update() { response.with_changed(false) } else { response }
+    }
+}
+
+impl Server {
+    fn learn(&mut self, decision: &Decision) {
+        if decision.pair.tag > self.latest.pair.tag {
+            *self = Server { latest: decision.clone(), next: Acceptor::default() };
+        }
+    }
+}
+
+impl Strong {
+    fn vote(&self, operation: &Operation, base: &Decision, proposer: Proposer) -> StepOf<Self> {
+        let (request, backoff) =
+            (Request::Vote(base.clone(), proposer.motion.clone()), proposer.backoff());
+        let phase = Phase::Vote(operation.clone(), base.clone(), Box::new(proposer));
+        Step::Ask(Ask { backoff, ..Ask::new(self.0.servers(), request, phase) })
+    }
+
+    /// Goes on from `later`, which was decided after the version on which `proposer` worked.
+    fn conclude(
+        &self,
+        caller: Caller,
+        operation: &Operation,
+        proposer: &Proposer,
+        later: Decision,
+    ) -> StepOf<Self> {
+        let response = if let Some(own) = &proposer.own {
+            match later.lineage.iter().find(|tag| tag.timestamp == own.tag.timestamp) {
+                Some(&winner) if winner == own.tag => own.versioned().with_changed(true),
+                Some(_) => later.found(operation),
+                None => {
+                    return Step::Fail(Failure::Unknown(format!("overtaken by {LINEAGE} versions")));
+                }
+            }
+        } else if let own @ Some(_) = later.revision(caller, operation) {
+            return self.vote(operation, &later, Proposer::new(caller, own, &Replies(Vec::new())));
+        } else {
+            later.found(operation)
+        };
+        Step::ReturnAndTell { response, to: self.0.servers(), request: Request::Learn(later) }
+    }
+}
+
+impl Protocol for Strong {
+    type Server = Server;
+    type Memory = ();
+    type Phase = Phase;
+    type Request = Request;
+    type Reply = Server;
+
+    fn serve(&self, _: ServerId, server: &mut Server, request: &Request) -> Server {
+        match request {
+            Request::Query => {}
+            Request::Learn(decision) => server.learn(decision),
+            Request::Vote(base, motion) => {
+                server.learn(base);
+                if server.latest.pair.tag == base.pair.tag {
+                    server.next.vote(motion);
+                }
+            }
+        }
+        server.clone()
+    }
+
+    fn begin(&self, _: Caller, (): &mut (), operation: &Operation) -> StepOf<Self> {
+        if !matches!(operation, Operation::Read | Operation::CvrWrite { .. }) {
+            return Step::unsupported(operation);
+        }
+        Step::ask(self.0.servers(), Request::Query, Phase::Query(operation.clone()))
+    }
+
+    fn advance(
+        &self,
+        caller: Caller,
+        (): &mut (),
+        phase: &Phase,
+        replies: &Replies<'_, Server>,
+    ) -> StepOf<Self> {
+        let latest = replies.contents().map(|it| &it.latest).max_by_key(|it| it.pair.tag);
+        let Some(latest) = latest else { return Step::Wait };
+        let votes =
+            replies.select(|it| (it.latest.pair.tag == latest.pair.tag).then_some(&it.next));
+        match phase {
+            Phase::Query(_) if !self.0.is_met_by(replies.senders()) => Step::Wait,
+            Phase::Query(operation) => {
+                let own = latest.revision(caller, operation);
+                if own.is_none() && votes.contents().all(|acceptor| acceptor.accepted.is_none()) {
+                    return Step::Return(latest.found(operation));
+                }
+                self.vote(operation, latest, Proposer::new(caller, own, &votes))
+            }
+            Phase::Vote(operation, base, proposer) if latest.pair.tag > base.pair.tag => {
+                self.conclude(caller, operation, proposer, latest.clone())
+            }
+            Phase::Vote(operation, base, proposer) => {
+                match proposer.advance(caller, &self.0, &votes) {
+                    Progress::Wait => Step::Wait,
+                    Progress::Ask(proposer) => self.vote(operation, base, proposer),
+                    Progress::Chosen(pair) => {
+                        self.conclude(caller, operation, proposer, base.then(pair))
+                    }
+                    Progress::Open => Step::Return(base.found(operation)),
+                }
+            }
+        }
+    }
+}
