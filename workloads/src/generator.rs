@@ -2,37 +2,31 @@
 
 use std::collections::HashMap;
 
-use quorate_history::{Event, Failure, Operation, Response, Value, Version};
+use quorate_history::{Failure, Operation, Response, Value, Version};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
+use serde_json::json;
 
-use crate::Workload;
+use crate::{Plan, Workload, file};
 
 /// How often a client stays on the key that it just used, while what it knows of it is fresh.
 const STAY: f64 = 0.5;
 /// How often a cvr-write revises a version that its client knows to be old.
 const STALE: f64 = 0.1;
-
-/// What all the clients of one run share.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct Plan {
-    /// The mix of operations.
-    pub workload: Workload,
-    /// Decides every choice.
-    pub seed: u64,
-    /// How many registers there are.
-    pub keys: usize,
-    /// How many clients there are.
-    pub clients: usize,
-}
+/// How often a cvr-write of the `forged` workload revises a version that nobody wrote.
+const FORGED: f64 = 0.25;
+/// How often a ranked write has no read of its rank before it, and such a read no write after it.
+const UNPAIRED: f64 = 0.25;
+/// How often the winner of a consensus proposes to it again. The others catch up meanwhile, and
+/// then race it for the next.
+const VICTORY_LAPS: u32 = 3;
 
 /// What a client may do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Role {
-    /// Only reads.
+    /// Only reads, where the workload has plain reads.
     Reader,
-    /// Only updates.
+    /// Only updates. A read-modify-write is one, though it begins with a read.
     Writer,
     /// Anything.
     Both,
@@ -42,11 +36,15 @@ pub enum Role {
 #[derive(Clone, Debug)]
 pub struct Generator {
     plan: Plan,
+    client: usize,
     role: Role,
     rng: ChaCha8Rng,
     next_value: u64,
     key: usize,
     seen: HashMap<usize, Seen>,
+    /// Whether the last operation was a read that a write should follow on the same key.
+    halfway: bool,
+    laps_left: u32,
 }
 
 /// What a client last learned about one register.
@@ -55,57 +53,71 @@ struct Seen {
     value: Value,
     latest: Option<Version>,
     stale: Option<Version>,
+    /// The first part of the client's last rank.
+    ballot: i64,
 }
 
-impl Plan {
-    /// A plan with at least one key and one client.
-    pub fn new(workload: Workload, seed: u64, keys: usize, clients: usize) -> Self {
-        Plan { workload, seed, keys: keys.max(1), clients: clients.max(1) }
-    }
-
-    /// The generator of client number `client`, counted from 0.
-    pub fn generator(self, client: usize, role: Role) -> Generator {
-        let mut rng = ChaCha8Rng::seed_from_u64(self.seed);
-        rng.set_stream(client as u64);
-        let next_value = client as u64 + 1;
-        Generator { plan: self, role, rng, next_value, key: 0, seen: HashMap::new() }
-    }
-
-    /// The name of key number `key`.
-    pub fn key_name(self, key: usize) -> String {
-        format!("k{key}")
-    }
-
-    /// What to ask of each key at the end of a run, if the workload has a way to look.
-    pub fn final_read(self) -> Option<Operation> {
-        Some(Operation::Read)
-    }
-
-    /// The event as it goes into the history.
-    pub fn record(self, event: Event) -> Event {
-        event
+impl Seen {
+    fn count(&self) -> i64 {
+        self.latest.as_ref().and_then(|version| version.parts().first().copied()).unwrap_or(0)
     }
 }
 
 impl Generator {
+    pub(crate) fn new(plan: Plan, client: usize, role: Role) -> Self {
+        let mut rng = ChaCha8Rng::seed_from_u64(plan.seed);
+        rng.set_stream(client as u64);
+        let (next_value, seen) = (client as u64 + 1, HashMap::new());
+        Generator {
+            plan,
+            client,
+            role,
+            rng,
+            next_value,
+            key: 0,
+            seen,
+            halfway: false,
+            laps_left: 0,
+        }
+    }
+
     /// The next operation, and the number of its key.
     pub fn next_operation(&mut self) -> (usize, Operation) {
-        if !self.rng.random_bool(STAY) {
+        let workload = self.plan.workload;
+        let halfway = std::mem::take(&mut self.halfway);
+        if workload != Workload::Consensus && !halfway && !self.rng.random_bool(STAY) {
             self.key = self.skewed_key();
         }
-        let reads = match self.role {
-            Role::Reader => true,
-            Role::Writer => false,
-            Role::Both => self.rng.random_bool(0.5),
+        let reads = match (workload, self.role) {
+            (Workload::Consensus, _) => false,
+            (Workload::Ranked, _) => return (self.key, self.ranked(halfway)),
+            (_, Role::Reader) => true,
+            (Workload::Rmw, _) => {
+                self.halfway = !halfway;
+                self.halfway
+            }
+            (_, Role::Writer) => false,
+            (_, Role::Both) => self.rng.random_bool(0.5),
         };
         (self.key, if reads { Operation::Read } else { self.update() })
     }
 
     /// Tells the generator how its last operation ended.
     pub fn observe(&mut self, result: &Result<Response, Failure>) {
-        let Ok(response) = result else { return };
+        let Ok(response) = result else {
+            self.halfway = false;
+            return;
+        };
+        if self.plan.workload == Workload::Consensus {
+            let won = response.changed == Some(true);
+            self.laps_left = if won { VICTORY_LAPS } else { self.laps_left.saturating_sub(1) };
+            self.key += usize::from(self.laps_left == 0);
+            return;
+        }
         let seen = self.seen.entry(self.key).or_default();
-        seen.value = response.value.clone();
+        if self.plan.workload != Workload::File {
+            seen.value = response.value.clone();
+        }
         if response.version != seen.latest {
             seen.stale = std::mem::replace(&mut seen.latest, response.version.clone());
         }
@@ -117,19 +129,51 @@ impl Generator {
         ((self.rng.random::<f64>().powi(4) * keys as f64) as usize).min(keys - 1)
     }
 
+    /// A number that no client has used.
+    fn token(&mut self) -> u64 {
+        let next = self.next_value + self.plan.clients as u64;
+        std::mem::replace(&mut self.next_value, next)
+    }
+
     fn update(&mut self) -> Operation {
-        let value = Value::from(self.next_value);
-        self.next_value += self.plan.clients as u64;
+        let token = self.token();
         let seen = self.seen.entry(self.key).or_default();
-        match self.plan.workload {
+        let value = match self.plan.workload {
+            Workload::File => file::contents(token, self.plan.file_size),
+            Workload::Rmw => {
+                let count = seen.value.to_json()[0].as_u64().unwrap_or(0);
+                json!([count.wrapping_add(1), token]).into()
+            }
+            _ => token.into(),
+        };
+        let revises = match self.plan.workload {
             Workload::Cas if self.rng.random_bool(0.6) => {
-                Operation::Cas { value: (seen.value.clone(), value) }
+                return Operation::Cas { value: (seen.value.clone(), value) };
             }
-            Workload::Register | Workload::Cas => Operation::Write { value },
-            Workload::Coverable => {
-                let version = if self.rng.random_bool(STALE) { &seen.stale } else { &seen.latest };
-                Operation::CvrWrite { value, revises: version.clone().unwrap_or(Version::INITIAL) }
+            Workload::Register | Workload::Cas => return Operation::Write { value },
+            Workload::Consensus => None,
+            Workload::Rmw => seen.latest.clone(),
+            // Just after the latest version seen, by a writer that does not exist.
+            Workload::Forged if self.rng.random_bool(FORGED) => {
+                Some(Version::Parts(vec![seen.count(), i32::MAX.into()]))
             }
+            _ if self.rng.random_bool(STALE) => seen.stale.clone(),
+            _ => seen.latest.clone(),
+        };
+        Operation::CvrWrite { value, revises: revises.unwrap_or(Version::INITIAL) }
+    }
+
+    /// A rank is a ballot above any that the client has used or seen, and then the client.
+    fn ranked(&mut self, halfway: bool) -> Operation {
+        let seen = self.seen.entry(self.key).or_default();
+        if !halfway {
+            seen.ballot = seen.ballot.max(seen.count()).saturating_add(1);
         }
+        let rank = Version::Parts(vec![seen.ballot, self.client as i64 + 1]);
+        if halfway || self.rng.random_bool(UNPAIRED) {
+            return Operation::RrWrite { value: self.token().into(), rank };
+        }
+        self.halfway = !self.rng.random_bool(UNPAIRED);
+        Operation::RrRead { rank }
     }
 }

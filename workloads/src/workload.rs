@@ -13,6 +13,16 @@ pub enum Workload {
     Cas,
     /// Reads, and cvr-writes that revise the latest version seen or sometimes a stale one.
     Coverable,
+    /// As `Coverable`, but some cvr-writes name a version that nobody wrote.
+    Forged,
+    /// Weak read-modify-write: a read, then a cvr-write of a function of what it returned.
+    Rmw,
+    /// As `Coverable`, with large values. The history holds their digests.
+    File,
+    /// Proposals: cvr-writes of the initial version, on one fresh register after another.
+    Consensus,
+    /// Ranked reads, each usually followed by a write of the same rank.
+    Ranked,
 }
 
 /// A name that is no workload's.
@@ -21,7 +31,16 @@ pub struct UnknownWorkload(String);
 
 impl Workload {
     /// Every workload.
-    pub const ALL: &[Workload] = &[Workload::Register, Workload::Cas, Workload::Coverable];
+    pub const ALL: &[Workload] = &[
+        Workload::Register,
+        Workload::Cas,
+        Workload::Coverable,
+        Workload::Forged,
+        Workload::Rmw,
+        Workload::File,
+        Workload::Consensus,
+        Workload::Ranked,
+    ];
 
     /// What `--workload` calls it.
     pub fn name(self) -> &'static str {
@@ -29,6 +48,11 @@ impl Workload {
             Workload::Register => "register",
             Workload::Cas => "cas",
             Workload::Coverable => "coverable",
+            Workload::Forged => "forged",
+            Workload::Rmw => "rmw",
+            Workload::File => "file",
+            Workload::Consensus => "consensus",
+            Workload::Ranked => "ranked",
         }
     }
 
@@ -40,13 +64,28 @@ impl Workload {
             Workload::Coverable => {
                 "reads, and cvr-writes of the latest version seen or a stale one"
             }
+            Workload::Forged => {
+                "as coverable, but some cvr-writes name a version that nobody wrote"
+            }
+            Workload::Rmw => "weak read-modify-write of a counter: a read, then a cvr-write",
+            Workload::File => "get and revise large files; the history holds digests",
+            Workload::Consensus => "clients propose values, on one fresh register after another",
+            Workload::Ranked => "ranked reads, and ranked writes that commit or abort",
         }
+    }
+
+    /// Whether it issues just reads and cvr-writes, so that any versioned register can serve it.
+    pub fn is_versioned(self) -> bool {
+        !matches!(self, Workload::Register | Workload::Cas | Workload::Ranked)
     }
 
     /// The name of the model to check this workload against, on a backend that promises `promise`.
     pub fn model(self, promise: &str) -> &str {
         match self {
             Workload::Register | Workload::Cas if promise.ends_with("coverable") => "atomic",
+            Workload::Rmw => "weak-rmw",
+            Workload::Consensus => "consensus",
+            Workload::Ranked => "ranked",
             _ => promise,
         }
     }
