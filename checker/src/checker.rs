@@ -8,12 +8,12 @@ use rayon::prelude::*;
 
 use crate::budget::{Budget, Meter};
 use crate::evidence::{MAX_VIOLATIONS, Words};
-use crate::input::{Input, Key};
+use crate::input::{Input, Key, refuse_unknown_functions};
 use crate::recency::Recency;
 use crate::register::{APPEND, Finding, Op, Proof, by_completion};
 use crate::zones::Zones;
 use crate::{
-    Judgement, Model, Progress, Verdict, Violation, Witness, coverable, porcupine, search,
+    Judgement, Model, Progress, Verdict, Violation, Witness, coverable, objects, porcupine, search,
 };
 
 /// Below this many operations, waking other threads costs more than they save.
@@ -98,6 +98,12 @@ impl Checker {
     /// Checks `history`. Errors are as for [`check`], or settings that do not go together.
     pub fn check(&self, history: &History) -> Result<Judgement, Error> {
         self.refuse_bad_settings()?;
+        if self.model.register() != Some(self.model) {
+            refuse_unknown_functions(raw::tables(history), self.model)?;
+            let register = self.model.register().map(|model| Checker { model, ..self.clone() });
+            let found = register.map(|checker| checker.check(history)).transpose()?;
+            return objects::check(history, self.model, self.initial.as_ref(), found);
+        }
         let initial = match &self.initial {
             Some(value) => Cow::Owned(raw::canonical(value)),
             None => Cow::Borrowed(if self.model == Model::Kv { r#""""# } else { "null" }),
@@ -134,6 +140,8 @@ impl Checker {
             format!("the porcupine engine checks the models atomic and kv, not {model}")
         } else if porcupine && self.witness {
             "the porcupine engine gives no witness; use the default engine".to_owned()
+        } else if self.witness && model.register().is_none() {
+            format!("the model {model} puts no order on operations, so it has no witness")
         } else if model == Model::Kv
             && self.initial.as_ref().is_some_and(|value| !value.is_string())
         {

@@ -46,7 +46,7 @@ mod coverable;
 mod evidence;
 mod input;
 mod model;
-pub mod objects;
+mod objects;
 mod porcupine;
 mod recency;
 mod register;

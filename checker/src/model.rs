@@ -24,6 +24,17 @@ pub enum Model {
     StrongCoverable,
     /// Porcupine's linearizable strings with get, put and append, which start empty.
     Kv,
+    /// Atomic, with one-round writes and at most one complete two-round read of each, as in
+    /// Definition 2.2 of Georgiou et al., *Fault-Tolerant SemiFast Implementations of Atomic
+    /// Read/Write Registers*. Each operation says how many `rounds` it took.
+    Semifast,
+    /// Weak-coverable, and a read followed by a cvr-write of its version fails only if it overlaps
+    /// a write that succeeds.
+    WeakRmw,
+    /// Every `propose` returns the same value, and some client proposed it.
+    Consensus,
+    /// A ranked register with `rr-read` and `rr-write`, as in Definition 6 of *CoVer-ability*.
+    Ranked,
 }
 
 /// A name that no [`Model`] has.
@@ -40,6 +51,10 @@ impl Model {
         Model::WeakCoverable,
         Model::StrongCoverable,
         Model::Kv,
+        Model::Semifast,
+        Model::WeakRmw,
+        Model::Consensus,
+        Model::Ranked,
     ];
 
     /// The name on the command line and in results.
@@ -51,6 +66,10 @@ impl Model {
             Model::WeakCoverable => "weak-coverable",
             Model::StrongCoverable => "strong-coverable",
             Model::Kv => "kv",
+            Model::Semifast => "semifast",
+            Model::WeakRmw => "weak-rmw",
+            Model::Consensus => "consensus",
+            Model::Ranked => "ranked",
         }
     }
 
@@ -63,6 +82,16 @@ impl Model {
             Model::WeakCoverable => "atomic, and only concurrent writes may revise one version",
             Model::StrongCoverable => "atomic, and the versions form one chain",
             Model::Kv => "linearizable get, put and append on strings that start empty",
+            Model::Semifast => {
+                "atomic; writes take one round, and so do all but the first reads of each"
+            }
+            Model::WeakRmw => {
+                "weak-coverable; a read-modify-write fails only beside one that succeeds"
+            }
+            Model::Consensus => "every propose decides the same value, which somebody proposed",
+            Model::Ranked => {
+                "a read sees every commit of a lower rank; only a higher rank aborts a write"
+            }
         }
     }
 
@@ -73,6 +102,10 @@ impl Model {
             Model::WeakCoverable
         } else if has("append") || has("put") || has("get") {
             Model::Kv
+        } else if has("propose") {
+            Model::Consensus
+        } else if has("rr-read") || has("rr-write") {
+            Model::Ranked
         } else {
             Model::Atomic
         }
@@ -83,10 +116,13 @@ impl Model {
         match self {
             Model::Safe | Model::Regular => &["read", "write", "cvr-write"],
             Model::Atomic => &["read", "write", "cas", "cvr-write", "get", "revise"],
-            Model::WeakCoverable | Model::StrongCoverable => {
+            Model::WeakCoverable | Model::StrongCoverable | Model::WeakRmw => {
                 &["read", "cvr-write", "get", "revise"]
             }
             Model::Kv => &["get", "put", "append"],
+            Model::Semifast => &["read", "write"],
+            Model::Consensus => &["propose"],
+            Model::Ranked => &["rr-read", "rr-write"],
         }
     }
 

@@ -110,7 +110,9 @@ impl Strong {
                 Some(&winner) if winner == own.tag => own.versioned().with_changed(true),
                 Some(_) => later.found(operation),
                 None => {
-                    return Step::Fail(Failure::Unknown(format!("overtaken by {LINEAGE} versions")));
+                    return Step::Fail(Failure::Unknown(format!(
+                        "overtaken by {LINEAGE} versions"
+                    )));
                 }
             }
         } else if let own @ Some(_) = later.revision(caller, operation) {
