@@ -35,6 +35,7 @@ impl Recency<'_> {
         let mut horizons = Vec::with_capacity(ops.len());
         let (mut writes_until, mut has_unknown_write) = (0, false);
         let (mut proof, mut violations) = (Proof::default(), Vec::new());
+        let mut blamed = None;
         let op_at = |index: u32| ops.get(index as usize);
 
         for &index in self.completions {
@@ -63,6 +64,8 @@ impl Recency<'_> {
                     Some(_) => {}
                     None if model == Model::Safe && writes_until > op.line => {}
                     None if model == Model::Safe && has_unknown_write => proof.excused += 1,
+                    // Reads that repeat the last mistake would add nothing.
+                    None if blamed.replace(op.expects) == Some(op.expects) => {}
                     None => violations.push(self.explain(model, op, writer, horizon)),
                 }
                 if violations.len() == MAX_VIOLATIONS {
@@ -123,16 +126,19 @@ impl Recency<'_> {
                 ),
             };
         };
-        let source = match writer.line {
-            0 => format!("{value} is the initial value"),
-            line => {
-                format!("the last write of {value}, on line {line}, had finished before that began")
-            }
+        let (newer, line) = (words.op(horizon.line), writer.line);
+        let text = match line {
+            0 => format!(
+                "{finder} comes too late to find the initial value: {newer} had finished before it began"
+            ),
+            _ => format!(
+                "{finder} comes too late: {newer} had finished before it began, and had itself \
+                 begun after the last write of {value}, on line {line}, finished"
+            ),
         };
         let text = format!(
-            "{finder} comes too late to find {value}: {} had finished before it began, {source}, \
-             and no other write of {value} can come between them.",
-            words.op(horizon.line),
+            "{text}. No write of {value} can come between lines {} and {}.",
+            horizon.line, op.line
         );
         let conflict = [
             (writer.line, horizon.line, FINISHED_FIRST),

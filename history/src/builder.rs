@@ -23,17 +23,22 @@ pub(crate) struct Fields<'a> {
 }
 
 impl<'a> Fields<'a> {
-    #[inline]
+    /// Where the field `name` goes, if every event may have it.
+    #[inline(always)]
+    pub(crate) fn slot(&mut self, name: &[u8]) -> Option<&mut Option<Cow<'a, str>>> {
+        Some(match name {
+            b"time" => &mut self.time,
+            b"process" => &mut self.process,
+            b"type" => &mut self.kind,
+            b"f" => &mut self.f,
+            b"key" => &mut self.key,
+            b"value" => &mut self.value,
+            _ => return None,
+        })
+    }
+
     pub(crate) fn set(&mut self, name: Cow<'a, str>, value: Cow<'a, str>) -> Result<(), String> {
-        let slot = match &*name {
-            "time" => &mut self.time,
-            "process" => &mut self.process,
-            "type" => &mut self.kind,
-            "f" => &mut self.f,
-            "key" => &mut self.key,
-            "value" => &mut self.value,
-            _ => return self.set_other(name, value),
-        };
+        let Some(slot) = self.slot(name.as_bytes()) else { return self.set_other(name, value) };
         match slot.replace(value) {
             Some(_) => Err(format!("the event has `{name}` twice")),
             None => Ok(()),
@@ -228,10 +233,10 @@ impl Builder {
             Err(format!("{what} is `{ours}` here, but `{theirs}` in the invocation on line {line}"))
         };
         let (invoked, key) = (tables.names.get(record.f.into()), tables.keys.get(record.key));
-        if f != invoked {
+        if !tables.names.is(record.f.into(), f) {
             return mismatch("`f`", f, invoked);
         }
-        if let Some(ours) = step.key.filter(|&ours| ours != key) {
+        if let Some(ours) = step.key.filter(|ours| !tables.keys.is(record.key, ours)) {
             return mismatch("the key", ours, if key.is_empty() { "null" } else { key });
         }
         record.end = line;
@@ -241,7 +246,7 @@ impl Builder {
             _ => Outcome::Unknown,
         };
         if step.kind == Kind::Ok {
-            let echoed = tables.values.get(record.input) == step.value;
+            let echoed = tables.values.is(record.input, step.value);
             record.output = if echoed { record.input } else { tables.values.intern(step.value) };
         }
         details[index].times[1] = step.time;

@@ -69,7 +69,7 @@ pub(crate) fn quote(text: &str) -> String {
 #[inline]
 pub(crate) fn unquote(json: &str) -> Option<Cow<'_, str>> {
     let inside = json.strip_prefix('"')?.strip_suffix('"')?;
-    if inside.as_bytes().contains(&b'\\') {
+    if inside.bytes().any(|byte| byte == b'\\') {
         serde_json::from_str(json).ok().map(Cow::Owned)
     } else {
         Some(inside.into())

@@ -44,8 +44,8 @@ pub struct Texts {
 
 impl Texts {
     pub(crate) fn intern(&mut self, text: &str) -> u32 {
-        let hash = Index::hash(text);
-        self.index.find(hash, |id| self.get(id) == text).unwrap_or_else(|| {
+        let hash = Index::hash(text.as_bytes());
+        self.index.find(hash, |id| self.is(id, text)).unwrap_or_else(|| {
             let id = self.ends.len() as u32;
             self.text.push_str(text);
             self.ends.push(self.text.len());
@@ -56,14 +56,31 @@ impl Texts {
 
     /// The number of `text`, if it is in the table.
     pub fn find(&self, text: &str) -> Option<u32> {
-        self.index.find(Index::hash(text), |id| self.get(id) == text)
+        self.index.find(Index::hash(text.as_bytes()), |id| self.is(id, text))
     }
 
     /// The string numbered `id`.
     #[inline]
     pub fn get(&self, id: u32) -> &str {
+        &self.text[self.range(id)]
+    }
+
+    /// Whether `text` is numbered `id`. Most are too short to be worth a call to `memcmp`.
+    #[inline]
+    pub(crate) fn is(&self, id: u32, text: &str) -> bool {
+        let (ours, theirs) = (&self.text.as_bytes()[self.range(id)], text.as_bytes());
+        ours.len() == theirs.len()
+            && if ours.len() <= 8 {
+                ours.iter().zip(theirs).all(|(a, b)| a == b)
+            } else {
+                ours == theirs
+            }
+    }
+
+    #[inline]
+    fn range(&self, id: u32) -> std::ops::Range<usize> {
         let id = id as usize;
-        &self.text[id.checked_sub(1).map_or(0, |last| self.ends[last])..self.ends[id]]
+        id.checked_sub(1).map_or(0, |last| self.ends[last])..self.ends[id]
     }
 
     /// How many strings there are.

@@ -35,7 +35,9 @@ pub(crate) fn not_text(before: &[u8], line: usize) -> Error {
 }
 
 pub(crate) fn newlines(bytes: &[u8]) -> usize {
-    memchr::memchr_iter(b'\n', bytes).count()
+    // Finding that there is none, as in most events, is several times quicker than counting.
+    memchr::memchr(b'\n', bytes)
+        .map_or(0, |first| memchr::memchr_iter(b'\n', &bytes[first..]).count())
 }
 
 /// How to read a code unit, if `bytes` start like UTF-16.

@@ -188,7 +188,7 @@ fn main() {
                 .unwrap();
             return measure::be_porcupine(&case.history(), case.model);
         }
-        [flag, path] if flag == scale::MEMORY_FLAG => return scale::be_measured(path),
+        [flag, path] if flag == scale::CHILD_FLAG => return scale::be_measured(path),
         // `cargo test --benches` runs this without the flag.
         _ if !arguments.iter().any(|argument| argument == "--bench") => return,
         _ => {}

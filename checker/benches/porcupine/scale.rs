@@ -5,7 +5,7 @@ use std::hint::black_box;
 use std::io::{BufRead, BufReader, BufWriter, Write};
 use std::path::Path;
 use std::process::Command;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use quorate_checker::{Model, Verdict, check};
 use quorate_history::History;
@@ -13,7 +13,7 @@ use quorate_history::History;
 use crate::generate::{Flaw, Shape};
 use crate::measure::best;
 
-pub(crate) const MEMORY_FLAG: &str = "--be-measured";
+pub(crate) const CHILD_FLAG: &str = "--be-measured";
 
 pub(crate) fn run() {
     println!("\nscale: one key, unique values, 100 clients, 5% unknown, as JSON Lines");
@@ -38,13 +38,13 @@ pub(crate) fn run() {
         }
         file.flush().unwrap();
 
-        let window = Duration::from_secs(3);
-        let (whole, history) = best(window, || read_and_check(&path));
-        let (checking, _) = best(window, || check(&history, Model::Atomic).unwrap());
-        let (parsing, ()) = best(window, || parse_lines(&path));
-        let child =
-            Command::new(std::env::current_exe().unwrap()).arg(MEMORY_FLAG).arg(&path).output();
-        let memory = String::from_utf8(child.unwrap().stdout).unwrap();
+        // The sizes would not compare in one process, where only a small one finds its memory warm.
+        let runs: Vec<_> =
+            (0..if operations < 1_000_000 { 15 } else { 5 }).map(|_| fresh_run(&path)).collect();
+        let checking = runs.iter().map(|run| run.0).min().unwrap();
+        let whole = runs.iter().map(|run| run.1).min().unwrap();
+        let memory = &runs[0].2;
+        let (parsing, ()) = best(Duration::from_secs(3), || parse_lines(&path));
 
         let times = [checking, whole];
         let growth = |which: usize| {
@@ -52,7 +52,7 @@ pub(crate) fn run() {
                 format!("{:.1}x", times[which].div_duration_f64(before[which]))
             })
         };
-        let (first, second, memory) = (growth(0), growth(1), memory.trim());
+        let (first, second) = (growth(0), growth(1));
         println!(
             "{operations:>10}{checking:>13.1?}{first:>13}{whole:>13.1?}{second:>13}{parsing:>13.1?}{memory:>13}"
         );
@@ -60,10 +60,10 @@ pub(crate) fn run() {
     }
 }
 
-fn read_and_check(path: &Path) -> History {
-    let history = History::open(path).unwrap();
-    assert_eq!(check(&history, Model::Atomic).unwrap().verdict, Verdict::Valid);
-    history
+/// The time to check `path`, the time to read and check it, and the peak memory of a new process.
+fn fresh_run(path: &Path) -> (Duration, Duration, String) {
+    let child = Command::new(std::env::current_exe().unwrap()).arg(CHILD_FLAG).arg(path).output();
+    serde_json::from_slice(&child.unwrap().stdout).unwrap()
 }
 
 /// Parses each line into a `serde_json::Value`, and drops it at once.
@@ -76,15 +76,17 @@ fn parse_lines(path: &Path) {
     }
 }
 
-/// Reads and checks `path` in a process of its own, and prints its peak resident memory.
+/// The child's side of [`fresh_run`]. Only Linux tells the peak memory.
 pub(crate) fn be_measured(path: &str) {
-    read_and_check(Path::new(path));
+    let begun = Instant::now();
+    let history = History::open(path).unwrap();
+    let read = Instant::now();
+    assert_eq!(check(&history, Model::Atomic).unwrap().verdict, Verdict::Valid);
+    let (checking, whole) = (read.elapsed(), begun.elapsed());
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
     let peak =
         status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.split_whitespace().next());
     let kibibytes = peak.and_then(|peak| peak.parse::<f64>().ok());
-    println!(
-        "{}",
-        kibibytes.map_or("-".to_owned(), |peak| format!("{:.0} MB", peak * 1024.0 / 1e6))
-    );
+    let memory = kibibytes.map_or("-".to_owned(), |peak| format!("{:.0} MB", peak * 1024.0 / 1e6));
+    println!("{}", serde_json::json!([checking, whole, memory]));
 }

@@ -3,6 +3,8 @@
 //! A state that is still [`Open`] is given the benefit of every doubt: it has no parent, and its
 //! write began as early as any candidate's. So a violation holds however it is later filled.
 
+use rustc_hash::{FxHashMap, FxHashSet};
+
 use super::{Open, Role, Tree, VersionedOp, order};
 use crate::Violation;
 use crate::evidence::{FINISHED_FIRST, MAX_VIOLATIONS};
@@ -68,16 +70,20 @@ impl Tree<'_> {
             let (expects, writes) = if op.role.observes() { (state, NONE) } else { (ANY, state) };
             ops.push(Op { line: op.line, end: op.end, expects, writes });
         }
-        // Two open states may share their earliest candidate, and lines must be distinct.
-        let mut taken = rustc_hash::FxHashSet::default();
+        // Two open states may share their earliest candidate, but lines must be distinct. The
+        // second does without its reads, which only makes the history easier to order.
+        let (mut taken, mut unread) = (FxHashSet::default(), FxHashSet::default());
         for Open { state, candidates } in open {
             let earliest =
                 candidates.iter().min().map_or(0, |&index| self.ops[index as usize].line);
             if self.states[*state as usize].first_seen != NEVER && taken.insert(earliest) {
                 ops.push(Op { line: earliest, end: NEVER, expects: ANY, writes: *state });
             } else {
-                ops.retain(|op| op.expects != *state);
+                unread.insert(*state);
             }
+        }
+        if !unread.is_empty() {
+            ops.retain(|op| !unread.contains(&op.expects));
         }
         ops
     }
@@ -174,7 +180,7 @@ impl Tree<'_> {
     }
 
     fn reused_versions(&self) -> impl Iterator<Item = Violation> {
-        let mut owners = rustc_hash::FxHashMap::default();
+        let mut owners = FxHashMap::default();
         let extra = self.names.len() as u32..self.states.len() as u32;
         extra.filter_map(move |state| {
             let (write, version) = (self.producer(state)?, self.states[state as usize].version);

@@ -185,12 +185,17 @@ impl Shrinker<'_> {
 
     /// The latest updates that are not `named` and write what one of those found, or part of it.
     fn context(&self, window: &Window, named: &[Op]) -> Vec<Op> {
-        let has_appends = self.has_appends();
+        let (has_appends, text) = (self.has_appends(), self.text);
+        let finders = || named.iter().rev().filter(|op| op.observes());
         let mut context: Vec<Op> = Vec::new();
-        for finder in named.iter().rev().filter(|op| op.observes()) {
+        for finder in finders() {
+            let found = text(finder.expects);
+            // What follows the string that another get found is where the two part ways.
+            let mut sequels = finders().filter_map(|other| found.strip_prefix(text(other.expects)));
+            let sequel = sequels.find(|sequel| !sequel.is_empty()).unwrap_or_default();
             let supplies = |op: &&Op| match has_appends {
                 _ if op.is_read() || op.line > finder.end => false,
-                true => (self.text)(finder.expects).ends_with((self.text)(op.writes)),
+                true => found.ends_with(text(op.writes)) || sequel.starts_with(text(op.writes)),
                 false => op.writes == finder.expects,
             };
             let nearest = window.ops.iter().rev().filter(supplies).take(2);

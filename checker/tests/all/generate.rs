@@ -40,6 +40,9 @@ enum Call {
     Cas(Option<i64>, i64),
 }
 
+/// A call, and its outcome once it has taken effect.
+type Underway = (Call, Option<Kind>);
+
 impl Call {
     fn apply(&mut self, register: &mut Option<i64>) -> Kind {
         match *self {
@@ -65,7 +68,7 @@ impl Shape {
     pub(crate) fn events(self) -> impl Iterator<Item = Event> {
         let mut rng = ChaCha8Rng::seed_from_u64(self.seed);
         let mut register = None;
-        let mut clients: Vec<(i64, Option<(Call, Option<Kind>)>)> =
+        let mut clients: Vec<(i64, Option<Underway>)> =
             (0..self.clients as i64).map(|process| (process, None)).collect();
         let mut late: Vec<Call> = Vec::new();
         let (mut started, mut open, mut flaw) = (0, 0, self.flaw);

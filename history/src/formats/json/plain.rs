@@ -12,8 +12,18 @@ pub(super) fn event<'a>(text: &'a str, fields: &mut Fields<'a>) -> Option<usize>
     let skip_space = |at: usize| at + usize::from(bytes.get(at) == Some(&b' '));
     let mut start = 1;
     loop {
-        let colon = string(bytes, start)?;
-        let name = text.get(start + 1..colon - 1).filter(|_| bytes.get(colon) == Some(&b':'))?;
+        let (name, colon) = match bytes.get(start..)? {
+            [b'"', b'f', b'"', ..] => (&b"f"[..], start + 3),
+            rest if rest.starts_with(br#""time""#) => (&b"time"[..], start + 6),
+            rest if rest.starts_with(br#""process""#) => (&b"process"[..], start + 9),
+            rest if rest.starts_with(br#""type""#) => (&b"type"[..], start + 6),
+            rest if rest.starts_with(br#""key""#) => (&b"key"[..], start + 5),
+            rest if rest.starts_with(br#""value""#) => (&b"value"[..], start + 7),
+            _ => string(bytes, start).map(|end| (&bytes[start + 1..end - 1], end))?,
+        };
+        if bytes.get(colon) != Some(&b':') {
+            return None;
+        }
         start = skip_space(colon + 1);
         let end = match bytes.get(start..)? {
             [b'"', ..] => string(bytes, start)?,
@@ -22,7 +32,11 @@ pub(super) fn event<'a>(text: &'a str, fields: &mut Fields<'a>) -> Option<usize>
             [b'f', b'a', b'l', b's', b'e', ..] => start + 5,
             _ => integer(bytes, start)?,
         };
-        fields.set(name.into(), text.get(start..end)?.into()).ok()?;
+        let value = text.get(start..end)?.into();
+        match fields.slot(name) {
+            Some(slot @ None) => *slot = Some(value),
+            _ => fields.set(text.get(colon - 1 - name.len()..colon - 1)?.into(), value).ok()?,
+        }
         match bytes.get(end)? {
             b',' => start = skip_space(end + 1),
             b'}' => return Some(end + 1),
