@@ -7,6 +7,7 @@ mod cursor;
 mod explore;
 mod mask;
 mod moves;
+mod order;
 mod problem;
 mod seen;
 mod shrink;

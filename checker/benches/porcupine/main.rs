@@ -93,8 +93,10 @@ fn grid() -> Vec<Case> {
 /// repeat but are too many for a spare write of each to be at hand.
 fn hard() -> Vec<Case> {
     let mut cases = Vec::new();
-    for (values, flaw) in [(5, Flaw::Flicker), (50, Flaw::None), (50, Flaw::Flicker)] {
-        for clients in [5, 10, 20, 50] {
+    for (values, flaw) in
+        [(5, Flaw::Flicker), (50, Flaw::None), (50, Flaw::Flicker), (1000, Flaw::None)]
+    {
+        for clients in [5, 20, 100, 300] {
             for unknown in [0.0, 0.02] {
                 let shape =
                     Shape { operations: 10_000, clients, values, cas: 0.3, unknown, flaw, seed: 1 };

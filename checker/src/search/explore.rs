@@ -5,8 +5,9 @@
 //! the completions, and branches only at a target that has no place yet. Further:
 //!
 //! - A read takes the first chance it gets, since it changes nothing.
-//! - When a write takes effect, every open write could have gone just before it, unnoticed. They
-//!   are all *met*, yet any may still be used. So no subset of unread writes is ever tried.
+//! - When a write takes effect, any open write could have gone just before it, followed by its
+//!   open reads, and nothing else would notice. That is not chosen there and then, which would
+//!   mean trying every subset: a write *slips* in afterwards, when it or one of its reads is due.
 //! - A configuration is dropped if one seen before has met as much and spent no more.
 //!
 //! It goes depth first, except that using an update of unknown outcome counts as falling
@@ -18,7 +19,8 @@ use std::collections::BinaryHeap;
 use super::MAX_OPEN;
 use super::cursor::{Cursor, Open};
 use super::mask::Mask;
-use super::moves::{Action, Move, Moves};
+use super::moves::{Move, Moves, Scene, Source};
+use super::order::{self, Step};
 use super::problem::Problem;
 use super::seen::{Config, Node, Seen};
 use super::stock::{Stock, Used};
@@ -98,7 +100,7 @@ impl<'a, const W: usize> Explorer<'a, W> {
         let mut explorer = Explorer {
             stock: Stock::new(&problem),
             cursor: Cursor::new(&problem),
-            moves: Moves::new(problem.values),
+            moves: Moves::default(),
             seen: Seen::new(problem.completions.len()),
             stack: Vec::new(),
             heap: BinaryHeap::new(),
@@ -110,12 +112,21 @@ impl<'a, const W: usize> Explorer<'a, W> {
         for value in explorer.problem.starts.clone() {
             let Explorer { cursor, problem, .. } = &mut explorer;
             let (met, spent) = (Mask::EMPTY, Mask::EMPTY);
-            let mut config = Config { value, met, spent, used: Used::default(), barren: false };
+            let mut config =
+                Config { value, met, spent, used: Used::default(), covered: 0, barren: false };
             cursor.seek(problem, 0);
             (cursor.reads | cursor.erasable | cursor.swaps).for_each(|slot| {
                 begin(&mut config, problem, cursor.at(slot), slot);
             });
-            explorer.arrive(config, NONE, NONE, 0);
+            explorer.arrive(Node {
+                config,
+                position: 0,
+                parent: NONE,
+                update: NONE,
+                slipped: false,
+                draws: 0,
+                next: NONE,
+            });
         }
         explorer.stack.sort_unstable();
         explorer
@@ -128,10 +139,12 @@ impl<'a, const W: usize> Explorer<'a, W> {
         let task = if is_certain { self.stack.pop() } else { self.heap.pop() }?;
         let Node { config, position, draws, .. } = self.seen.nodes[task.node as usize];
         let distance = self.cursor.seek(&self.problem, position);
+        let Explorer { cursor, problem, stock, moves, .. } = self;
+        let scene = Scene { config: &config, cursor, problem, stock };
         if is_certain {
-            self.moves.certain(&config, &self.cursor, &mut self.problem, &self.stock);
+            moves.certain(scene)
         } else {
-            self.moves.uncertain(&config, &self.cursor, &mut self.problem, &self.stock);
+            moves.uncertain(scene)
         }
         let next = self.moves.list.get(task.tried as usize).copied();
         let rest = Task { tried: task.tried + 1, ..task };
@@ -150,58 +163,63 @@ impl<'a, const W: usize> Explorer<'a, W> {
     }
 
     #[inline]
-    fn make(&mut self, next: Move, mut config: Config<W>, parent: u32, draws: u32) {
-        let cursor = &self.cursor;
-        let (index, is_needed) = match next.action {
-            Action::Pass => {
-                config.spent.insert_if(cursor.target, true);
-                self.arrive(config, parent, NONE, draws);
-                return;
-            }
-            Action::Apply(slot) => {
-                let is_needed =
-                    slot == cursor.target || cursor.swaps.has(slot) && !config.met.has(slot);
+    fn make(&mut self, next: Move, mut config: Config<W>, parent: u32, mut draws: u32) {
+        let (cursor, op) = (&self.cursor, self.problem.ops[next.index as usize]);
+        let mut is_needed = false;
+        match next.source {
+            Source::Open { slot } => {
+                is_needed = cursor.swaps.has(slot) && !config.met.has(slot);
                 config.met.insert_if(slot, true);
                 config.spent.insert_if(slot, true);
-                (cursor.at(slot).index, is_needed)
             }
-            Action::Draw { kind, index } => {
+            Source::Stock { kind } => {
                 config.used = self.stock.draw(config.used, kind, cursor.now);
-                (index, false)
+                draws += 1;
             }
-        };
-        if self.problem.ops[index as usize].is_write() {
-            config.met = config.met | cursor.erasable;
         }
+        if next.value.is_some() && op.is_write() {
+            (config.met, config.covered) = (config.met | cursor.erasable, cursor.begun);
+        }
+        // The reads that began before `limit` can find `found`.
+        let (found, limit) = match next.value {
+            Some(value) => (value, cursor.begun),
+            None if op.is_write() && next.index < config.covered => (op.writes, config.covered),
+            None => (NONE, 0),
+        };
         let before = config.met;
         (cursor.reads & !before).for_each(|slot| {
-            config.met.insert_if(slot, cursor.at(slot).op.expects == next.value);
+            let read = cursor.at(slot);
+            config.met.insert_if(slot, (read.op.expects == found) & (read.index < limit));
         });
-        (config.value, config.barren) = (next.value, !is_needed && config.met == before);
-        let drew = matches!(next.action, Action::Draw { .. });
-        if !self.arrive(config, parent, index, draws + u32::from(drew)) && drew {
+        // What a write does for reads that are not yet due, it can as well do by slipping in.
+        is_needed |= config.met != before && !op.is_write();
+        config.barren = !is_needed && !config.settled(cursor).has(cursor.target);
+        config.value = next.value.unwrap_or(config.value);
+
+        let (position, update, slipped) = (cursor.position, next.index, next.value.is_none());
+        let is_new =
+            self.arrive(Node { config, position, parent, update, slipped, draws, next: NONE });
+        if !is_new && matches!(next.source, Source::Stock { .. }) {
             self.stock.put_back(config.used);
         }
     }
 
-    /// Passes the completions that `config` has settled, and queues it. Returns whether it was new.
+    /// Moves `node` past the completions that it has settled, and queues it if it is new.
     #[inline]
-    fn arrive(&mut self, mut config: Config<W>, parent: u32, step: u32, draws: u32) -> bool {
-        let (cursor, problem) = (&mut self.cursor, &self.problem);
-        while !cursor.is_at_end() && (config.spent | (config.met & cursor.reads)).has(cursor.target)
-        {
+    fn arrive(&mut self, mut node: Node<W>) -> bool {
+        let (cursor, problem, config) = (&mut self.cursor, &self.problem, &mut node.config);
+        while !cursor.is_at_end() && config.settled(cursor).has(cursor.target) {
             config.met.remove(cursor.target);
             config.spent.remove(cursor.target);
-            cursor.advance(problem, |open, slot| begin(&mut config, problem, open, slot));
+            cursor.advance(problem, |open, slot| begin(config, problem, open, slot));
         }
-        let position = cursor.position;
-        self.furthest = self.furthest.max(position);
-        let node = Node { config, position, parent, step, draws, next: NONE };
+        node.position = cursor.position;
+        self.furthest = self.furthest.max(node.position);
+        let priority = i64::from(node.position) - DRAW_COST * i64::from(node.draws);
         let Some(node) = self.seen.insert(node, cursor, &self.stock) else { return false };
         if cursor.is_at_end() {
             self.goal = Some(node);
         }
-        let priority = i64::from(position) - DRAW_COST * i64::from(draws);
         self.stack.push(Task { priority, node, tried: 0 });
         true
     }
@@ -244,34 +262,14 @@ impl<const W: usize> Search for Explorer<'_, W> {
     }
 
     fn order(&self) -> Vec<u32> {
-        let (nodes, ops) = (&self.seen.nodes, &self.problem.ops);
-        let up = |&node: &u32| Some(nodes[node as usize].parent).filter(|&parent| parent != NONE);
-        let mut path: Vec<_> =
-            std::iter::successors(self.goal, up).map(|node| &nodes[node as usize]).collect();
-        path.reverse();
-
-        // Each value that the register held, and the line before which it arrived.
-        let mut held = vec![(0, path[0].config.value)];
-        // Each operation with the value that it belongs to, and whether it goes before, is, or
-        // follows the update that left that value.
-        let mut placed = Vec::new();
-        let mut last_write = 0;
-        for pair in path.windows(2) {
-            let target = &ops[self.problem.completions[pair[0].position as usize] as usize];
-            let Some(update) = ops.get(pair[1].step as usize) else {
-                placed.push((last_write, 0, target.line));
-                continue;
-            };
-            last_write = if update.is_write() { held.len() } else { last_write };
-            placed.push((held.len(), 1, update.line));
-            held.push((target.end, pair[1].config.value));
-        }
-        for read in ops.iter().filter(|op| op.is_read()) {
-            let current = held.partition_point(|&(line, _)| line < read.line) - 1;
-            let wait = held[current..].iter().position(|&(_, value)| value == read.expects);
-            placed.push((current + wait.unwrap_or(0), 2, read.line));
-        }
-        placed.sort_unstable();
-        placed.into_iter().map(|(.., line)| line).collect()
+        let node = |id: u32| self.seen.nodes.get(id as usize);
+        let path: Vec<_> =
+            std::iter::successors(self.goal.and_then(node), |child| node(child.parent)).collect();
+        let steps = path.windows(2).rev().map(|pair| Step {
+            position: pair[1].position,
+            index: pair[0].update,
+            value: (!pair[0].slipped).then_some(pair[0].config.value),
+        });
+        path.last().map_or(Vec::new(), |root| order::lines(&self.problem, root.config.value, steps))
     }
 }

@@ -3,212 +3,243 @@
 //! Each rule here drops a move only when another that is kept does at least as well:
 //!
 //! - Of equal updates, the one whose deadline comes first is used first; unknown ones have none.
-//! - An update that is not yet due is used only if something can build on the value it leaves.
-//! - A value is not replaced while a later operation needs it and nothing can bring it back.
+//! - A write that is not yet due is used only for the target, or for a cas or an append to build on.
+//! - The last source of a value is not given up while a later operation needs that value.
 
-use super::cursor::Cursor;
+use super::cursor::{Cursor, Open};
+use super::mask::Mask;
 use super::problem::Problem;
 use super::seen::Config;
 use super::stock::Stock;
 use super::strings::UNSEEN;
-use crate::register::{ANY, APPEND, NONE, Op};
+use crate::register::{ANY, APPEND, Op};
 
+/// Which update a move uses.
 #[derive(Clone, Copy)]
-pub(super) enum Action {
-    /// The open update in this slot takes effect.
-    Apply(u16),
-    /// The unknown update of this kind and index takes effect.
-    Draw { kind: u32, index: u32 },
-    /// The target, which is met, completes without taking effect now.
-    Pass,
+pub(super) enum Source {
+    Open { slot: u16 },
+    Stock { kind: u32 },
 }
 
 #[derive(Clone, Copy)]
 pub(super) struct Move {
-    pub(super) action: Action,
-    /// What the register then holds.
-    pub(super) value: u32,
-    /// Lower is tried first: a class, then the update's deadline.
-    rank: u64,
+    pub(super) source: Source,
+    /// The index of the update.
+    pub(super) index: u32,
+    /// What the register then holds, or `None` if the update slips in before the last write.
+    pub(super) value: Option<u32>,
+    rank: (Rank, u32),
+}
+
+/// The order in which moves are tried, before deadlines. It bears on speed alone.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Rank {
+    /// The target is a cas, and the register holds what it expects.
+    Seize,
+    /// A cas or an append that leads to what the target, or some get, needs.
+    Lead,
+    /// Any other cas, while it is possible.
+    Swap,
+    /// The target is a write that an open operation is waiting for.
+    Serve,
+    Slip,
+    Write,
+    /// It is only a step towards something else.
+    Detour,
+    /// It leaves a string that no get finds.
+    Lose,
+}
+
+/// One configuration, with all that its moves depend on.
+pub(super) struct Scene<'a, 'b, const W: usize> {
+    pub(super) config: &'a Config<W>,
+    pub(super) cursor: &'a Cursor<W>,
+    pub(super) problem: &'a mut Problem<'b>,
+    pub(super) stock: &'a Stock,
 }
 
 /// Lists the moves from one configuration at a time.
+#[derive(Default)]
 pub(super) struct Moves {
     pub(super) list: Vec<Move>,
     /// The line of the latest completion that was looked ahead to, to rule a move out.
     pub(super) horizon: u32,
-    /// Marks the values that an open operation is waiting for with the current `stamp`.
-    wanted: Vec<u64>,
-    stamp: u64,
-}
-
-fn rank(class: u32, op: &Op) -> u64 {
-    u64::from(class) << 32 | u64::from(op.end)
+    kinds: Vec<u32>,
 }
 
 impl Moves {
-    pub(super) fn new(values: usize) -> Self {
-        Moves { list: Vec::new(), horizon: 0, wanted: vec![0; values], stamp: 0 }
-    }
-
     /// The moves that use no update of unknown outcome.
-    pub(super) fn certain<const W: usize>(
-        &mut self,
-        config: &Config<W>,
-        cursor: &Cursor<W>,
-        problem: &mut Problem<'_>,
-        stock: &Stock,
-    ) {
-        let stuck = self.prepare(config, cursor, problem, stock);
-        let target = cursor.at(cursor.target).op;
-        let is_met = config.met.has(cursor.target);
-        ((cursor.erasable | cursor.swaps) & !config.spent).for_each(|slot| {
-            let open = cursor.at(slot);
-            let (op, is_target) = (&open.op, slot == cursor.target);
-            let Some(value) = result(op, config, problem).filter(|&v| !stuck || v == config.value)
-            else {
-                return;
+    pub(super) fn certain<const W: usize>(&mut self, mut scene: Scene<'_, '_, W>) {
+        let Scene { config, cursor, .. } = scene;
+        let target = cursor.at(cursor.target);
+        let may_leave = self.may_give_up(&scene, config.value, None);
+        self.list.clear();
+        scene.updates().for_each(|slot| {
+            let open @ &Open { op, index } = cursor.at(slot);
+            let source = Source::Open { slot };
+            let slips = match slot == cursor.target {
+                true => config.met.has(slot) && !config.barren,
+                false => scene.can_slip_for_target(&op, index),
             };
-            let is_useful = match &problem.strings {
-                Some(_) => value != UNSEEN,
-                None => {
-                    op.observes() || self.is_wanted(value) || !stock.expecting(value).is_empty()
-                }
-            };
-            if !is_target && !is_useful {
-                return;
+            if slips
+                && (op.writes == config.value || self.may_give_up(&scene, op.writes, Some(slot)))
+            {
+                self.add(&scene, Move { source, index, value: None, rank: (Rank::Slip, op.end) });
             }
-            let class = if problem.strings.is_some() {
-                if value == UNSEEN { 7 } else { 1 }
-            } else if is_target {
-                if op.observes() {
-                    0
-                } else if is_met && !self.is_wanted(value) {
-                    5
-                } else {
-                    3
-                }
-            } else if target.observes() && value == target.expects {
-                if op.observes() { 1 } else { 3 }
-            } else if op.observes() {
-                2
-            } else {
-                6
-            };
-            let new = Move { action: Action::Apply(slot), value, rank: rank(class, op) };
-            let is_equal = |other: &&mut Move| match other.action {
-                Action::Apply(other) => {
-                    let other = cursor.at(other);
-                    (other.op.expects, other.op.writes) == (op.expects, op.writes)
-                        && problem.is_optional(other.index) == problem.is_optional(open.index)
-                }
-                _ => false,
-            };
-            match self.list.iter_mut().find(is_equal) {
-                Some(other) if op.end < other.rank as u32 => *other = new,
-                Some(_) => {}
-                None => self.list.push(new),
+            if let Some(value) =
+                scene.result(&op).filter(|&value| may_leave || value == config.value)
+                && let Some(rank) = scene.rank(open, target, value)
+            {
+                self.add(&scene, Move { source, index, value: Some(value), rank: (rank, op.end) });
             }
         });
-        if is_met && !config.barren {
-            self.list.push(Move {
-                action: Action::Pass,
-                value: config.value,
-                rank: rank(4, &target),
-            });
-        }
         self.list.sort_unstable_by_key(|next| next.rank);
     }
 
-    /// The moves that use an update of unknown outcome.
-    pub(super) fn uncertain<const W: usize>(
-        &mut self,
-        config: &Config<W>,
-        cursor: &Cursor<W>,
-        problem: &mut Problem<'_>,
-        stock: &Stock,
-    ) {
-        let stuck = self.prepare(config, cursor, problem, stock);
-        let mut kinds: Vec<u32> =
-            stock.expecting(config.value).chain(stock.expecting(APPEND)).collect();
-        if !config.barren {
-            kinds.extend(&stock.feeders);
-            ((cursor.reads & !config.met) | (cursor.swaps & !config.spent)).for_each(|slot| {
-                kinds.extend(stock.writing(cursor.at(slot).op.expects));
-            });
-            kinds.sort_unstable();
-            kinds.dedup();
+    /// Adds `new`, unless the list has the same move with an earlier deadline.
+    #[inline]
+    fn add<const W: usize>(&mut self, scene: &Scene<'_, '_, W>, new: Move) {
+        let class = |next: &Move| {
+            let op = &scene.problem.ops[next.index as usize];
+            (next.value, op.expects, op.writes, scene.problem.is_optional(next.index))
+        };
+        match self.list.iter_mut().find(|other| class(other) == class(&new)) {
+            Some(other) if new.rank.1 < other.rank.1 => *other = new,
+            Some(_) => {}
+            None => self.list.push(new),
         }
+    }
+
+    /// The moves that use an update of unknown outcome.
+    pub(super) fn uncertain<const W: usize>(&mut self, mut scene: Scene<'_, '_, W>) {
+        let Scene { config, cursor, stock, .. } = scene;
         let target = cursor.at(cursor.target).op;
-        for kind in kinds {
-            let op = &stock.kinds[kind as usize].op;
+        let may_leave = self.may_give_up(&scene, config.value, None);
+        self.list.clear();
+        self.kinds.clear();
+        self.kinds.extend(stock.expecting(config.value).chain(stock.expecting(APPEND)));
+        if !config.barren {
+            self.kinds.extend(&stock.feeders);
+            let mut waiting = cursor.swaps & !config.spent;
+            waiting.insert_if(cursor.target, target.is_read());
+            waiting.for_each(|slot| self.kinds.extend(stock.writing(cursor.at(slot).op.expects)));
+            self.kinds.sort_unstable();
+            self.kinds.dedup();
+        }
+        for &kind in &self.kinds {
             let Some(index) = stock.next(config.used, kind, cursor.begun, cursor.now) else {
                 continue;
             };
-            let Some(value) = result(op, config, problem) else { continue };
-            let mut has_twin = false;
-            ((cursor.erasable | cursor.swaps) & !config.spent).for_each(|slot| {
-                let other = cursor.at(slot).op;
-                has_twin |= (other.expects, other.writes) == (op.expects, op.writes);
+            let (op, source) = (&stock.kinds[kind as usize].op, Source::Stock { kind });
+            let mut first_twin = u32::MAX;
+            scene.updates().for_each(|slot| {
+                let other = cursor.at(slot);
+                if (other.op.expects, other.op.writes) == (op.expects, op.writes) {
+                    first_twin = first_twin.min(other.index);
+                }
             });
-            let is_unseen = problem.strings.is_some() && value == UNSEEN;
-            if !(has_twin || is_unseen || stuck && value != config.value) {
-                // A cas is the less versatile, so it is spent first.
-                let class = if value == target.expects {
-                    0
-                } else if self.is_wanted(value) {
-                    2
-                } else {
-                    4
+            if scene.can_slip_for_target(op, index) && first_twin >= config.covered {
+                self.list.push(Move { source, index, value: None, rank: (Rank::Slip, 0) });
+            }
+            let Some(value) = scene.result(op).filter(|&value| may_leave || value == config.value)
+            else {
+                continue;
+            };
+            if first_twin == u32::MAX && !(scene.problem.strings.is_some() && value == UNSEEN) {
+                // A cas is the less versatile, so it is spent before a write.
+                let rank = match (value == target.expects, op.is_write()) {
+                    (true, false) => (Rank::Lead, 0),
+                    (true, true) => (Rank::Write, 0),
+                    (false, is_write) => (Rank::Detour, is_write.into()),
                 };
-                let rank = rank(class + u32::from(op.is_write()), op);
-                self.list.push(Move { action: Action::Draw { kind, index }, value, rank });
+                self.list.push(Move { source, index, value: Some(value), rank });
             }
         }
         self.list.sort_by_key(|next| next.rank);
     }
 
-    fn is_wanted(&self, value: u32) -> bool {
-        self.wanted.get(value as usize) == Some(&self.stamp)
-    }
-
-    /// Starts a new list. Returns whether the register must keep its value.
+    /// Whether the register can do without `value` from now on, or get it back without the update
+    /// in the slot `without`.
     #[inline]
-    fn prepare<const W: usize>(
+    fn may_give_up<const W: usize>(
         &mut self,
-        config: &Config<W>,
-        cursor: &Cursor<W>,
-        problem: &Problem<'_>,
-        stock: &Stock,
+        scene: &Scene<'_, '_, W>,
+        value: u32,
+        without: Option<u16>,
     ) -> bool {
-        self.list.clear();
-        self.stamp += 1;
-        ((cursor.reads & !config.met) | (cursor.swaps & !config.spent)).for_each(|slot| {
-            self.wanted[cursor.at(slot).op.expects as usize] = self.stamp;
-        });
+        let Scene { config, cursor, problem, stock } = scene;
         if problem.strings.is_some() {
-            return false;
+            return true;
         }
-        let Some(dependant) = cursor.dependant(problem, config.value) else { return false };
+        let Some(dependant) = cursor.dependant(problem, value) else { return true };
         let mut has_spare = false;
-        ((cursor.erasable | cursor.swaps) & !config.spent).for_each(|slot| {
-            has_spare |= cursor.at(slot).op.writes == config.value;
+        scene.updates().for_each(|slot| {
+            has_spare |= cursor.at(slot).op.writes == value && Some(slot) != without
         });
         let in_stock = |kind| stock.next(config.used, kind, cursor.begun, cursor.now).is_some();
-        if has_spare || stock.writing(config.value).any(in_stock) {
-            return false;
+        if has_spare || stock.writing(value).any(in_stock) {
+            return true;
         }
         self.horizon = self.horizon.max(problem.ops[dependant as usize].end);
-        true
+        false
     }
 }
 
-/// What the register holds after `op`, if that can come next.
-#[inline]
-fn result<const W: usize>(op: &Op, config: &Config<W>, problem: &mut Problem<'_>) -> Option<u32> {
-    match (op.expects, &mut problem.strings) {
-        (ANY, _) => (!config.barren).then_some(op.writes),
-        (APPEND, Some(strings)) => Some(strings.append(config.value, (problem.text)(op.writes))),
-        (expects, _) => (expects == config.value && op.writes != NONE).then_some(op.writes),
+impl<const W: usize> Scene<'_, '_, W> {
+    /// The open updates that are still to be had.
+    #[inline]
+    fn updates(&self) -> Mask<W> {
+        (self.cursor.erasable | self.cursor.swaps) & !self.config.spent
+    }
+
+    /// What the register holds after `op`, if that can come next.
+    #[inline]
+    fn result(&mut self, op: &Op) -> Option<u32> {
+        let Config { value, barren, .. } = *self.config;
+        match (op.expects, &mut self.problem.strings) {
+            (ANY, _) => (!barren).then_some(op.writes),
+            (APPEND, Some(strings)) => Some(strings.append(value, (self.problem.text)(op.writes))),
+            (expects, _) => (expects == value).then_some(op.writes),
+        }
+    }
+
+    /// Whether the target is a read that could have followed `op` just before the last write.
+    #[inline]
+    fn can_slip_for_target(&self, op: &Op, index: u32) -> bool {
+        let target = self.cursor.at(self.cursor.target);
+        (op.is_write() && target.op.is_read() && op.writes == target.op.expects)
+            && index.max(target.index) < self.config.covered
+            && !self.config.barren
+    }
+
+    /// How promising it is to apply `update`, which leaves `value`; `None` if it is pointless.
+    #[inline]
+    fn rank(&self, update: &Open, target: &Open, value: u32) -> Option<Rank> {
+        let Scene { config, cursor, problem, stock } = self;
+        let (is_target, is_sought) = (update.index == target.index, value == target.op.expects);
+        let awaited_by = |slots: Mask<W>, from: u32| {
+            let mut is_awaited = false;
+            slots.for_each(|slot| {
+                is_awaited |= cursor.at(slot).op.expects == value && cursor.at(slot).index >= from
+            });
+            is_awaited
+        };
+        let feeds_a_cas = || awaited_by(cursor.swaps & !config.spent, 0);
+        Some(match update.op.is_write() {
+            _ if problem.strings.is_some() && value == UNSEEN => is_target.then_some(Rank::Lose)?,
+            _ if problem.strings.is_some() => Rank::Lead,
+            false if is_target => Rank::Seize,
+            false if is_sought => Rank::Lead,
+            false => Rank::Swap,
+            true if is_target
+                && (feeds_a_cas() || awaited_by(cursor.reads & !config.met, config.covered)) =>
+            {
+                Rank::Serve
+            }
+            true if is_target || is_sought => Rank::Write,
+            true => {
+                (feeds_a_cas() || !stock.expecting(value).is_empty()).then_some(Rank::Detour)?
+            }
+        })
     }
 }

@@ -22,16 +22,27 @@ pub(super) struct Config<const W: usize> {
     /// The open updates that have taken effect, and so cannot again.
     pub(super) spent: Mask<W>,
     pub(super) used: Used,
+    /// How many operations had begun when the last write took effect.
+    pub(super) covered: u32,
     /// Whether the last step was of no use in itself, so that the next must build on its value.
     pub(super) barren: bool,
+}
+
+impl<const W: usize> Config<W> {
+    /// The open operations that need no further step.
+    #[inline]
+    pub(super) fn settled(&self, cursor: &Cursor<W>) -> Mask<W> {
+        self.spent | (self.met & cursor.reads)
+    }
 }
 
 pub(super) struct Node<const W: usize> {
     pub(super) config: Config<W>,
     pub(super) position: u32,
     pub(super) parent: u32,
-    /// The update that led here from the parent, or [`NONE`] if the target was left out.
-    pub(super) step: u32,
+    /// The update that led here from the parent, and whether it slipped in before the last write.
+    pub(super) update: u32,
+    pub(super) slipped: bool,
     /// How many updates of unknown outcome it has used.
     pub(super) draws: u32,
     /// The node before it in its list.
@@ -65,6 +76,7 @@ impl<const W: usize> Seen<W> {
                 if old.value == new.value
                     && new.met.is_within(&old.met)
                     && old.spent.is_within(&new.spent)
+                    && old.covered >= new.covered
                     && old.barren <= new.barren
                     && stock.leaves_as_much(old.used, new.used, cursor.now)
                 {

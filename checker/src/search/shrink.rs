@@ -207,3 +207,52 @@ impl Shrinker<'_> {
         context
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use rand::{Rng, SeedableRng};
+    use rand_chacha::ChaCha8Rng;
+
+    use super::*;
+    use crate::budget::Budget;
+    use crate::register::{ANY, NEVER, NONE};
+
+    /// Operations that take effect one after another, each somewhere within its interval.
+    fn sound(rng: &mut ChaCha8Rng) -> Vec<Op> {
+        let mut held = INITIAL;
+        let mut ops = Vec::new();
+        for turn in 0..60 {
+            let (found, new) = (held, (held + rng.random_range(1..4)) % 4);
+            let (expects, writes) =
+                [(found, NONE), (ANY, new), (found, new)][rng.random_range(0..3)];
+            // The turn in the low digits keeps every line distinct.
+            let line = (100 + turn - rng.random_range(1..6)) * 200 + turn;
+            let end = (100 + turn + rng.random_range(1..6)) * 200 + 100 + turn;
+            let is_unknown = writes != NONE && rng.random_bool(0.1);
+            ops.push(Op { line, end: if is_unknown { NEVER } else { end }, expects, writes });
+            held = ops[turn as usize].leaves();
+        }
+        ops.sort_unstable_by_key(|op| op.line);
+        ops
+    }
+
+    /// A refuted window is a verdict, so this is what makes a stalled search safe to cut short.
+    #[test]
+    fn no_window_of_a_sound_history_is_refuted_but_one_around_a_flaw_is() {
+        let budget = Budget::new(None, usize::MAX / 2, None);
+        for seed in 0..100 {
+            let mut ops = sound(&mut ChaCha8Rng::seed_from_u64(seed));
+            let completions = &by_completion(&ops);
+            let refutes = |ops: &[Op], until| {
+                let shrinker = Shrinker { ops, completions, values: 5, text: &|_| "" };
+                shrinker.refute(until, TRIAL_EFFORT, &mut budget.meter()).is_some()
+            };
+            for &index in completions {
+                assert!(!refutes(&ops, ops[index as usize].end), "seed {seed}");
+            }
+            let last = ops.iter().rposition(Op::is_read).unwrap();
+            ops[last].expects = 4;
+            assert!(refutes(&ops, ops[last].end), "seed {seed}");
+        }
+    }
+}
