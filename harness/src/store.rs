@@ -1,1 +1,18 @@
 //! Other people's stores as subjects of a run.
+
+#![allow(dead_code, unused_imports, unreachable_pub)]
+
+mod adapter;
+mod builtin;
+mod embedded;
+mod file;
+mod local;
+mod maelstrom;
+mod outline;
+mod program;
+mod secrets;
+mod site;
+
+pub(crate) use builtin::{BUILTINS, builtin};
+pub use embedded::{Disruption, Store, test};
+pub(crate) use file::from_file;

@@ -231,7 +231,8 @@ impl Composer<'_> {
             Fault::IsolateLeader => self.hold(Action::IsolateLeader, EPISODE, Action::Heal),
             // A write from one of the few then rests on a minority for a while, in plain view.
             Fault::Delay if heads && nodes > 2 => {
-                let lopsided = |link: &Link| few.contains(&link.from) && link.to != order[nodes - 1];
+                let lopsided =
+                    |link: &Link| few.contains(&link.from) && link.to != order[nodes - 1];
                 self.slow(Link::all(nodes).filter(lopsided), VERY_SLOW_MS);
             }
             Fault::Delay => {

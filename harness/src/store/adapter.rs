@@ -1,0 +1,236 @@
+//! A client in any language: a subprocess that answers one line of JSON with another.
+
+use std::path::PathBuf;
+use std::process::Command;
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+
+use anyhow::{Result, bail};
+use async_trait::async_trait;
+use quorate_backends::Client;
+use quorate_history::{Failure, Operation, Response};
+use quorate_nemesis::{NodeId, Process};
+use serde_json::{Value as Json, json};
+use tokio::io::AsyncWriteExt;
+use tokio::process::ChildStdin;
+
+use super::program::{self, Lines};
+use super::secrets::Secrets;
+
+/// The adapter processes for one node: one for each client.
+pub(super) struct Adapters {
+    node: NodeId,
+    command: Box<dyn Fn() -> Command + Send + Sync>,
+    log: PathBuf,
+    secrets: Secrets,
+    /// Those whose clients are gone, and that are idle or still starting.
+    spare: Mutex<Vec<Adapter>>,
+    breakdown: OnceLock<String>,
+}
+
+struct Adapter {
+    _process: Process,
+    input: ChildStdin,
+    output: Lines,
+    /// How many requests it has been sent, and so the id of the last.
+    asked: u64,
+    answered: u64,
+    /// Whether the last request was cut short on its way in.
+    garbled: bool,
+}
+
+impl Adapters {
+    pub(super) fn new(
+        node: NodeId,
+        command: impl Fn() -> Command + Send + Sync + 'static,
+        log: PathBuf,
+        secrets: Secrets,
+    ) -> Arc<Adapters> {
+        let (command, spare, breakdown) = (Box::new(command), Mutex::default(), OnceLock::new());
+        Arc::new(Adapters { node, command, log, secrets, spare, breakdown })
+    }
+
+    pub(super) fn client(self: &Arc<Self>) -> Box<dyn Client> {
+        Box::new(Borrower { adapters: self.clone(), adapter: None })
+    }
+
+    /// Fails if an adapter has broken the protocol, since none of its answers can then be trusted.
+    pub(super) fn check(&self) -> Result<()> {
+        match self.breakdown.get() {
+            Some(cause) => bail!("the adapter for {}: {cause}", self.node),
+            None => Ok(()),
+        }
+    }
+
+    fn spare(&self) -> MutexGuard<'_, Vec<Adapter>> {
+        self.spare.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn take(&self) -> Result<Adapter, Failure> {
+        if let Some(adapter) = self.spare().pop() {
+            return Ok(adapter);
+        }
+        let (_process, input, output) =
+            program::converse(&mut (self.command)(), &self.log, &self.secrets)
+                .map_err(|error| self.break_down(error.to_string()))?;
+        Ok(Adapter { _process, input, output, asked: 0, answered: 0, garbled: false })
+    }
+
+    fn break_down(&self, cause: String) -> Failure {
+        Failure::Unknown(self.breakdown.get_or_init(|| cause).clone())
+    }
+
+    fn ended(&self) -> Failure {
+        let log = std::fs::read(&self.log).unwrap_or_default();
+        let log = String::from_utf8_lossy(&log);
+        let last = self.secrets.excerpt(log.lines().last().unwrap_or_default());
+        Failure::Unknown(format!("the adapter ended; {} ends with: {last}", self.log.display()))
+    }
+
+    /// The store's answer, or why this adapter is of no more use.
+    async fn ask(
+        &self,
+        adapter: &mut Adapter,
+        key: &str,
+        operation: &Operation,
+    ) -> Result<Result<Response, Failure>, Failure> {
+        if adapter.answered < adapter.asked {
+            // The answer to a client that gave up while the adapter was starting.
+            adapter.output.next().await.ok_or_else(|| self.ended())?;
+            adapter.answered += 1;
+        }
+        adapter.asked += 1;
+        let mut request = json!(operation);
+        request["id"] = adapter.asked.into();
+        request["key"] = key.into();
+        adapter.garbled = true;
+        let sent = adapter.input.write_all(format!("{request}\n").as_bytes()).await;
+        sent.map_err(|_| self.ended())?;
+        adapter.garbled = false;
+        let line = adapter.output.next().await.ok_or_else(|| self.ended())?;
+        adapter.answered += 1;
+        interpret(&line, adapter.asked, operation, &self.secrets).map_err(|rule| {
+            let (request, line) = (request.to_string(), self.secrets.excerpt(&line));
+            let request = self.secrets.excerpt(&request);
+            self.break_down(format!("it answered {request} with {line}, but {rule}"))
+        })
+    }
+}
+
+/// What `line` says became of `operation`, or the rule of the protocol that it breaks.
+fn interpret(
+    line: &str,
+    id: u64,
+    operation: &Operation,
+    secrets: &Secrets,
+) -> Result<Result<Response, Failure>, &'static str> {
+    let reply: Json = serde_json::from_str(line)
+        .map_err(|_| "each line of standard output must be JSON; logs go to standard error")?;
+    if reply["id"] != id {
+        return Err("a reply must repeat the id of its request");
+    }
+    let error = || match &reply["error"] {
+        Json::String(error) => secrets.excerpt(error),
+        Json::Null => "the adapter gave no cause".to_owned(),
+        error => secrets.excerpt(&error.to_string()),
+    };
+    match reply["type"].as_str() {
+        Some("ok") => {}
+        Some("fail") => return Ok(Err(Failure::Definite(error()))),
+        Some("info") => return Ok(Err(Failure::Unknown(error()))),
+        _ => return Err("its type must be ok, fail or info"),
+    }
+    let mut response: Response = serde_json::from_value(reply.clone()).map_err(
+        |_| "version must be an integer or an array of them, and changed must be true or false",
+    )?;
+    match (operation, response.changed) {
+        (Operation::CvrWrite { .. }, _) if response.version.is_none() => {
+            return Err("a cvr-write that is ok must give a version");
+        }
+        (Operation::CvrWrite { .. }, None) => {
+            return Err("a cvr-write that is ok must say whether it changed the value");
+        }
+        (Operation::Write { .. } | Operation::Cas { .. }, Some(false)) => {
+            return Err("a write or cas that changed nothing has the type fail");
+        }
+        (Operation::Write { value } | Operation::Cas { value: (_, value) }, _)
+        | (Operation::CvrWrite { value, .. }, Some(true)) => response.value = value.clone(),
+        _ if reply.get("value").is_none() => {
+            return Err("it must give the value that it found, which is null for a missing key");
+        }
+        _ => {}
+    }
+    if !matches!(operation, Operation::CvrWrite { .. }) {
+        response.changed = None;
+    }
+    Ok(Ok(response))
+}
+
+/// A client, with the adapter that it has borrowed.
+struct Borrower {
+    adapters: Arc<Adapters>,
+    adapter: Option<Adapter>,
+}
+
+#[async_trait]
+impl Client for Borrower {
+    async fn invoke(&mut self, key: &str, operation: &Operation) -> Result<Response, Failure> {
+        let adapter = match &mut self.adapter {
+            Some(adapter) => adapter,
+            none => none.insert(self.adapters.take()?),
+        };
+        let answer = self.adapters.ask(adapter, key, operation).await;
+        answer.inspect_err(|_| self.adapter = None)?
+    }
+}
+
+impl Drop for Borrower {
+    /// An adapter that is stuck is killed. One that has never answered may just be slow to start,
+    /// as a JVM is, and a new one would be no quicker.
+    fn drop(&mut self) {
+        let sound = |adapter: &Adapter| {
+            !adapter.garbled && (adapter.answered == adapter.asked || adapter.answered == 0)
+        };
+        self.adapters.spare().extend(self.adapter.take().filter(sound));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use quorate_history::{Value, Version};
+
+    use super::*;
+
+    fn answer(
+        operation: &Operation,
+        line: &str,
+    ) -> Result<Result<Response, Failure>, &'static str> {
+        interpret(line, 1, operation, &Secrets::default())
+    }
+
+    #[test]
+    fn a_reply_that_leaves_room_for_doubt_breaks_the_protocol() {
+        let cvr = Operation::CvrWrite { value: 1.into(), revises: Version::INITIAL };
+        let cas = Operation::Cas { value: (Value::NULL, 1.into()) };
+        for (operation, line) in [
+            (&Operation::Read, "connecting..."),
+            (&Operation::Read, r#"{"id": 2, "type": "ok", "value": 1}"#),
+            (&Operation::Read, r#"{"id": 1, "type": "done", "value": 1}"#),
+            (&Operation::Read, r#"{"id": 1, "type": "ok"}"#),
+            (&cas, r#"{"id": 1, "type": "ok", "changed": false}"#),
+            (&cvr, r#"{"id": 1, "type": "ok", "version": 1}"#),
+            (&cvr, r#"{"id": 1, "type": "ok", "changed": true}"#),
+            (&cvr, r#"{"id": 1, "type": "ok", "changed": false, "version": 1}"#),
+        ] {
+            assert!(answer(operation, line).is_err(), "{line}");
+        }
+    }
+
+    #[test]
+    fn fail_is_definite_and_info_is_not() {
+        let write = Operation::Write { value: 1.into() };
+        let failed = answer(&write, r#"{"id": 1, "type": "fail", "error": "no"}"#);
+        assert_eq!(failed, Ok(Err(Failure::Definite("no".into()))));
+        let unknown = answer(&write, r#"{"id": 1, "type": "info", "error": "hm"}"#);
+        assert_eq!(unknown, Ok(Err(Failure::Unknown("hm".into()))));
+    }
+}

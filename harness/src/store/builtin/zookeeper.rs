@@ -1,0 +1,138 @@
+//! An ensemble of ZooKeeper servers.
+//!
+//! A server listens at the very address that it advertises, and tells its peers to dial it back
+//! there. So the servers go by host names, and each has a hosts file of its own in which every
+//! name but its own leads to the switchboard.
+
+use std::ffi::OsString;
+use std::fmt::Write;
+use std::net::Ipv4Addr;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use async_trait::async_trait;
+use quorate_backends::Client;
+use quorate_backends::registry::Wishes;
+use quorate_backends::stores::ZooKeeper;
+use quorate_nemesis::NodeId;
+
+use super::weak_reads;
+use crate::run::system::Subject;
+use crate::store::local::{self, Contact, Local, Nodes, Recipe};
+use crate::store::outline::Outline;
+use crate::store::program;
+use crate::store::site::{Needs, OTHER_HOST, Reach, Site};
+
+/// A tenth of the usual tick, so that a short partition causes an election.
+const CONFIG: &str = "\
+tickTime=200
+initLimit=15
+syncLimit=5
+dataDir=.
+clientPortAddress=127.0.0.1
+maxClientCnxns=0
+admin.enableServer=false
+4lw.commands.whitelist=srvr
+";
+
+/// A JVM that starts quickly, leaves nothing in /tmp, and reads the node's hosts file.
+const JAVA_FLAGS: &[&str] = &[
+    "-Xmx512m",
+    "-XX:+UseSerialGC",
+    "-XX:TieredStopAtLevel=1",
+    "-XX:-UsePerfData",
+    "-Djdk.net.hosts.file=hosts",
+    "-Dzookeeper.jmx.log4j.disable=true",
+    "-Dorg.slf4j.simpleLogger.showDateTime=true",
+    "-Dorg.slf4j.simpleLogger.dateTimeFormat=HH:mm:ss.SSS",
+];
+
+pub(super) fn subject(wishes: &Wishes) -> Result<Box<dyn Subject>> {
+    let recipe = Settings { sync: !weak_reads("zookeeper", ["sync", "local"], wishes)? };
+    let outline = Outline::backend("zookeeper", 3, local::faults(&recipe.ports()));
+    let (pace, recovery) = (Duration::from_secs(3), Duration::from_secs(60));
+    let profile = Outline { has_leader: true, pace, recovery, ..outline }.profile(wishes)?;
+    Ok(Box::new(Local { profile, recipe }))
+}
+
+struct Settings {
+    sync: bool,
+}
+
+impl Recipe for Settings {
+    fn ports(&self) -> Needs {
+        let peers = ["quorum", "election"].map(|name| (name.into(), Reach::PeersByHost));
+        peers.into_iter().chain([("client".into(), Reach::Clients)]).collect()
+    }
+
+    fn prepare(&self, site: Arc<Site>) -> Result<Arc<dyn Nodes>> {
+        let class_path = class_path()?;
+        let java_home = std::env::var_os("JAVA_HOME").map(|home| Path::new(&home).join("bin"));
+        let java = program::require("java", java_home.as_slice(), ("default-jre", "openjdk"))?;
+        Ok(Arc::new(Ensemble { java, class_path, site, sync: self.sync }))
+    }
+}
+
+/// The jars of the ZooKeeper whose script is on PATH, or of Debian's.
+fn class_path() -> Result<OsString> {
+    let debian = Path::new("/usr/share/zookeeper/bin");
+    let script = match program::find("zkServer", &[]) {
+        Some(homebrew) => homebrew,
+        None => program::require("zkServer.sh", &[debian.into()], ("zookeeper", "zookeeper"))?,
+    };
+    let script = script.canonicalize()?;
+    if script.starts_with(debian) {
+        return Ok("/usr/share/java/zookeeper.jar:/usr/share/java/slf4j-simple.jar".into());
+    }
+    let home = script.ancestors().nth(2).context("ZooKeeper's script has no directory")?;
+    Ok(std::env::join_paths(["conf", "lib/*", "libexec/*"].map(|part| home.join(part)))?)
+}
+
+struct Ensemble {
+    java: PathBuf,
+    class_path: OsString,
+    site: Arc<Site>,
+    sync: bool,
+}
+
+impl Ensemble {
+    fn zookeeper(&self, node: NodeId) -> ZooKeeper {
+        ZooKeeper::new(self.site.home(node, "client"), self.sync)
+    }
+}
+
+impl Nodes for Ensemble {
+    fn commands(&self, node: NodeId) -> Result<Vec<Command>> {
+        let port = |node, name| self.site.home(node, name).port();
+        let mut config = format!("{CONFIG}clientPort={}\n", port(node, "client"));
+        let mut hosts = "127.0.0.1 localhost\n".to_owned();
+        for server in NodeId::all(self.site.nodes) {
+            let (quorum, election) = (port(server, "quorum"), port(server, "election"));
+            writeln!(config, "server.{}={server}:{quorum}:{election}", server.0 + 1)?;
+            let host = if server == node { Ipv4Addr::LOCALHOST } else { OTHER_HOST };
+            writeln!(hosts, "{host} {server}")?;
+        }
+        let data = self.site.data(node);
+        std::fs::write(data.join("zoo.cfg"), config)?;
+        std::fs::write(data.join("hosts"), hosts)?;
+        std::fs::write(data.join("myid"), (node.0 + 1).to_string())?;
+        let mut command = Command::new(&self.java);
+        command.current_dir(data).args(JAVA_FLAGS).arg("-cp").arg(&self.class_path);
+        command.args(["org.apache.zookeeper.server.quorum.QuorumPeerMain", "zoo.cfg"]);
+        Ok(vec![command])
+    }
+}
+
+#[async_trait]
+impl Contact for Ensemble {
+    fn client(&self, node: NodeId) -> Box<dyn Client> {
+        Box::new(self.zookeeper(node))
+    }
+
+    async fn leads(&self, node: NodeId) -> bool {
+        self.zookeeper(node).leads().await
+    }
+}

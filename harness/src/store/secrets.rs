@@ -1,0 +1,102 @@
+//! Keeps what came from the environment out of histories, messages and logs.
+
+use std::cmp::Reverse;
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, Write};
+use std::path::Path;
+use std::process::Stdio;
+use std::sync::Arc;
+
+use base64::prelude::{BASE64_STANDARD_NO_PAD, Engine};
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+
+/// What must be percent-encoded to be plain data in any part of a URL.
+pub(super) const RESERVED: &AsciiSet =
+    &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
+
+/// Every spelling of every secret, longest first.
+#[derive(Clone, Default)]
+pub(super) struct Secrets(Arc<[String]>);
+
+impl Secrets {
+    pub(super) fn new(secrets: impl IntoIterator<Item = String>) -> Secrets {
+        let mut spellings = Vec::new();
+        for secret in secrets {
+            let json = serde_json::Value::from(&*secret).to_string();
+            spellings.push(json[1..json.len() - 1].to_owned());
+            spellings.push(utf8_percent_encode(&secret, RESERVED).to_string());
+            spellings.push(BASE64_STANDARD_NO_PAD.encode(&secret));
+            // Logs are scrubbed a line at a time.
+            spellings.extend(secret.lines().map(|line| line.trim().to_owned()));
+        }
+        spellings.retain(|spelling| !spelling.is_empty());
+        spellings.sort_by_key(|spelling| (Reverse(spelling.len()), spelling.clone()));
+        spellings.dedup();
+        Secrets(spellings.into())
+    }
+
+    pub(super) fn scrub(&self, text: &str) -> String {
+        if self.0.is_empty() {
+            return text.to_owned();
+        }
+        // One pass, so that a short secret is not found again inside the mask.
+        let (mut scrubbed, mut rest) = (String::new(), text);
+        while let Some(next) = rest.chars().next() {
+            let secret = self.0.iter().find(|secret| rest.starts_with(secret.as_str()));
+            let length = secret.map_or(next.len_utf8(), String::len);
+            scrubbed.push_str(if secret.is_some() { "[secret]" } else { &rest[..length] });
+            rest = &rest[length..];
+        }
+        scrubbed
+    }
+
+    /// Whether `value` holds a secret that is too long to be there by chance.
+    pub(super) fn shown_in(&self, value: &str) -> bool {
+        self.0.iter().any(|secret| secret.len() >= 6 && value.contains(secret))
+    }
+
+    /// The start of `text` on one line, fit for a history or a message.
+    pub(super) fn excerpt(&self, text: &str) -> String {
+        const MOST_CHARS: usize = 300;
+        let mut line = self.scrub(text).split_whitespace().collect::<Vec<_>>().join(" ");
+        if let Some((end, _)) = line.char_indices().nth(MOST_CHARS) {
+            line.replace_range(end.., "...");
+        }
+        line
+    }
+
+    /// Two streams for a child's output, which both end up, scrubbed, at the end of `log`.
+    pub(super) fn log(&self, log: &Path) -> io::Result<(Stdio, Stdio)> {
+        let mut log = File::options().create(true).append(true).open(log)?;
+        if self.0.is_empty() {
+            return Ok((log.try_clone()?.into(), log.into()));
+        }
+        let (output, input) = io::pipe()?;
+        let secrets = self.clone();
+        std::thread::spawn(move || {
+            for line in BufReader::new(output).split(b'\n').map_while(Result::ok) {
+                let line = secrets.scrub(&String::from_utf8_lossy(&line)) + "\n";
+                let _ = log.write_all(line.as_bytes());
+            }
+        });
+        Ok((input.try_clone()?.into(), input.into()))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_secret_is_hidden_however_it_was_escaped() {
+        let secrets = Secrets::new(["p@ss \"1\"".to_owned(), "e".to_owned()]);
+        let scrubbed = secrets.scrub(r#"p@ss "1", p@ss \"1\", p%40ss%20%221%22, cEBzcyAiMSI="#);
+        assert_eq!(scrubbed, "[secret], [secret], [secret], [secret]=");
+    }
+
+    #[test]
+    fn an_excerpt_does_not_end_with_half_a_secret() {
+        let secrets = Secrets::new(["hunter2hunter2".to_owned()]);
+        assert!(!secrets.excerpt(&("x".repeat(295) + "hunter2hunter2")).contains("hunt"));
+    }
+}
