@@ -34,7 +34,8 @@ pub(crate) struct Args {
 pub(crate) fn execute(args: Args) -> Result<Exit> {
     let mut site = Site::open(&args.out).map_err(blame)?;
     let empty = site.add(&args.dirs).map_err(blame)?;
-    let empty: Vec<_> = empty.iter().map(|dir| format!("{} holds no results.json", dir.display())).collect();
+    let empty: Vec<_> =
+        empty.iter().map(|dir| format!("{} holds no results.json", dir.display())).collect();
     if empty.len() == args.dirs.len() {
         return Err(bad_input!("{}; give what `suite`, `run` or `sim` wrote", empty.join("; ")));
     }

@@ -14,6 +14,8 @@ pub(crate) mod setup;
 pub(crate) mod shrink;
 pub(crate) mod step;
 mod tactics;
+#[cfg(test)]
+mod tests;
 pub(crate) mod world;
 
 use std::path::{Path, PathBuf};
@@ -263,13 +265,15 @@ fn exhaust<'a>(
     deadline: Option<Instant>,
     finding: &mut Finding<'_>,
 ) -> Result<Option<Run<'a>>> {
+    // A model that does not fit the workload is refused before any state is judged by it.
+    judge::judge(&adversary::play(&scope.setup, scope.seed, 0))?;
     let mut covered = scope.describe();
     covered.iter().for_each(|line| say!("  {line}"));
     let began = Instant::now();
-    let mut coverage = scope.explore(Walk::DepthFirst, rayon::current_num_threads(), deadline)?;
+    let mut coverage = scope.explore(Walk::DepthFirst, rayon::current_num_threads(), deadline);
     // Threads race to a failure; one thread always finds the same.
     if coverage.failure.is_some() && rayon::current_num_threads() > 1 {
-        let again = scope.explore(Walk::DepthFirst, 1, deadline)?;
+        let again = scope.explore(Walk::DepthFirst, 1, deadline);
         coverage = if again.failure.is_some() { again } else { coverage };
     }
     let (states, seconds) = (HumanCount(coverage.states as u64), began.elapsed().as_secs_f64());

@@ -159,6 +159,10 @@ impl Adversary<'_> {
     fn invoke(&mut self, client: usize) {
         self.last_client = client;
         let op = self.run.world.ops.len();
+        let last = self.run.world.ops.iter().rfind(|op| op.client == client);
+        if let Some(abandoned @ Err(_)) = last.and_then(|op| op.result.as_ref()) {
+            self.generators[client].observe(abandoned);
+        }
         let (_, operation) = self.generators[client].next_operation();
         if self.run.take(Step::Invoke { op, client, operation }).is_err() {
             return;
@@ -204,11 +208,16 @@ impl Adversary<'_> {
             return self.send(op, round);
         }
         let ended = &self.run.world.ops[op];
-        if let Some(result) = &ended.result {
+        if let Some(result @ Ok(_)) = &ended.result {
             let gossip = self.dice.chance(self.tactics.gossip);
             let hearers = self.generators.iter_mut().enumerate();
             for (_, generator) in hearers.filter(|(client, _)| gossip || *client == ended.client) {
                 generator.observe(result);
+            }
+        }
+        if let Some((round, servers)) = ended.parting() {
+            for server in servers.iter() {
+                self.agenda.after(0, Due::Offer(Letter { op, round, server }));
             }
         }
         // Waiting for the agenda to empty would let every slow message catch up.

@@ -15,6 +15,10 @@ impl<T> Agenda<T> {
         Agenda { now: 0, times: BinaryHeap::with_capacity(32), items: Vec::with_capacity(256) }
     }
 
+    pub(crate) fn now(&self) -> u64 {
+        self.now
+    }
+
     pub(crate) fn after(&mut self, delay: u64, item: T) {
         self.times.push(Reverse((self.now + delay, self.items.len())));
         self.items.push(Some(item));

@@ -9,12 +9,11 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Instant;
 
-use anyhow::Result;
 use quorate_checker::Verdict;
 use quorate_workloads::Role;
 use stateright::{Checker, CheckerBuilder, Model, Property};
 
-use super::judge::{judge, safety};
+use super::judge::safety;
 use super::run::Run;
 use super::setup::Setup;
 use super::step::Step;
@@ -42,7 +41,6 @@ pub(crate) struct Scope {
 #[derive(Clone, Copy)]
 pub(crate) enum Walk {
     DepthFirst,
-    #[expect(dead_code)]
     BreadthFirst,
 }
 
@@ -90,9 +88,7 @@ impl Scope {
         walk: Walk,
         threads: usize,
         deadline: Option<Instant>,
-    ) -> Result<Coverage<'_>> {
-        // A model that does not fit the workload is refused before any state is judged by it.
-        judge(&super::adversary::play(&self.setup, self.seed, 0))?;
+    ) -> Coverage<'_> {
         let exploration = Exploration {
             scope: self.clone(),
             deadline,
@@ -102,10 +98,10 @@ impl Scope {
             failure: OnceLock::new(),
         };
         let builder: CheckerBuilder<_> = exploration.checker().threads(threads);
-        Ok(match walk {
+        match walk {
             Walk::DepthFirst => self.coverage(&builder.spawn_dfs().join()),
             Walk::BreadthFirst => self.coverage(&builder.spawn_bfs().join()),
-        })
+        }
     }
 
     fn coverage(&self, checker: &impl Checker<Exploration>) -> Coverage<'_> {
@@ -182,7 +178,7 @@ impl Model for Exploration {
         if self.deadline.is_some_and(|deadline| Instant::now() >= deadline) {
             return self.timed_out.store(true, Relaxed);
         }
-        if state.world.open().any(|op| state.world.ops[op].rounds.len() > MAX_ROUNDS) {
+        if state.world.ops.iter().any(|op| op.rounds.len() > MAX_ROUNDS) {
             self.rounds_cut.store(true, Relaxed);
         }
         if self.failure.get().is_none() {

@@ -52,7 +52,7 @@ impl Setup {
 
     /// The workload on one register.
     pub(crate) fn plan(&self, seed: u64, clients: usize) -> Plan {
-        Plan::new(self.workload, seed, 1, clients)
+        Plan::new(self.workload, seed, 1, clients).with_file_size(16)
     }
 
     /// The flags of `quorate sim` that give this set-up.

@@ -33,7 +33,9 @@ pub(crate) struct Client {
 pub(crate) struct Op {
     pub(crate) client: usize,
     pub(crate) operation: Operation,
+    /// The last may be a parting request, sent as the operation ended.
     pub(crate) rounds: Vec<Sent>,
+    has_parting: bool,
     pub(crate) result: Option<Result<Response, Failure>>,
 }
 
@@ -44,7 +46,7 @@ pub(crate) struct Sent {
     pub(crate) replies: Vec<(ServerId, Opaque)>,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Entry {
     Invoked(usize),
     Ended(usize),
@@ -65,6 +67,12 @@ impl Sent {
 impl Op {
     pub(crate) fn response(&self) -> Option<&Response> {
         self.result.as_ref()?.as_ref().ok()
+    }
+
+    /// The number and the addressees of the round that nobody waits for, if there is one.
+    pub(crate) fn parting(&self) -> Option<(usize, ServerSet)> {
+        let last = self.rounds.last().filter(|_| self.has_parting)?;
+        Some((self.rounds.len(), last.round.to))
     }
 }
 
@@ -150,7 +158,8 @@ impl World {
         client.next.counter += 1;
         client.call = Some((op, call));
         let operation = operation.clone();
-        self.ops.push(Op { client: number, operation, rounds: Vec::new(), result: None });
+        let rounds = Vec::new();
+        self.ops.push(Op { client: number, operation, rounds, has_parting: false, result: None });
         self.log.push(Entry::Invoked(op));
         self.act(op, action);
         Ok(())
@@ -208,7 +217,11 @@ impl World {
     }
 
     fn end(&mut self, op: usize, result: Result<Response, Failure>) {
-        self.clients[self.ops[op].client].call = None;
+        let call = self.clients[self.ops[op].client].call.take();
+        if let Some(round) = call.and_then(|(_, call)| call.parting()) {
+            self.ops[op].rounds.push(Sent { round, replies: Vec::new() });
+            self.ops[op].has_parting = true;
+        }
         self.ops[op].result = Some(result);
         self.log.push(Entry::Ended(op));
     }

@@ -4,7 +4,7 @@ use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 use quorate_backends::machine::Part;
-use quorate_backends::quorum::ServerId;
+use quorate_backends::quorum::{ServerId, ServerSet};
 use quorate_history::Operation;
 
 use super::{MAX_ROUNDS, Scope};
@@ -17,6 +17,8 @@ use crate::sim::world::{Entry, World, through_disk};
 pub(super) struct State {
     pub(super) world: World,
     client_faults: usize,
+    /// The servers that a restart would change.
+    unsaved: ServerSet,
     /// How the state was reached. No part of its identity.
     trail: Option<Arc<Trail>>,
 }
@@ -50,7 +52,7 @@ pub(super) enum ReplyFate {
 impl State {
     pub(super) fn new(scope: &Scope) -> State {
         let world = World::new(&scope.setup.instance, scope.roles.len());
-        State { world, client_faults: 0, trail: None }
+        State { world, client_faults: 0, unsaved: ServerSet::default(), trail: None }
     }
 
     pub(super) fn has_new_result(&self) -> bool {
@@ -59,12 +61,7 @@ impl State {
 
     /// Every move that changes something.
     pub(super) fn moves(&self, scope: &Scope, moves: &mut Vec<Move>) {
-        let machine = &scope.setup.instance.machine;
-        for (server, state) in self.world.servers.iter().enumerate() {
-            if through_disk(machine, Part::Server, state) != *state {
-                moves.push(Move::Take(Step::Restart { server: ServerId(server) }));
-            }
-        }
+        moves.extend(self.unsaved.iter().map(|server| Move::Take(Step::Restart { server })));
         (0..self.world.clients.len()).for_each(|client| self.client_moves(scope, client, moves));
         for op in 0..self.world.ops.len() {
             let rounds = self.world.ops[op].rounds.len().min(MAX_ROUNDS);
@@ -141,6 +138,11 @@ impl State {
             }
         }
         state.forget_spent_replies();
+        let is_unsaved = |&ServerId(server): &ServerId| match &state.world.servers[server] {
+            now if now.is(&self.world.servers[server]) => self.unsaved.contains(ServerId(server)),
+            now => through_disk(&scope.setup.instance.machine, Part::Server, now) != *now,
+        };
+        state.unsaved = (0..state.world.servers.len()).map(ServerId).filter(is_unsaved).collect();
         if matches!(next, Move::Take(Step::Timeout { .. } | Step::RestartClient { .. })) {
             state.client_faults += 1;
         }
@@ -221,5 +223,81 @@ impl PartialEq for State {
         use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
         let hasher = BuildHasherDefault::<DefaultHasher>::default();
         hasher.hash_one(self) == hasher.hash_one(other)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::HashSet;
+
+    use quorate_backends::registry::Wishes;
+
+    use super::*;
+    use crate::sim::adversary::play;
+    use crate::sim::setup::{Setup, cast};
+
+    fn scope(backend: &str, writers: usize, readers: usize, late_replies: bool) -> Scope {
+        let mut wishes = Wishes::default();
+        (wishes.nodes, wishes.writers, wishes.readers) = (Some(3), Some(writers), Some(readers));
+        let setup = Setup::new(backend, &wishes, None, None).unwrap();
+        let roles = cast(setup.roles().unwrap());
+        Scope { setup, roles, operations: 1, client_faults: 0, late_replies, seed: 0 }
+    }
+
+    /// Each client's first result, and which of those ended before which began.
+    fn outcome(world: &World) -> String {
+        let first = |client| world.ops.iter().position(|op| op.client == client);
+        let ops: Vec<_> = (0..world.clients.len()).map(first).collect();
+        let place = |wanted: Entry| world.log.iter().position(|entry| *entry == wanted);
+        let precedes = |a: Option<usize>, b: Option<usize>| {
+            Some(place(Entry::Ended(a?))? < place(Entry::Invoked(b?))?)
+        };
+        let described = ops.iter().map(|&op| {
+            let before: Vec<_> = ops.iter().map(|&it| precedes(it, op) == Some(true)).collect();
+            (op.map(|op| &world.ops[op].result), before)
+        });
+        format!("{:?}", described.collect::<Vec<_>>())
+    }
+
+    fn outcomes(scope: &Scope) -> HashSet<String> {
+        #[expect(clippy::mutable_key_type, reason = "nothing in a state is changed in place")]
+        let mut seen = HashSet::new();
+        let mut pending = vec![State::new(scope)];
+        while let Some(state) = pending.pop() {
+            if seen.insert(state.clone()) {
+                let mut moves = Vec::new();
+                state.moves(scope, &mut moves);
+                pending.extend(moves.into_iter().map(|next| state.after(scope, next)));
+            }
+        }
+        seen.iter().map(|state| outcome(&state.world)).collect()
+    }
+
+    #[test]
+    fn replies_that_wait_add_no_outcome() {
+        for (backend, writers, readers) in [("abd-regular", 1, 2), ("cwfr", 1, 1), ("vmwabd", 2, 0)]
+        {
+            let [prompt, late] = [false, true].map(|late| scope(backend, writers, readers, late));
+            assert_eq!(outcomes(&prompt), outcomes(&late), "{backend}");
+        }
+    }
+
+    #[test]
+    fn the_random_adversary_reaches_no_outcome_that_is_not_explored() {
+        let scope = scope("abd-regular", 1, 2, false);
+        let (explored, mut reached) = (outcomes(&scope), HashSet::new());
+        for index in 0..2000 {
+            let mut world = World::new(&scope.setup.instance, 3);
+            for step in play(&scope.setup, 1, index).steps {
+                match step {
+                    Step::Invoke { client, .. } if world.clients[client].next.counter > 0 => break,
+                    Step::Timeout { .. } | Step::RestartClient { .. } => break,
+                    _ => world.take(&scope.setup.instance, &step).unwrap(),
+                }
+            }
+            reached.insert(outcome(&world));
+        }
+        assert!(reached.is_subset(&explored));
+        assert!(reached.len() > 30, "{} of {}", reached.len(), explored.len());
     }
 }

@@ -1,0 +1,178 @@
+//! The simulator's benchmark: schedules a second, and the time to a first violation beside
+//! `stateright`'s search of the same state machines, judged by the same checker.
+//!
+//! Everything runs on one thread, and times are CPU time.
+
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, bail};
+use quorate_backends::registry::{BACKENDS, Backend, Wishes};
+
+use super::Outcome;
+use super::table::Table;
+use crate::cli::parse_duration;
+use crate::exit::Exit;
+use crate::sim::exhaustive::{Scope, Walk};
+use crate::sim::search::Search;
+use crate::sim::setup::{Setup, cast};
+
+/// Writers and readers: three clients, in the first split at which a backend is caught.
+const CASTS: [(usize, usize); 2] = [(2, 1), (1, 2)];
+const SERVERS: usize = 5;
+/// A backend that survives this many schedules is not caught.
+const PATIENCE: u64 = 20_000;
+
+/// Schedules a second, and the time to a first violation beside stateright's search
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  quorate experiment speed --backend w1r1 --backend mwabd")]
+pub(super) struct Args {
+    /// A backend to measure; may be repeated [default: all]
+    #[arg(long = "backend", value_name = "NAME")]
+    backends: Vec<String>,
+    /// Schedules to time for each sound backend
+    #[arg(long, value_name = "N", default_value_t = 10_000)]
+    #[arg(value_parser = clap::value_parser!(u64).range(1..=1 << 48))]
+    schedules: u64,
+    /// Seeds for each broken backend; the median is reported
+    #[arg(long, value_name = "N", default_value_t = 21)]
+    #[arg(value_parser = clap::value_parser!(u64).range(1..=10_000))]
+    seeds: u64,
+    /// The longest that one search by stateright may take
+    #[arg(long, value_name = "DURATION", default_value = "5s", value_parser = parse_duration)]
+    time_limit: Duration,
+}
+
+pub(super) fn run(args: &Args, seed: u64) -> Result<Outcome> {
+    let named = args.backends.iter().map(|name| Backend::named(name));
+    let mut backends = named.collect::<Result<Vec<_>, _>>().map_err(crate::exit::bad_input)?;
+    if backends.is_empty() {
+        backends.extend(BACKENDS);
+    }
+    let mut data = Table::new(["backend", "measure", "value"]);
+    let mut rates = Table::new(["backend", "schedules/s", "operations/s", "messages/s"]);
+    let mut races =
+        Table::new(["backend", "W, R", "sim", "stateright", "ratio", "reduced", "ratio"]);
+    let one_thread = rayon::ThreadPoolBuilder::new().num_threads(1).build()?;
+    for backend in backends {
+        note!("measuring {}", backend.name);
+        let (table, row) = match backend.broken {
+            true => (&mut races, one_thread.install(|| race(backend, args, seed, &mut data))?),
+            false => (&mut rates, one_thread.install(|| rate(backend, args, seed, &mut data))?),
+        };
+        table.push([backend.name.to_owned()].into_iter().chain(row));
+    }
+    let summary = format!(
+        "On one core, with each backend's defaults:\n\n{}\n\
+         CPU time to the first violation, with {SERVERS} servers and 3 clients. stateright has the \
+         best of its\ndepth-first and breadth-first searches of 1 and 2 operations a client, \
+         message by message, and\nthen with the reduction that --exhaustive makes:\n\n{}",
+        rates.markdown(),
+        races.markdown()
+    );
+    Ok(Outcome { data, summary, plot: None, exit: Exit::Valid })
+}
+
+fn rate(backend: &Backend, args: &Args, seed: u64, data: &mut Table) -> Result<Vec<String>> {
+    let setup = Setup::new(backend.name, &Wishes::default(), None, None)?;
+    let (search, seconds) = timed(|| sample(&setup, seed, args.schedules))?;
+    if search.failure.is_some() {
+        bail!("{0} fails; see `quorate sim --backend {0} --seed {seed}`", backend.name);
+    }
+    let tally = search.tally;
+    let counts = [
+        ("schedules_per_second", tally.schedules),
+        ("operations_per_second", tally.operations),
+        ("messages_per_second", tally.messages),
+    ];
+    let rates = counts.map(|(measure, count)| {
+        let rate = (count as f64 / seconds) as u64;
+        data.push([backend.name, measure, &rate.to_string()]);
+        indicatif::HumanCount(rate).to_string()
+    });
+    Ok(rates.into())
+}
+
+fn race(backend: &Backend, args: &Args, seed: u64, data: &mut Table) -> Result<Vec<String>> {
+    for (writers, readers) in CASTS {
+        let mut wishes = Wishes::default();
+        (wishes.nodes, wishes.writers, wishes.readers) =
+            (Some(SERVERS), Some(writers), Some(readers));
+        let Ok(setup) = Setup::new(backend.name, &wishes, None, None) else { continue };
+        let Some(ours) = median_time(&setup, seed, args.seeds)? else { continue };
+        data.push([backend.name, "sim_seconds", &format!("{ours:.6}")]);
+        let mut row = vec![format!("{writers}, {readers}"), milliseconds(ours)];
+        for (measure, late_replies) in [("stateright_seconds", true), ("reduced_seconds", false)] {
+            let (found, theirs) = best_search(&setup, late_replies, seed, args.time_limit)?;
+            let over = if found { "" } else { "> " };
+            data.push([backend.name, measure, &format!("{over}{theirs:.6}")]);
+            row.push(format!("{over}{}", milliseconds(theirs)));
+            row.push(format!("{over}{:.1}", theirs / ours));
+        }
+        return Ok(row);
+    }
+    Ok(["-", "not caught", "-", "-", "-", "-"].map(str::to_owned).into())
+}
+
+/// `None` if some seed finds nothing.
+fn median_time(setup: &Setup, seed: u64, seeds: u64) -> Result<Option<f64>> {
+    let mut times = Vec::new();
+    for offset in 0..seeds {
+        let (search, seconds) = timed(|| sample(setup, seed.wrapping_add(offset), PATIENCE))?;
+        if search.failure.is_none() {
+            return Ok(None);
+        }
+        times.push(seconds);
+    }
+    times.sort_by(f64::total_cmp);
+    Ok(Some(times[times.len() / 2]))
+}
+
+/// Whether `stateright` found a violation, and its best time; or else the least time after which a
+/// search that might have was stopped.
+fn best_search(
+    setup: &Setup,
+    late_replies: bool,
+    seed: u64,
+    limit: Duration,
+) -> Result<(bool, f64)> {
+    let roles = setup.roles().map(cast).unwrap_or_default();
+    let (mut best, mut stopped) = (None::<f64>, None::<f64>);
+    for walk in [Walk::DepthFirst, Walk::BreadthFirst] {
+        for operations in [1, 2] {
+            let (setup, roles) = (setup.clone(), roles.clone());
+            let scope = Scope { setup, roles, operations, client_faults: 1, late_replies, seed };
+            // A search that is well behind the best so far cannot matter.
+            let limit = best.map_or(limit, |best| limit.min(Duration::from_secs_f64(4.0 * best)));
+            let (coverage, seconds) =
+                timed(|| Ok(scope.explore(walk, 1, Some(Instant::now() + limit))))?;
+            let record = if coverage.failure.is_some() { &mut best } else { &mut stopped };
+            if coverage.failure.is_some() || coverage.timed_out {
+                *record = Some(record.map_or(seconds, |before| before.min(seconds)));
+            }
+        }
+    }
+    Ok((best.is_some(), best.or(stopped).unwrap_or(f64::INFINITY)))
+}
+
+fn sample(setup: &Setup, seed: u64, schedules: u64) -> Result<Search<'_>> {
+    let mut search = Search::default();
+    search.advance(setup, seed, schedules, None, |_| ())?;
+    Ok(search)
+}
+
+fn milliseconds(seconds: f64) -> String {
+    format!("{:.*} ms", if seconds < 0.01 { 2 } else { 0 }, seconds * 1000.0)
+}
+
+fn timed<T>(work: impl FnOnce() -> Result<T>) -> Result<(T, f64)> {
+    let before = cpu_seconds()?;
+    let result = work()?;
+    Ok((result, cpu_seconds()? - before))
+}
+
+fn cpu_seconds() -> Result<f64> {
+    use nix::sys::resource::{UsageWho, getrusage};
+    use nix::sys::time::TimeValLike;
+    let usage = getrusage(UsageWho::RUSAGE_SELF)?;
+    Ok((usage.user_time() + usage.system_time()).num_microseconds() as f64 / 1e6)
+}
