@@ -5,6 +5,7 @@ mod coverability;
 mod evidence;
 mod generate;
 mod limits;
+mod objects;
 mod oracle;
 mod public;
 mod scale;

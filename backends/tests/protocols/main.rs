@@ -1,0 +1,8 @@
+//! The protocols under schedules written by hand. The simulator covers the rest.
+
+mod bounds;
+mod growth;
+mod reads;
+mod recovery;
+mod stage;
+mod versions;
