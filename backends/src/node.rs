@@ -112,6 +112,11 @@ impl Node {
         self.address
     }
 
+    /// How many times the node has started on its data, this time included.
+    pub fn incarnation(&self) -> u64 {
+        self.coordinator.incarnation()
+    }
+
     /// Serves until something fails. There is no clean stop to get wrong: kill the process.
     pub async fn serve(self) -> Error {
         let listener = self.listener.tap_io(|stream| drop(stream.set_nodelay(true)));

@@ -79,9 +79,10 @@ pub(crate) fn execute(args: Args) -> Result<Exit> {
                 say!("{READY}{}", node.address());
                 let now = humantime::format_rfc3339_millis(std::time::SystemTime::now());
                 note!(
-                    "{now} {id} serves {backend} at {} as process {}",
+                    "{now} {id} serves {backend} at {} as process {}, incarnation {}",
                     node.address(),
-                    std::process::id()
+                    std::process::id(),
+                    node.incarnation()
                 );
                 node.serve().await
             }

@@ -2,8 +2,12 @@
 
 mod binary;
 mod checker;
+mod faults;
+mod mishaps;
+mod node;
 mod protocols;
 mod reports;
 
+mod run;
 mod sim;
 mod stores;

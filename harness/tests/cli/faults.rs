@@ -1,0 +1,91 @@
+//! Each fault of a run shows in what its clients and its nodes saw.
+
+use serde_json::Value as Json;
+
+use crate::binary::Scratch;
+
+struct Run {
+    scratch: Scratch,
+    history: Vec<Json>,
+}
+
+impl Run {
+    fn under(fault: &str) -> Run {
+        let scratch = Scratch::new();
+        let args =
+            format!("run --nodes 3 --nemesis {fault} --rate 100 --time-limit 3 --seed 4 --out run");
+        let code = scratch.quorate(&args).code;
+        // Lost disks are outside the protocol's model, so any verdict may follow.
+        assert!(code == 0 || fault == "wipe" && code == 1, "exit code {code}");
+        Run { history: scratch.json_lines("run/history.jsonl"), scratch }
+    }
+
+    /// The value of the first fault `f`, and the events from it to its `heal`.
+    fn during(&self, f: &str, heal: &str) -> (&Json, &[Json]) {
+        let rest = &self.history[self.history.iter().position(|event| event["f"] == f).unwrap()..];
+        (&rest[0]["value"], &rest[..rest.iter().position(|event| event["f"] == heal).unwrap()])
+    }
+
+    /// The nodes that carried out an operation from start to end within `events`.
+    fn serving(events: &[Json]) -> Vec<&Json> {
+        let invoked =
+            |ok: &Json, before: &[Json]| before.iter().any(|it| it["process"] == ok["process"]);
+        // An operation that began with the fault may have been over before the fault took hold.
+        let settled = events[0]["time"].as_u64().unwrap() + 200_000_000;
+        let events =
+            &events[events.partition_point(|event| event["time"].as_u64() < Some(settled))..];
+        let served = events
+            .iter()
+            .enumerate()
+            .filter(|&(at, it)| it["type"] == "ok" && invoked(it, &events[..at]));
+        served.map(|(_, event)| &event["node"]).collect()
+    }
+
+    fn log(&self, node: &Json) -> String {
+        self.scratch.read(&format!("run/{}.log", node.as_str().unwrap()))
+    }
+}
+
+#[test]
+fn a_killed_node_comes_back_as_a_new_process() {
+    let run = Run::under("kill");
+    let (nodes, events) = run.during("kill", "restart");
+    assert!(!Run::serving(events).contains(&&nodes[0]));
+    assert!(run.log(&nodes[0]).contains("incarnation 2"));
+}
+
+#[test]
+fn kill_all_restarts_every_node() {
+    let run = Run::under("kill-all");
+    let nodes = run.during("kill", "restart").0.as_array().unwrap();
+    assert_eq!(nodes.iter().filter(|node| run.log(node).contains("incarnation 2")).count(), 3);
+}
+
+#[test]
+fn a_wiped_node_comes_back_knowing_nothing() {
+    let run = Run::under("wipe");
+    assert!(run.log(&run.during("wipe", "restart").0[0]).matches("incarnation 1\n").count() >= 2);
+}
+
+#[test]
+fn a_paused_node_serves_nobody_while_the_others_go_on() {
+    let run = Run::under("pause");
+    let (nodes, events) = run.during("pause", "resume");
+    let serving = Run::serving(events);
+    assert!(!serving.is_empty() && !serving.contains(&&nodes[0]));
+    assert!(!run.log(&nodes[0]).contains("incarnation 2"));
+}
+
+#[test]
+fn a_cut_stalls_one_node_of_three_while_the_others_go_on() {
+    for fault in ["partition", "one-way"] {
+        let run = Run::under(fault);
+        let mut serving: Vec<_> = Run::serving(run.during("partition", "heal").1)
+            .iter()
+            .map(|node| node.to_string())
+            .collect();
+        serving.sort();
+        serving.dedup();
+        assert_eq!(serving.len(), 2, "{fault}");
+    }
+}

@@ -1,0 +1,169 @@
+//! `quorate run` from start to verdict, and the command line around it.
+
+use std::process::Stdio;
+
+use crate::binary::{Ended, Scratch};
+
+#[test]
+fn the_default_run_is_valid_through_faults_refusals_and_forks() {
+    let scratch = Scratch::new();
+    scratch.quorate("run --seed 1 --out run").exits(0).says("valid as weak-coverable");
+    let results = scratch.json("run/results.json");
+    assert_eq!((&results["verdict"], &results["seed"]), (&"valid".into(), &1.into()));
+    for figure in ["/faults/kill", "/faults/partition", "/operations/info", "/refused", "/forks"] {
+        assert!(results["statistics"].pointer(figure).unwrap().as_u64() > Some(0), "{figure}");
+    }
+    assert!(scratch.read("run/report.html").contains("vmwabd"));
+    assert!(scratch.read("run/n5.log").contains("n5 serves vmwabd"));
+
+    let history = scratch.json_lines("run/history.jsonl");
+    let last_heal = history.iter().rposition(|event| event["process"] == "nemesis").unwrap();
+    for (node, key) in (1..=5).flat_map(|node| (0..8).map(move |key| (node, key))) {
+        let mut reads = history[last_heal..].iter().filter(|event| event["type"] == "ok");
+        assert!(
+            reads
+                .any(|read| read["node"] == format!("n{node}") && read["key"] == format!("k{key}"))
+        );
+    }
+
+    scratch.quorate("check run/history.jsonl").exits(0);
+    let strong = scratch.quorate("check --model strong-coverable run/history.jsonl");
+    strong.exits(1).says("strong-coverability").says("fork");
+}
+
+#[test]
+fn runs_side_by_side_do_not_collide() {
+    let scratch = Scratch::new();
+    let run = || scratch.quorate("run --backend mwabd --workload register --seed 2 --time-limit 3");
+    std::thread::scope(|scope| {
+        for twin in [scope.spawn(run), scope.spawn(run)] {
+            twin.join().unwrap().exits(0).says("valid as atomic");
+        }
+    });
+    let runs: Vec<_> =
+        scratch.path("runs").read_dir().unwrap().map(|run| run.unwrap().path()).collect();
+    let faults = |run: usize| std::fs::read_to_string(runs[run].join("faults.json")).unwrap();
+    assert_eq!(faults(0), faults(1), "one seed gives one schedule");
+    assert!(faults(0).contains(r#""action":"partition""#));
+}
+
+/// Real processes do not repeat their timing, so one seed may miss what the next one catches.
+fn is_caught(backend: &str, seconds: u32, property: &str) {
+    let scratch = Scratch::new();
+    for seed in 1..=8 {
+        let args =
+            format!("run --backend {backend} --time-limit {seconds} --seed {seed} --out {seed}");
+        let run = scratch.quorate(&args);
+        if run.code != 0 {
+            run.exits(1).says(property);
+            assert_eq!(
+                scratch.json(&format!("{seed}/results.json"))["violations"][0]["property"],
+                property
+            );
+            return assert!(scratch.read(&format!("{seed}/report.html")).contains(property));
+        }
+    }
+    panic!("{backend} was never caught");
+}
+
+#[test]
+fn reads_without_a_write_back_are_caught() {
+    is_caught("broken-no-writeback", 10, "atomicity");
+}
+
+#[test]
+fn servers_that_forget_are_caught() {
+    is_caught("broken-volatile", 5, "atomicity");
+}
+
+#[test]
+fn quorums_that_need_not_meet_are_caught() {
+    is_caught("broken-small-quorum", 3, "atomicity");
+}
+
+#[test]
+fn writes_that_ignore_their_version_are_caught() {
+    is_caught("broken-blind-write", 1, "consolidation");
+}
+
+#[test]
+fn a_run_in_which_too_little_succeeds_is_unknown() {
+    let run = Scratch::new().quorate("run --concurrency 1 --rate 1 --time-limit 200ms");
+    run.exits(2).says("too little succeeded");
+}
+
+#[test]
+fn the_printed_command_repeats_the_settings() {
+    let scratch = Scratch::new();
+    scratch.quorate("run --nodes 3 --nemesis none --rate 2.5 --time-limit 0.1 --out first");
+    let first = scratch.json("first/results.json");
+    let again = first["command"].as_str().unwrap().strip_prefix("quorate ").unwrap();
+    scratch.quorate(&format!("{again} --out second"));
+    let second = scratch.json("second/results.json");
+    assert_eq!((&first["settings"], &first["seed"]), (&second["settings"], &second["seed"]));
+}
+
+#[test]
+fn bad_arguments_exit_254_with_what_would_work_and_start_nothing() {
+    let scratch = Scratch::new();
+    for (args, advice) in [
+        ("--nodes 0", "from 1 to 64"),
+        ("--backend vmwab", "vmwabd, "),
+        ("--backend mwabd --workload coverable", "it can serve register"),
+        ("--workload queue", "register"),
+        ("--nemesis kill,flood", "partition"),
+        ("--nemesis kill-leader", "here --nemesis takes kill"),
+        ("--nodes 3 --nemesis ring", "at least 4 nodes"),
+        ("--faults 3", "--beyond-bounds"),
+        ("--model kv", "weak-coverable can"),
+        ("--keys 0", "from 1 to"),
+        ("--concurrency 0", "from 1 to"),
+        ("--rate nan", "0 for no limit"),
+        ("--time-limit soon", "10s"),
+        ("--time-limit 0", "10s"),
+        ("--no-such-flag", "Usage"),
+    ] {
+        scratch.quorate(&format!("run {args}")).exits(254).says(advice);
+    }
+    assert!(!scratch.path("runs").exists());
+}
+
+#[test]
+fn an_out_that_holds_a_run_is_left_as_it_is() {
+    let scratch = Scratch::new();
+    std::fs::create_dir(scratch.path("old")).unwrap();
+    scratch.write("old/history.jsonl", "precious");
+    scratch.quorate("run --out old").exits(254).says("old is not empty");
+    assert_eq!(scratch.read("old/history.jsonl"), "precious");
+}
+
+#[test]
+fn list_puts_names_first_and_marks_what_is_broken() {
+    let list = Scratch::new().quorate("list").exits(0).stdout;
+    let line = |name| list.lines().find(|line| line.split(' ').next() == Some(name)).unwrap();
+    assert!(line("broken-volatile").contains("broken:") && !line("vmwabd").contains("broken"));
+    assert!(line("etcd").contains("backend") && line("coverable").contains("workload"));
+    assert!(line("partition").contains("fault") && line("atomic").contains("model"));
+}
+
+#[test]
+fn every_command_has_an_example_and_a_completion() {
+    let scratch = Scratch::new();
+    let script = scratch.quorate("completions bash").exits(0).stdout;
+    for command in "run check sim replay experiment suite report serve node list".split(' ') {
+        scratch.quorate(&format!("{command} --help")).exits(0).says("Example");
+        assert!(script.contains(&format!("quorate,{command})")), "{command}");
+    }
+}
+
+#[test]
+fn a_closed_pipe_is_no_panic() {
+    let scratch = Scratch::new();
+    for args in ["list", "completions zsh", "--help", "run --nemesis none --time-limit 1"] {
+        let (reader, writer) = std::io::pipe().unwrap();
+        drop(reader);
+        let mut command = scratch.command(args);
+        let output = command.stdout(writer).stderr(Stdio::piped()).output().unwrap();
+        assert!(!Ended::from(output).exits(0).stderr.contains("panicked"));
+    }
+}

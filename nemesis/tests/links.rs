@@ -1,0 +1,92 @@
+//! Each fault of a link takes effect on real sockets, and ends when it is healed.
+
+use std::io::ErrorKind;
+use std::time::{Duration, Instant};
+
+use quorate_nemesis::{Delays, Grudge, Link, Network, NodeId, Proxies};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::{TcpListener, TcpStream};
+
+const OUT: Link = Link { from: NodeId(0), to: NodeId(1) };
+
+/// Two nodes, of which the first dials the second.
+struct Pair {
+    proxies: Proxies,
+    listener: TcpListener,
+}
+
+impl Pair {
+    async fn new() -> Pair {
+        let proxies = Proxies::open(2).await.unwrap();
+        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        proxies.set_home(OUT.to, Some(listener.local_addr().unwrap()));
+        Pair { proxies, listener }
+    }
+
+    async fn connect(&self) -> (TcpStream, TcpStream) {
+        let dialer = TcpStream::connect(self.proxies.entrance(OUT).unwrap()).await.unwrap();
+        (dialer, self.listener.accept().await.unwrap().0)
+    }
+}
+
+async fn passes(from: &mut TcpStream, to: &mut TcpStream, byte: u8) {
+    from.write_u8(byte).await.unwrap();
+    assert_eq!(to.read_u8().await.unwrap(), byte);
+}
+
+#[tokio::test]
+async fn a_sound_link_carries_and_counts_bytes_both_ways() {
+    let pair = Pair::new().await;
+    let (mut dialer, mut server) = pair.connect().await;
+    passes(&mut dialer, &mut server, 1).await;
+    passes(&mut server, &mut dialer, 2).await;
+    assert_eq!(pair.proxies.bytes_delivered(), Some(2));
+}
+
+#[tokio::test]
+async fn a_cut_swallows_one_way_on_an_open_connection_until_it_heals() {
+    let pair = Pair::new().await;
+    let (mut dialer, mut server) = pair.connect().await;
+    passes(&mut dialer, &mut server, 1).await;
+
+    pair.proxies.cut(&Grudge::from_iter([OUT])).unwrap();
+    // More than any socket buffer holds, so the proxy has taken it in; and yet no error.
+    dialer.write_all(&vec![7; 64 << 20]).await.unwrap();
+    passes(&mut server, &mut dialer, 2).await;
+
+    pair.proxies.cut(&Grudge::default()).unwrap();
+    let mut leaked = Vec::new();
+    let _ = server.read_to_end(&mut leaked).await;
+    assert_eq!(leaked.len(), 0, "a stream with a hole in it must break, not resume");
+
+    let (mut dialer, mut server) = pair.connect().await;
+    passes(&mut dialer, &mut server, 3).await;
+}
+
+#[tokio::test]
+async fn a_slow_link_delivers_late_and_in_order() {
+    let pair = Pair::new().await;
+    let (mut dialer, mut server) = pair.connect().await;
+    let delay = Duration::from_millis(80);
+    pair.proxies.delay(&Delays::from_iter([(OUT, delay)])).unwrap();
+    let sent = Instant::now();
+    dialer.write_all(b"first second").await.unwrap();
+    drop(dialer);
+    let mut arrived = String::new();
+    server.read_to_string(&mut arrived).await.unwrap();
+    assert!(sent.elapsed() >= delay);
+    assert_eq!(arrived, "first second");
+}
+
+#[tokio::test]
+async fn a_reset_breaks_open_connections_and_no_later_ones() {
+    let pair = Pair::new().await;
+    let (mut dialer, mut server) = pair.connect().await;
+    passes(&mut dialer, &mut server, 1).await;
+    pair.proxies.reset().unwrap();
+    assert_eq!(dialer.read_u8().await.unwrap_err().kind(), ErrorKind::ConnectionReset);
+    assert_eq!(server.read_u8().await.unwrap_err().kind(), ErrorKind::ConnectionReset);
+
+    let (mut dialer, mut server) = pair.connect().await;
+    passes(&mut dialer, &mut server, 2).await;
+}
