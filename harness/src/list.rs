@@ -1,6 +1,7 @@
 //! `quorate list`: what the flags of the other commands can name.
 
 use anyhow::Result;
+use quorate_backends::quorum::FORMS;
 use quorate_backends::registry::{BACKENDS, Backend};
 use quorate_checker::Model;
 use quorate_nemesis::Fault;
@@ -22,6 +23,7 @@ pub(crate) fn execute(Args {}: Args) -> Result<Exit> {
         .chain(Workload::ALL.iter().map(|it| (it.name(), it.summary())).map(row("workload")))
         .chain(Fault::ALL.iter().map(|it| (it.name(), it.summary())).map(row("fault")))
         .chain(Model::ALL.iter().map(|it| (it.name(), it.summary())).map(row("model")))
+        .chain(FORMS.iter().copied().map(row("quorums")))
         .collect();
     let width = rows.iter().map(|(name, ..)| name.chars().count()).max().unwrap_or(0);
     for (name, kind, summary) in rows {
@@ -31,6 +33,13 @@ pub(crate) fn execute(Args {}: Args) -> Result<Exit> {
 }
 
 fn describe(backend: &Backend) -> String {
-    let broken = if backend.broken { "broken: " } else { "" };
-    format!("{broken}{}; {}", backend.summary, backend.model)
+    let Backend { summary, model, needs, .. } = backend;
+    let mut line = match backend.broken {
+        true => format!("broken: {summary}; must be caught as {model}"),
+        false => format!("{summary}; {model}; needs {needs}"),
+    };
+    for (name, summary) in backend.options {
+        line += &format!("; --option {name}: {summary}");
+    }
+    line
 }

@@ -14,7 +14,7 @@ use serde::{Serialize, Serializer};
 use crate::{Delays, Fault, Grudge, Link, NodeId};
 
 // Lengths of time, in paces.
-const CALM: Range<f64> = 0.2..0.8;
+const CALM: Range<f64> = 0.3..1.2;
 const EPISODE: Range<f64> = 0.6..1.4;
 const FLAP: Range<f64> = 0.05..0.2;
 const ROLLING_STEP: Range<f64> = 0.02..0.05;

@@ -1,12 +1,13 @@
 //! Drives the protocol's state machines: as a server for its peers, as a client for its users.
 
+use std::hash::{BuildHasher, RandomState};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use quorate_history::{Failure, Operation, Response};
 use serde_json::value::{RawValue, to_raw_value};
 use tokio::sync::mpsc;
-use tokio::time::{Instant, interval_at};
+use tokio::time::{Instant, interval_at, sleep};
 
 use super::Config;
 use super::disk::Slot;
@@ -98,6 +99,10 @@ impl Coordinator {
                 Action::Wait => std::future::pending().await,
                 Action::Ask(round) => self.conduct(key, &mut call, &mut memory, round).await,
                 Action::Finish(result) => {
+                    if let Some(round) = call.parting() {
+                        let (unheard, _) = mpsc::unbounded_channel();
+                        self.send(key, &round, &payload(key, &round), round.to, &unheard);
+                    }
                     return result;
                 }
             };
@@ -112,9 +117,13 @@ impl Coordinator {
         memory: &mut Opaque,
         round: Round,
     ) -> Action {
+        if round.backoff > 0 {
+            let longest = 2000 << round.backoff.min(7);
+            sleep(Duration::from_micros(RandomState::new().hash_one(round.id) % longest)).await;
+        }
         let payload = payload(key, &round);
         let (answers, mut inbox) = mpsc::unbounded_channel();
-        let mut awaited = round.to;
+        let mut awaited = round.first;
         let mut own = self.send(key, &round, &payload, awaited, &answers);
         let mut resend = interval_at(Instant::now() + RESEND, RESEND);
         loop {

@@ -76,14 +76,14 @@ impl Settings {
         let clients = roles.map_or(2 * profile.nodes.max(3), |roles| roles.writers + roles.readers);
         let clients = within("--concurrency", load.concurrency.unwrap_or(clients), MAX_CLIENTS)?;
         let keys = within("--keys", load.keys.unwrap_or(8), MAX_KEYS)?;
-        let plan = Plan::new(workload, load.seed.unwrap_or_else(fresh_seed), keys, clients);
+        let mut plan = Plan::new(workload, load.seed.unwrap_or_else(fresh_seed), keys, clients);
 
-        let files = workload.name() == "file";
+        let files = workload == Workload::File;
         if let Some(bytes) = load.file_size {
             if !files {
                 return Err(bad_input!("--file-size goes with --workload file"));
             }
-            within("--file-size", bytes, MAX_FILE_BYTES)?;
+            plan = plan.with_file_size(within("--file-size", bytes, MAX_FILE_BYTES)?);
         }
         let rate = load.rate.unwrap_or(if files { 20.0 } else { 300.0 });
         if rate != 0.0 && !(0.001..=1e9).contains(&rate) {
@@ -243,6 +243,7 @@ fn choose_faults(profile: &Profile, names: Option<&str>) -> Result<Vec<Fault>> {
 /// Refuses now a model that could not read the history afterwards.
 fn choose_model(plan: Plan, promised: &str, name: Option<&str>) -> Result<Model> {
     let model: Model = name.unwrap_or(promised).parse().map_err(exit::bad_input)?;
+    let plan = plan.with_file_size(16);
     let mut generator = plan.generator(0, Role::Both);
     let sample =
         (0..64).map(|process| plan.record(generator.next_operation().1.invocation(process)));

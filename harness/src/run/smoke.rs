@@ -54,7 +54,7 @@ impl Probe<'_> {
     async fn exercise(&mut self, workload: Workload) -> Result<(), Trouble> {
         let [first, second, third] = [1, 2, 3].map(Value::from);
         let blank = self.read(&Value::NULL).await?;
-        if workload == Workload::Coverable {
+        if workload.is_versioned() {
             return self.revise(blank, first, second).await;
         }
         self.ask(&Operation::Write { value: first.clone() }).await?;
