@@ -10,6 +10,7 @@ mod settings;
 mod smoke;
 mod stage;
 mod summary;
+mod suspense;
 pub(crate) mod system;
 
 use std::path::{Path, PathBuf};

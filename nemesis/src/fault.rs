@@ -43,7 +43,7 @@ faults! {
     Ring "ring" 4 "let each node hear a majority, and no two the same one",
     OneWay "one-way" 2 "make up to t nodes deaf, or mute",
     Flap "flap" 2 "cut and heal one partition in quick succession",
-    Delay "delay" 2 "slow half of the links, or most of those that leave up to t nodes",
+    Delay "delay" 2 "slow half of the links, or all but one of those that leave a node",
     Reset "reset" 2 "break every open connection between nodes",
     KillLeader "kill-leader" 1 "SIGKILL the leader, then restart it",
     PauseLeader "pause-leader" 1 "SIGSTOP the leader, then let it go on",

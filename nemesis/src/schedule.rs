@@ -14,13 +14,14 @@ use serde::{Serialize, Serializer};
 use crate::{Delays, Fault, Grudge, Link, NodeId};
 
 // Lengths of time, in paces.
-const CALM: Range<f64> = 0.3..1.2;
+const CALM: Range<f64> = 0.5..1.6;
 const EPISODE: Range<f64> = 0.6..1.4;
+const OUTAGE: Range<f64> = 0.2..0.8;
 const FLAP: Range<f64> = 0.05..0.2;
 const ROLLING_STEP: Range<f64> = 0.02..0.05;
 
 const SLOW_MS: Range<u64> = 5..50;
-const VERY_SLOW_MS: Range<u64> = 50..120;
+const VERY_SLOW_MS: Range<u64> = 150..250;
 
 /// What a schedule must fit.
 #[derive(Clone, Debug)]
@@ -179,7 +180,8 @@ impl Composer<'_> {
         while !deck.is_empty() && self.now < self.terms.length {
             deck.shuffle(&mut self.rng);
             for &fault in &deck {
-                self.wait(CALM);
+                // Slow links stall nobody, and do their best work while nothing else is wrong.
+                self.wait(if fault == Fault::Delay { FLAP } else { CALM });
                 self.episode(fault);
             }
         }
@@ -201,13 +203,13 @@ impl Composer<'_> {
                 }
             }
             Fault::Kill => self.hold(kill(few), EPISODE, Action::Restart),
-            Fault::KillAll => self.hold(kill(&order), CALM, Action::Restart),
+            Fault::KillAll => self.hold(kill(&order), OUTAGE, Action::Restart),
             Fault::KillLeader => {
                 self.hold(Action::Kill { target: Target::Leader }, EPISODE, Action::Restart);
             }
             Fault::Wipe => {
                 self.push(kill(few));
-                self.hold(Action::Wipe, CALM, Action::Restart);
+                self.hold(Action::Wipe, OUTAGE, Action::Restart);
             }
             Fault::Pause => {
                 let target = Target::Nodes(few.to_vec());
@@ -229,10 +231,9 @@ impl Composer<'_> {
                 }
             }
             Fault::IsolateLeader => self.hold(Action::IsolateLeader, EPISODE, Action::Heal),
-            // A write from one of the few then rests on a minority for a while, in plain view.
-            Fault::Delay if heads && nodes > 2 => {
-                let lopsided =
-                    |link: &Link| few.contains(&link.from) && link.to != order[nodes - 1];
+            // A write from that node then rests on a minority for a while, in plain view.
+            Fault::Delay if nodes > 2 && self.rng.random_bool(0.7) => {
+                let lopsided = |link: &Link| link.from == order[0] && link.to != order[1];
                 self.slow(Link::all(nodes).filter(lopsided), VERY_SLOW_MS);
             }
             Fault::Delay => {

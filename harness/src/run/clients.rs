@@ -9,12 +9,14 @@ use quorate_backends::Client;
 use quorate_checker::Violation;
 use quorate_history::{Event, Failure, Kind, Operation, Response};
 use quorate_nemesis::NodeId;
+use quorate_workloads::{Role, Workload};
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep, timeout};
 use tokio_util::sync::CancellationToken;
 
 use super::beat::Beat;
 use super::stage::Stage;
+use super::suspense::SLOW;
 
 /// Keeps a client of a dead node from filling the history with failures.
 const PAUSE_AFTER_FAILURE: Duration = Duration::from_millis(20);
@@ -37,6 +39,8 @@ struct Actor {
     node: NodeId,
     client: Box<dyn Client>,
     process: i64,
+    /// How long its last operation took. A slow client would look too late to see anything.
+    latency: Duration,
 }
 
 /// Runs every client until `stop`, and lets each finish the operation that it is in.
@@ -61,20 +65,37 @@ async fn work(
     let (plan, rate) = (stage.settings.plan, stage.settings.rate);
     let (node, role) = stage.settings.seat(client);
     let mut generator = plan.generator(client, role);
-    let mut actor = Actor::new(stage, node, client as i64);
+    let mut actor = Actor::new(stage.clone(), node, client as i64);
     let mut beat = (rate > 0.0).then(|| Beat::new(began, rate / plan.clients as f64));
-    loop {
+    // The other workloads build objects, whose checks would not expect a stray read.
+    let plain = matches!(plan.workload, Workload::Register | Workload::Cas | Workload::Coverable);
+    let looks_on = plain && role != Role::Writer;
+    for turn in client.. {
         if let Some(beat) = &mut beat {
             stop.run_until_cancelled(beat.turn()).await;
         }
         if stop.is_cancelled() {
-            return Ok(());
+            break;
+        }
+        if looks_on
+            && turn % 2 == 0
+            && actor.latency < SLOW
+            && let Some(key) = stage.suspense.key(turn / 2)
+        {
+            let _seen = actor.perform(&plan.key_name(key), &Operation::Read).await?;
+            continue;
         }
         let (key, operation) = generator.next_operation();
-        generator.observe(&actor.perform(&plan.key_name(key), &operation).await?);
+        let name = plan.key_name(key);
+        let performed = actor.perform(&name, &operation);
+        generator.observe(&match operation.is_update() {
+            true => stage.suspense.watch(client, key, performed).await?,
+            false => performed.await?,
+        });
         // A client that answers at once must not keep the others from running.
         tokio::task::coop::consume_budget().await;
     }
+    Ok(())
 }
 
 /// Reads every key from every node, and gives the keys that no node could read.
@@ -117,7 +138,7 @@ pub(super) async fn invoke(
 
 impl Actor {
     fn new(stage: Arc<Stage>, node: NodeId, process: i64) -> Self {
-        Actor { client: stage.system.client(node), stage, node, process }
+        Actor { client: stage.system.client(node), stage, node, process, latency: Duration::ZERO }
     }
 
     /// The outer error is the harness's own; the inner result is the operation's.
@@ -127,7 +148,9 @@ impl Actor {
         operation: &Operation,
     ) -> Result<Result<Response, Failure>> {
         let line = self.record(key, operation.invocation(self.process))?;
+        let began = Instant::now();
         let result = invoke(&mut *self.client, key, operation, self.stage.settings.timeout).await;
+        self.latency = began.elapsed();
         let completion = operation.completion(self.process, &result);
         let kind = completion.kind;
         self.record(key, completion)?;

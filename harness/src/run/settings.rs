@@ -27,7 +27,7 @@ pub(crate) struct Load {
     /// The faults, or none, or all [default: kill,partition,delay for our protocols]
     #[arg(long, value_name = "A,B")]
     pub(crate) nemesis: Option<String>,
-    /// Clients at work at once [default: two for each node, or W + R]
+    /// Clients at work at once [default: four for each node, or W + R]
     #[arg(long, value_name = "N")]
     pub(crate) concurrency: Option<usize>,
     /// Registers [default: 8]
@@ -73,7 +73,7 @@ impl Settings {
     pub(super) fn new(profile: &Profile, load: &Load) -> Result<Settings> {
         let workload = choose_workload(profile, load.workload.as_deref())?;
         let roles = profile.instance.as_ref().and_then(|instance| instance.roles);
-        let clients = roles.map_or(2 * profile.nodes.max(3), |roles| roles.writers + roles.readers);
+        let clients = roles.map_or(4 * profile.nodes.max(2), |roles| roles.writers + roles.readers);
         let clients = within("--concurrency", load.concurrency.unwrap_or(clients), MAX_CLIENTS)?;
         let keys = within("--keys", load.keys.unwrap_or(8), MAX_KEYS)?;
         let mut plan = Plan::new(workload, load.seed.unwrap_or_else(fresh_seed), keys, clients);

@@ -14,6 +14,7 @@ use super::clients::{self, Tally};
 use super::progress::Progress;
 use super::recorder::Recorder;
 use super::settings::Settings;
+use super::suspense::Suspense;
 use super::system::{Subject, System};
 use super::{faults, smoke};
 
@@ -25,6 +26,7 @@ pub(super) struct Stage {
     pub(super) system: Box<dyn System>,
     pub(super) recorder: Recorder,
     pub(super) tally: Tally,
+    pub(super) suspense: Suspense,
     next_process: AtomicI64,
 }
 
@@ -70,6 +72,7 @@ impl Stage {
                 system: system?,
                 recorder,
                 tally: Tally::default(),
+                suspense: Suspense::default(),
                 next_process: AtomicI64::new(settings.plan.clients as i64),
             });
             stage.perform(&interrupt, &mut ending).await

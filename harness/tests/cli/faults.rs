@@ -16,8 +16,9 @@ impl Run {
 
     fn of(nodes: usize, fault: &str) -> Run {
         let scratch = Scratch::new();
-        let args =
-            format!("run --nodes {nodes} --nemesis {fault} --rate 100 --time-limit 3 --seed 4 --out run");
+        let args = format!(
+            "run --nodes {nodes} --nemesis {fault} --rate 100 --time-limit 3 --seed 4 --out run"
+        );
         let code = scratch.quorate(&args).code;
         // Lost disks are outside the protocol's model, so any verdict may follow.
         assert!(code == 0 || fault == "wipe" && code == 1, "exit code {code}");
@@ -101,8 +102,10 @@ fn a_slow_link_between_the_only_two_nodes_holds_up_both_rounds() {
     let least = 2_000_000 * delay["links"][0]["ms"].as_u64().unwrap();
     let time = |event: &Json| event["time"].as_u64().unwrap();
     let latency = |at: usize| {
-        let end = events[at + 1..].iter().find(|event| event["process"] == events[at]["process"])?;
-        (events[at]["type"] == "invoke" && end["type"] == "ok").then(|| time(end) - time(&events[at]))
+        let end =
+            events[at + 1..].iter().find(|event| event["process"] == events[at]["process"])?;
+        (events[at]["type"] == "invoke" && end["type"] == "ok")
+            .then(|| time(end) - time(&events[at]))
     };
     let mut latencies: Vec<_> = (0..events.len()).filter_map(latency).collect();
     latencies.sort();

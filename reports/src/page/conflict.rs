@@ -80,7 +80,9 @@ fn reasons(excerpt: &Excerpt<'_>, conflict: &[Constraint]) -> Markup {
 /// Drops constraints whose first operation follows nothing. Only a cycle keeps any.
 fn is_circular(conflict: &[Constraint]) -> bool {
     let mut left: Vec<_> = conflict.iter().collect();
-    while let Some(free) = left.iter().position(|pair| left.iter().all(|other| other.after != pair.before)) {
+    while let Some(free) =
+        left.iter().position(|pair| left.iter().all(|other| other.after != pair.before))
+    {
         left.swap_remove(free);
     }
     !left.is_empty()
@@ -99,12 +101,18 @@ fn faults_in_force(faults: &[Fault], first: usize, last: usize) -> String {
     }
     // A description too long for a glance is in the table of faults.
     let name = |(kind, descriptions): (&&String, &Vec<&str>)| match descriptions.join("; ") {
-        all if (1..=70).contains(&all.len()) && !descriptions.contains(&"") => format!("{kind} ({all})"),
+        all if (1..=70).contains(&all.len()) && !descriptions.contains(&"") => {
+            format!("{kind} ({all})")
+        }
         _ if descriptions.len() > 1 => format!("{kind} ({} times)", descriptions.len()),
         _ => kind.to_string(),
     };
     let names: Vec<_> = kinds.iter().take(8).map(name).collect();
-    if names.is_empty() { String::new() } else { format!("Faults at the time: {}. ", names.join(", ")) }
+    if names.is_empty() {
+        String::new()
+    } else {
+        format!("Faults at the time: {}. ", names.join(", "))
+    }
 }
 
 struct Layout<'a> {

@@ -108,8 +108,7 @@ impl<'a> Diagram<'a> {
                 None => losses.entry((message.from, message.sent)).or_default().push(index),
             }
         }
-        let mut busy: BTreeSet<_> =
-            rows.iter().map(|row| (row.actor, row.step)).collect();
+        let mut busy: BTreeSet<_> = rows.iter().map(|row| (row.actor, row.step)).collect();
         for &Message { from: actor, sent: step, .. } in &trace.messages {
             if busy.insert((actor, step)) {
                 rows.push(Row { step, what: What::Send, actor });
