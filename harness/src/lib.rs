@@ -17,3 +17,6 @@ mod store;
 mod suite;
 
 pub use cli::main;
+pub use quorate_checker::Verdict;
+pub use quorate_history::{Failure, Operation, Response, Value, Version};
+pub use store::{Disruption, Store, test};

@@ -8,7 +8,7 @@ use quorate_nemesis::Fault;
 use quorate_workloads::Workload;
 
 use crate::exit::Exit;
-use crate::run::BUILTINS;
+use crate::store::BUILTINS;
 
 /// List the backends, workloads, faults, models and quorum systems
 #[derive(clap::Args)]

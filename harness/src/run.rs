@@ -27,6 +27,7 @@ use tokio_util::sync::CancellationToken;
 use crate::cli::{ClusterArgs, claim_out};
 use crate::cluster::Blueprint;
 use crate::exit::{self, Exit};
+use crate::store::{BUILTINS, builtin, from_file};
 
 use recorder::Recorder;
 pub(crate) use settings::Load;
@@ -156,14 +157,4 @@ fn raise_descriptor_limit() {
     if let Ok((soft, hard)) = getrlimit(RLIMIT_NOFILE) {
         let _ = setrlimit(RLIMIT_NOFILE, hard.min(65_536).max(soft), hard);
     }
-}
-
-pub(crate) const BUILTINS: &[(&str, &str)] = &[];
-
-fn builtin(_: &str, _: &quorate_backends::registry::Wishes) -> Option<Result<Box<dyn Subject>>> {
-    None
-}
-
-fn from_file(_: &Path, _: &quorate_backends::registry::Wishes) -> Result<Box<dyn Subject>> {
-    Err(bad_input!("store files are not built yet"))
 }

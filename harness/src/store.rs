@@ -1,7 +1,5 @@
 //! Other people's stores as subjects of a run.
 
-#![allow(dead_code, unused_imports, unreachable_pub)]
-
 mod adapter;
 mod builtin;
 mod embedded;
