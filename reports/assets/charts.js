@@ -52,7 +52,9 @@ class Chart extends Plot {
     this.bucket = Math.max(0, Math.min(counts.length - 1, bucket));
     const [start, end] = this.span(this.bucket);
     const percentiles = latency[this.bucket];
-    const faults = this.faults.filter(({ time }) => time[0] !== null && time[0] <= end && (time[1] ?? end) >= start);
+    const faults = this.faults.filter(
+      ({ time }) => time[0] !== null && time[0] <= end && (time[1] ?? end) >= start,
+    );
     const lines = [
       `${position("time", start, step / 10)} to ${position("time", end, step / 10)}`,
       counts[this.bucket].map((count, outcome) => `${grouped(count)} ${OUTCOMES[outcome]}`).join(", "),
@@ -92,7 +94,8 @@ class Chart extends Plot {
    */
   drawLine(heights, colour) {
     const steps = heights.map((y, bucket) =>
-      y === null ? "" : `${(heights[bucket - 1] ?? null) === null ? "M" : "L"}${this.centre(bucket)} ${y}`);
+      y === null ? "" : `${(heights[bucket - 1] ?? null) === null ? "M" : "L"}${this.centre(bucket)} ${y}`,
+    );
     this.pen.strokeStyle = this.colour(colour);
     this.pen.lineWidth = 1.5;
     this.pen.stroke(new Path2D(steps.join("")));
@@ -120,13 +123,20 @@ class LatencyChart extends Chart {
     const low = Math.floor(powers.reduce((least, power) => Math.min(least, power)));
     const high = Math.ceil(powers.reduce((most, power) => Math.max(most, power), low + 1));
     /** @param {number} ms */
-    const y = (ms) => this.height - ((Math.max(low, Math.log10(ms)) - low) / (high - low)) * (this.height - 8);
+    const y = (ms) =>
+      this.height - ((Math.max(low, Math.log10(ms)) - low) / (high - low)) * (this.height - 8);
     for (let power = low; power <= high; power++) this.drawLevel(duration(10 ** power), y(10 ** power));
     for (const outcome of [OK, FAIL, INFO]) {
       this.pen.globalAlpha = outcome === OK ? 0.55 : 1;
-      this.drawMarks(outcome, marks.filter((mark) => mark[0] === outcome).map(([, time, ms]) => [this.x(time), y(ms)]));
+      this.drawMarks(
+        outcome,
+        marks.filter((mark) => mark[0] === outcome).map(([, time, ms]) => [this.x(time), y(ms)]),
+      );
     }
-    this.drawLine(latency.map((bucket) => bucket && y(bucket.p50)), "text");
+    this.drawLine(
+      latency.map((bucket) => bucket && y(bucket.p50)),
+      "text",
+    );
   }
 }
 
@@ -143,8 +153,14 @@ class ThroughputChart extends Chart {
     for (let at = 0; at <= levels; at++) this.drawLevel((at * level).toLocaleString("en"), y(at * level));
     for (const outcome of [INFO, FAIL, OK]) {
       if (rates.every((bucket) => bucket[outcome] === 0)) continue;
-      this.drawLine(rates.map((bucket) => y(bucket[outcome])), OUTCOME_COLOURS[outcome]);
-      this.drawMarks(outcome, rates.flatMap((bucket, at) => (bucket[outcome] > 0 ? [[this.centre(at), y(bucket[outcome])]] : [])));
+      this.drawLine(
+        rates.map((bucket) => y(bucket[outcome])),
+        OUTCOME_COLOURS[outcome],
+      );
+      this.drawMarks(
+        outcome,
+        rates.flatMap((bucket, at) => (bucket[outcome] > 0 ? [[this.centre(at), y(bucket[outcome])]] : [])),
+      );
     }
   }
 }

@@ -35,7 +35,8 @@ const grouped = (value) => Math.round(value).toLocaleString("en");
 
 /** @param {number} ms */
 function duration(ms) {
-  const [size, unit] = ms >= 1e3 ? [1e3, "s"] : ms >= 1 ? [1, "ms"] : ms >= 1e-3 ? [1e-3, "µs"] : [1e-6, "ns"];
+  const [size, unit] =
+    ms >= 1e3 ? [1e3, "s"] : ms >= 1 ? [1, "ms"] : ms >= 1e-3 ? [1e-3, "µs"] : [1e-6, "ns"];
   return `${Number((ms / size).toPrecision(3))} ${unit}`;
 }
 
@@ -90,6 +91,7 @@ class Plot {
     this.style = getComputedStyle(this.canvas);
     this.height = height;
     this.axis = axis;
+    /** @type {Span} */
     this.view = view;
     this.left = 68;
     this.right = this.left + 1;
@@ -125,7 +127,8 @@ class Plot {
    * @returns {Span | undefined}
    */
   pixels([start, end], least = 1.5) {
-    if (start === null || start > this.view[1] || (end !== null && Math.max(start, end) < this.view[0])) return;
+    if (start === null || start > this.view[1] || (end !== null && Math.max(start, end) < this.view[0]))
+      return;
     const left = Math.max(this.left, this.x(start));
     return [left, Math.max(left + least, end === null ? this.right : Math.min(this.right, this.x(end)))];
   }

@@ -32,15 +32,20 @@ function connectTrees() {
  * @returns {(op: Operation) => boolean}
  */
 function matcher(query) {
-  const words = query.toLowerCase().replace(/\b(line|client|key)[: ]\s*/g, "$1:").split(/\s+/).filter(Boolean);
-  return (op) => words.every((word) => {
-    const [, name, value] = /^(line|client|key):(.+)$/.exec(word) ?? [];
-    if (name === "line") return op.line.includes(Number(value));
-    if (name === "client") return op.process === Number(value);
-    const text = `${op.fields}\n${op.label}\n${OUTCOMES[op.outcome]}`.toLowerCase();
-    if (name === "key") return text.startsWith(`key ${value}\n`) || text.startsWith(`key "${value}"\n`);
-    return text.includes(word);
-  });
+  const words = query
+    .toLowerCase()
+    .replace(/\b(line|client|key)[: ]\s*/g, "$1:")
+    .split(/\s+/)
+    .filter(Boolean);
+  return (op) =>
+    words.every((word) => {
+      const [, name, value] = /^(line|client|key):(.+)$/.exec(word) ?? [];
+      if (name === "line") return op.line.includes(Number(value));
+      if (name === "client") return op.process === Number(value);
+      const text = `${op.fields}\n${op.label}\n${OUTCOMES[op.outcome]}`.toLowerCase();
+      if (name === "key") return text.startsWith(`key ${value}\n`) || text.startsWith(`key "${value}"\n`);
+      return text.includes(word);
+    });
 }
 
 /** @param {Timeline} timeline */
@@ -86,7 +91,9 @@ function connectView(timeline) {
   element("zoom-out", HTMLElement).addEventListener("click", () => timeline.zoom(2.5));
   element("zoom-all", HTMLElement).addEventListener("click", () => timeline.setView(timeline.extent));
   timeline.onView = () => {
-    const [start, end] = timeline.view.map((value) => position(timeline.axis, value, (timeline.view[1] - timeline.view[0]) / 20));
+    const [start, end] = timeline.view.map((value) =>
+      position(timeline.axis, value, (timeline.view[1] - timeline.view[0]) / 20),
+    );
     element("view", HTMLElement).textContent = `Showing ${start} to ${end}.`;
     axis.value = timeline.axis;
   };
@@ -94,16 +101,27 @@ function connectView(timeline) {
 
   const sampled = element("sampled", HTMLElement);
   sampled.hidden = run.gaps.length === 0;
-  sampled.textContent = `The timeline and its search hold ${grouped(operations.length)} of the ${grouped(run.total)} operations: ` +
+  sampled.textContent =
+    `The timeline and its search hold ${grouped(operations.length)} of the ${grouped(run.total)} operations: ` +
     "those of the violations above, their surroundings, and evenly spaced stretches. The charts and tables count them all.";
 
   for (const link of document.querySelectorAll("a[data-lines]")) {
     const lines = (link.getAttribute("data-lines") ?? "").split(",").map(Number);
-    link.addEventListener("click", () => timeline.frame(operations.filter((op) => lines.includes(op.line[0])), 0.3));
+    link.addEventListener("click", () =>
+      timeline.frame(
+        operations.filter((op) => lines.includes(op.line[0])),
+        0.3,
+      ),
+    );
   }
   for (const link of document.querySelectorAll("a[data-fault]")) {
     const line = Number(link.getAttribute("data-fault"));
-    link.addEventListener("click", () => timeline.frame(run.faults.filter((fault) => fault.line[0] === line), 0.3));
+    link.addEventListener("click", () =>
+      timeline.frame(
+        run.faults.filter((fault) => fault.line[0] === line),
+        0.3,
+      ),
+    );
   }
 }
 
@@ -127,9 +145,19 @@ function connectCharts(timeline, series) {
 function start([run, rows]) {
   const guilty = new Set(run.guilty);
   /** @type {Operation[]} */
-  const operations = rows.map(([line, lastLine, time, lastTime, lane, process, outcome, read, label, fields]) => (
-    { line: [line, lastLine], time: [time, lastTime], lane, process, outcome, read: read === 1, label, fields, guilty: guilty.has(line) }
-  ));
+  const operations = rows.map(
+    ([line, lastLine, time, lastTime, lane, process, outcome, read, label, fields]) => ({
+      line: [line, lastLine],
+      time: [time, lastTime],
+      lane,
+      process,
+      outcome,
+      read: read === 1,
+      label,
+      fields,
+      guilty: guilty.has(line),
+    }),
+  );
   const timeline = new Timeline(run, operations);
   connectView(timeline);
   connectSearch(timeline);

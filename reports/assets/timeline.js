@@ -12,7 +12,12 @@ class Timeline extends Plot {
     const kinds = [...new Set(run.faults.map((fault) => fault.kind))].slice(0, 8);
     const row = Math.max(8, Math.min(26, Math.floor(560 / run.lanes.length)));
     const top = kinds.length * FAULT_ROW + MARGIN;
-    super("lanes", top + run.lanes.length * row, run.extent.time ? "time" : "line", run.extent.time ?? run.extent.line);
+    super(
+      "lanes",
+      top + run.lanes.length * row,
+      run.extent.time ? "time" : "line",
+      run.extent.time ?? run.extent.line,
+    );
     this.run = run;
     this.operations = operations;
     this.kinds = kinds;
@@ -38,7 +43,7 @@ class Timeline extends Plot {
     const least = this.axis === "line" ? 4 : Math.max(1e-5, last * 1e-13);
     const width = Math.min(last - first, Math.max(least, end - start));
     const left = Math.max(first, Math.min((start + end - width) / 2, last - width));
-    this.view = [left, left + width];
+    this.view = /** @type {Span} */ ([left, left + width]);
     this.redraw();
     this.onView();
   }
@@ -49,7 +54,9 @@ class Timeline extends Plot {
    */
   setAxis(axis) {
     const whole = this.view[1] - this.view[0] >= this.extent[1] - this.extent[0];
-    const inView = this.operations.filter((op) => op[this.axis][0] >= this.view[0] && op[this.axis][0] <= this.view[1]);
+    const inView = this.operations.filter(
+      (op) => op[this.axis][0] >= this.view[0] && op[this.axis][0] <= this.view[1],
+    );
     this.axis = axis;
     if (whole || inView.length === 0) this.setView(this.extent);
     else this.frame(inView, 0);
@@ -62,7 +69,8 @@ class Timeline extends Plot {
    */
   zoom(factor, centre) {
     const [start, end] = this.view;
-    const chosen = this.selected && this.pixels(this.selected[this.axis]) ? this.selected[this.axis][0] : undefined;
+    const chosen =
+      this.selected && this.pixels(this.selected[this.axis]) ? this.selected[this.axis][0] : undefined;
     const fixed = centre ?? chosen ?? (start + end) / 2;
     this.setView([fixed - (fixed - start) * factor, fixed + (end - fixed) * factor]);
   }
@@ -100,7 +108,8 @@ class Timeline extends Plot {
   /** @param {Operation} op */
   describe(op) {
     const [start, end] = op.time;
-    const lines = op.line[1] === null ? `line ${op.line[0]}, never completed` : `lines ${op.line[0]} to ${op.line[1]}`;
+    const lines =
+      op.line[1] === null ? `line ${op.line[0]}, never completed` : `lines ${op.line[0]} to ${op.line[1]}`;
     const took = end !== null && end >= start ? `, took ${duration(end - start)}` : "";
     const when = this.run.extent.time ? `at ${position("time", start, 1e-3)}${took}` : "";
     const parts = [op.label, `client ${op.process}, ${OUTCOMES[op.outcome]}, ${lines}`, when, op.fields];
@@ -148,12 +157,17 @@ class Timeline extends Plot {
       return span && span[0] - 2 <= x && x <= span[1] + 2;
     };
     if (y < this.top) {
-      const faults = this.run.faults.filter((fault) => fault.kind === this.kinds[Math.floor(y / FAULT_ROW)] && under(fault));
+      const faults = this.run.faults.filter(
+        (fault) => fault.kind === this.kinds[Math.floor(y / FAULT_ROW)] && under(fault),
+      );
       return faults.map((fault) => `${fault.kind} ${fault.description}\nline ${fault.line[0]}`).join("\n");
     }
     const op = this.operationAt(x, y);
     const gap = this.run.gaps.find(under);
-    return op ? this.describe(op) : gap && `${grouped(gap.count)} operations left out of this page\nlines ${gap.line.join(" to ")} of the history`;
+    return op
+      ? this.describe(op)
+      : gap &&
+          `${grouped(gap.count)} operations left out of this page\nlines ${gap.line.join(" to ")} of the history`;
   }
 
   listenToPointers() {
@@ -185,14 +199,22 @@ class Timeline extends Plot {
       showTip(this.tipAt(event.offsetX, event.offsetY), event.clientX, event.clientY);
       this.redraw();
     });
-    canvas.addEventListener("dblclick", (event) => this.zoom(event.shiftKey ? 4 : 0.25, this.valueAt(event.offsetX)));
-    canvas.addEventListener("wheel", (event) => {
-      // A plain scroll belongs to the page.
-      if (event.ctrlKey || event.metaKey) this.zoom(Math.exp(Math.max(-60, Math.min(60, event.deltaY)) / 100), this.valueAt(event.offsetX));
-      else if (Math.abs(event.deltaX) > Math.abs(event.deltaY)) this.pan(this.valueAt(event.deltaX) - this.valueAt(0));
-      else return;
-      event.preventDefault();
-    }, { passive: false });
+    canvas.addEventListener("dblclick", (event) =>
+      this.zoom(event.shiftKey ? 4 : 0.25, this.valueAt(event.offsetX)),
+    );
+    canvas.addEventListener(
+      "wheel",
+      (event) => {
+        // A plain scroll belongs to the page.
+        if (event.ctrlKey || event.metaKey)
+          this.zoom(Math.exp(Math.max(-60, Math.min(60, event.deltaY)) / 100), this.valueAt(event.offsetX));
+        else if (Math.abs(event.deltaX) > Math.abs(event.deltaY))
+          this.pan(this.valueAt(event.deltaX) - this.valueAt(0));
+        else return;
+        event.preventDefault();
+      },
+      { passive: false },
+    );
   }
 
   /** @param {KeyboardEvent} event */
@@ -243,7 +265,7 @@ class Timeline extends Plot {
 
   drawFaults() {
     const { pen } = this;
-    this.kinds.forEach((kind, row) => this.drawLabel(kind, (row + 0.5) * FAULT_ROW, "fault"));
+    for (const [row, kind] of this.kinds.entries()) this.drawLabel(kind, (row + 0.5) * FAULT_ROW, "fault");
     for (const fault of this.run.faults) {
       const [span, row] = [this.pixels(fault[this.axis], 2), this.kinds.indexOf(fault.kind)];
       if (!span || row < 0) continue;
@@ -329,7 +351,12 @@ class Timeline extends Plot {
     const room = Math.floor((right - left - 6) / 6.7);
     if (room < Math.min(6, text.length)) return;
     this.pen.fillStyle = colour;
-    this.pen.fillText(text.length > room ? `${text.slice(0, room - 1)}…` : text, left + 3, y, right - left - 6);
+    this.pen.fillText(
+      text.length > room ? `${text.slice(0, room - 1)}…` : text,
+      left + 3,
+      y,
+      right - left - 6,
+    );
   }
 
   /** @param {string} colour */

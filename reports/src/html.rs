@@ -5,6 +5,7 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 use crate::words;
 
 const STYLE: &str = include_str!("../assets/style.css");
+pub(crate) const SITE_STYLE: &str = include_str!("../assets/site.css");
 const COPY: &str = include_str!("../assets/copy.js");
 
 /// Pages load nothing, and the browser is told to hold them to that.
@@ -12,7 +13,7 @@ const POLICY: &str =
     "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'; img-src data:";
 
 /// A whole page. `scripts` run as one, in order.
-pub(crate) fn document(title: &str, body: Markup, scripts: &[&str]) -> String {
+pub(crate) fn document(title: &str, body: Markup, style: &str, scripts: &[&str]) -> String {
     let page = html! {
         (DOCTYPE)
         html lang="en" {
@@ -23,7 +24,7 @@ pub(crate) fn document(title: &str, body: Markup, scripts: &[&str]) -> String {
                 meta name="generator" content={ "quorate " (env!("CARGO_PKG_VERSION")) };
                 link rel="icon" href="data:,";
                 title { (title) }
-                style { (PreEscaped(STYLE)) }
+                style { (PreEscaped(STYLE)) (PreEscaped(style)) }
             }
             body {
                 main { (body) }

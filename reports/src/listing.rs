@@ -35,6 +35,7 @@ pub fn listing(dir: impl AsRef<Path>, title: &str) -> Result<String, Error> {
     Ok(page::document(
         &title,
         html! { h1 { (title) } (page::table(&["Name", "Result"], 2, rows)) },
+        page::SITE_STYLE,
         &[],
     ))
 }

@@ -17,6 +17,7 @@ use crate::faults::{self, Fault};
 use crate::html::{self, Tone};
 use crate::{Error, Results, Trace, logs, stored, words};
 
+const STYLE: &str = include_str!("../assets/report.css");
 const SCRIPTS: [&str; 4] = [
     include_str!("../assets/plot.js"),
     include_str!("../assets/timeline.js"),
@@ -104,16 +105,21 @@ impl<'a> Report<'a> {
                 script #data type="application/json" { (PreEscaped(data.replace('<', "\\u003c"))) }
             }
         };
-        html::document(&format!("{} {headline}", tone.sign()), body, &SCRIPTS)
+        html::document(&format!("{} {headline}", tone.sign()), body, STYLE, &SCRIPTS)
     }
 
     fn subline(&self) -> String {
         let Results { statistics, seed, started, judgement, .. } = self.results;
-        let violations = judgement.violations.len();
+        let (violations, operations) = (judgement.violations.len(), statistics.operations.total());
         let faults: u64 = statistics.faults.values().sum();
+        // A search that found nothing has no one history, and its size is what it covered.
+        let covered =
+            |noun| Some(words::count(statistics.figures.get(&format!("{noun}s"))?.as_u64()?, noun));
+        let searched =
+            ["schedule", "state"].into_iter().find_map(covered).filter(|_| operations == 0);
         let parts = [
             (violations > 0).then(|| words::count(violations, "violation")),
-            Some(words::count(statistics.operations.total(), "operation")),
+            Some(searched.unwrap_or_else(|| words::count(operations, "operation"))),
             (faults > 0).then(|| words::count(faults, "fault")),
             seed.map(|seed| format!("seed {seed}")),
             Some(words::moment(started)),

@@ -14,7 +14,7 @@ use crate::faults::Fault;
 use crate::words;
 
 const MAX_ARROWS: usize = 80;
-const TOP: i32 = 30;
+const TOP: i32 = 1;
 const ROW: i32 = 54;
 const BAR: i32 = 30;
 /// The least distance between two events, which leaves room for an arrow's bend.
@@ -32,6 +32,10 @@ pub(super) fn figure(history: &History, violation: &Violation, faults: &[Fault])
             }
             @if let Some((first, last)) = excerpt.lines() {
                 figure {
+                    p.note {
+                        @if let Some(key) = excerpt.key() { "Key " code { (key) } ". " }
+                        "Each bar is an operation, from call to answer. Time runs to the right, not to scale."
+                    }
                     div.scroll.wide { (Layout::wide(&excerpt).draw(conflict)) }
                     div.narrow {
                         div.scroll { (Layout::narrow(&excerpt).draw(conflict)) }
@@ -130,7 +134,7 @@ impl<'a> Layout<'a> {
     }
 
     fn narrow(excerpt: &'a Excerpt<'a>) -> Self {
-        Layout::new(excerpt, |row| row.call.line().to_string(), 0, 330)
+        Layout::new(excerpt, |row| format!("line {}", row.call.line()), 0, 330)
     }
 
     fn new(
@@ -169,12 +173,10 @@ impl<'a> Layout<'a> {
         let right = self.xs[self.excerpt.events];
         let width = arrows.iter().map(|arrow| arrow.badge.0 + 14).fold(right + 4, i32::max);
         let height = TOP + rows.len() as i32 * ROW;
-        let key = self.excerpt.key().map(|key| format!("key {}, ", words::clip(&key, 40)));
         html! {
             svg.conflict viewBox={ "0 0 " (width) " " (height) } role="group"
                 style={ "max-width:" (width) "px;min-width:" (width * 3 / 4) "px" }
                 aria-label="The operations of the violation, in real-time order" {
-                text.muted x=(self.xs[0]) y="14" { (key.unwrap_or_default()) "time → (not to scale)" }
                 @for index in 0..rows.len() { (self.row(index, width)) }
                 @for arrow in &arrows {
                     g.arrow.against[arrow.against] {

@@ -1,6 +1,7 @@
 //! The figures of a run, as tiles and tables.
 
 use maud::{Markup, html};
+use serde_json::{Map, Value as Json, json};
 
 use crate::words::{self, or_dash};
 use crate::{Impact, Results, Statistics, html as page};
@@ -28,8 +29,19 @@ pub(super) fn tiles(statistics: &Statistics) -> Markup {
                     @if let Some(figure) = figure { div { dt { (name) } dd { (figure) } } }
                 }
             }
+        } @else {
+            // A search that found nothing has no one history to show, only its totals.
+            dl.tiles {
+                @for (name, figure) in &statistics.figures {
+                    @if let Some(figure) = figure.as_u64() { div { dt { (label(name)) } dd { (words::number(figure)) } } }
+                }
+            }
         }
     }
+}
+
+fn label(name: &str) -> String {
+    words::line(name, 60).replace('_', " ")
 }
 
 pub(super) fn faults(statistics: &Statistics) -> Option<Markup> {
@@ -115,23 +127,23 @@ fn round_trips(statistics: &Statistics, f: &str) -> String {
 }
 
 pub(super) fn settings(results: &Results) -> Markup {
-    let own = [
-        ("history", Some(results.file.clone())),
-        ("model", Some(results.judgement.model.clone())),
-        ("seed", results.seed.map(|seed| seed.to_string())),
-    ];
-    let own = own.into_iter().filter(|(name, _)| !results.settings.contains_key(*name));
-    let own = own.filter_map(|(name, value)| Some((name, value?)));
-    let given = results.settings.iter().chain(&results.statistics.figures);
-    let given = given.filter(|(_, value)| !value.is_null());
-    let given = given.map(|(name, value)| (name.as_str(), words::plain(value)));
+    let Results { file, judgement, seed, settings, statistics, .. } = results;
+    let mut settings = settings.clone();
+    settings.entry("history").or_insert(json!(file));
+    settings.entry("model").or_insert(json!(judgement.model));
+    settings.entry("seed").or_insert(json!(seed));
+    html! {
+        (definitions(&settings))
+        @if !statistics.figures.is_empty() { h3 { "Also measured" } (definitions(&statistics.figures)) }
+    }
+}
+
+fn definitions(entries: &Map<String, Json>) -> Markup {
     html! {
         dl.settings {
-            @for (name, value) in own.chain(given) {
-                div {
-                    dt { (words::line(name, 60).replace('_', " ")) }
-                    dd { (words::line(&value, 400)) }
-                }
+            @for (name, value) in entries.iter().filter(|(_, value)| !value.is_null()) {
+                @let value = words::line(&words::plain(value), 400);
+                @if !value.is_empty() { div { dt { (label(name)) } dd { (value) } } }
             }
         }
     }

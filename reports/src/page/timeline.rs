@@ -19,7 +19,7 @@ use crate::faults::Fault;
 use crate::{statistics, words};
 
 /// The bytes of the page that operations may take.
-const BUDGET: usize = 5_000_000;
+const BUDGET: usize = 4_000_000;
 const STRETCHES: usize = 12;
 /// Operations kept on each side of one in a violation.
 const SURROUNDINGS: usize = 300;

@@ -53,7 +53,12 @@ pub(crate) fn page(columns: &[Column<'_>]) -> String {
     let title = suites.first().map_or("No results".to_owned(), |nights| {
         format!("{} {}", nights[0].results.tone().sign(), headline(nights[0].results))
     });
-    page::document(&title, html! { @for nights in &suites { (suite(nights)) } }, &[])
+    page::document(
+        &title,
+        html! { @for nights in &suites { (suite(nights)) } },
+        page::SITE_STYLE,
+        &[],
+    )
 }
 
 fn headline(results: &SuiteResults) -> String {

@@ -1,0 +1,19 @@
+name: CI
+
+on:
+  push:
+    branches: [main]
+  pull_request:
+
+permissions:
+  contents: read
+
+jobs:
+  ci:
+    runs-on: ubuntu-24.04
+    timeout-minutes: 40
+    steps:
+      - uses: actions/checkout@v4
+      - name: Allow user namespaces, which partition the stores
+        run: sudo sysctl -w kernel.apparmor_restrict_unprivileged_userns=0
+      - run: rustup update stable && .ci/run

@@ -1,0 +1,44 @@
+//! The steps of the nightly workflow, run as the workflow runs them, against a local remote.
+
+use std::process::Command;
+
+use super::{SMALL_SUITE, repository};
+use crate::binary::{Ended, Scratch};
+
+#[test]
+#[ignore = "needs git and bash"]
+fn nights_accumulate_on_a_branch_and_a_night_without_shards_is_not_green() {
+    let scratch = Scratch::new();
+    scratch.write("s.toml", SMALL_SUITE);
+    let remote = scratch.path("remote.git");
+    for args in [&["init", "-q"][..], &["init", "-q", "--bare", "remote.git"]] {
+        Ended::from(Command::new("git").args(args).current_dir(scratch.path("")).output().unwrap())
+            .exits(0);
+    }
+    let step = |night: &str, args: &[&str]| {
+        let mut script = Command::new("bash");
+        script.arg(repository(".github/nightly.sh")).args(args).current_dir(scratch.path(""));
+        script.env("QUORATE", env!("CARGO_BIN_EXE_quorate")).env("REMOTE", &remote);
+        script.envs([("SUITE", "s.toml"), ("SHARDS", "2"), ("NIGHT", night), ("WORK", night)]);
+        Ended::from(
+            script.env("REVISION", "abc").env_remove("GITHUB_STEP_SUMMARY").output().unwrap(),
+        )
+    };
+    for (night, shards, code) in [("2026-01-01", &["1", "2"][..], 0), ("2026-01-02", &[], 2)] {
+        for shard in shards {
+            step(night, &["shard", shard]).exits(0);
+        }
+        for name in ["restore", "merge", "save"] {
+            step(night, &[name]).exits(0);
+        }
+        step(night, &["verdict"]).exits(code);
+    }
+    step("2026-01-03", &["restore"]).exits(0);
+    let nights = &scratch.json("2026-01-03/site/site.json")["nights"];
+    assert_eq!(*nights, serde_json::json!(["2026-01-02-s", "2026-01-01-s"]));
+    assert!(scratch.read("2026-01-03/site/index.html").contains("4 missing, 0 passed"));
+
+    // A remote that cannot be reached is not one without nights, which `save` would overwrite.
+    std::fs::remove_dir_all(&remote).unwrap();
+    assert_ne!(step("2026-01-04", &["restore"]).code, 0);
+}

@@ -1,0 +1,209 @@
+use std::process::{Child, Stdio};
+
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
+use serde_json::Value as Json;
+
+use super::{SMALL_SUITE, repository};
+use crate::binary::{Ended, Scratch, wait_until};
+
+fn with_suite(text: &str) -> Scratch {
+    let scratch = Scratch::new();
+    scratch.write("s.toml", text);
+    scratch
+}
+
+/// One field of each case in a `results.json`.
+fn column(scratch: &Scratch, dir: &str, field: &str) -> Vec<Json> {
+    let results = scratch.json(&format!("{dir}/results.json"));
+    results["cases"].as_array().unwrap().iter().map(|case| case[field].clone()).collect()
+}
+
+fn start(scratch: &Scratch, args: &str) -> Child {
+    scratch.command(args).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()
+}
+
+/// The process that runs the case named `slow` of the suite in `scratch`.
+fn slow_case(scratch: &Scratch) -> Option<Pid> {
+    let home = scratch.path("").canonicalize().unwrap();
+    std::fs::read_dir("/proc").unwrap().flatten().find_map(|process| {
+        let words = std::fs::read(process.path().join("cmdline")).ok()?;
+        let ours = process.path().join("cwd").read_link().ok()? == home;
+        let pid = process.file_name().to_str()?.parse().ok()?;
+        (ours && words.ends_with(b"cases/slow\0")).then(|| Pid::from_raw(pid))
+    })
+}
+
+fn await_slow_case(scratch: &Scratch) -> Pid {
+    let mut found = None;
+    wait_until("the slow case runs", || {
+        found = slow_case(scratch);
+        found.is_some()
+    });
+    found.unwrap()
+}
+
+/// A case that mostly sleeps, between two quick ones.
+fn around_a_slow_case(settings: &str) -> Scratch {
+    let quick = |name| format!("[[sim]]\nname = '{name}'\nschedules = 20\n");
+    let slow =
+        format!("[[run]]\nname = 'slow'\nnodes = 3\nnemesis = 'none'\nrate = 30\n{settings}\n");
+    with_suite(&format!("jobs = 1\n{}{slow}{}", quick("before"), quick("after")))
+}
+
+#[test]
+fn two_shards_merged_give_the_cases_and_verdicts_of_the_whole_suite() {
+    let scratch = with_suite(SMALL_SUITE);
+    scratch.quorate("suite s.toml --out whole").exits(0).says("s: 4 passed");
+    let shard =
+        |index| format!("suite s.toml --night 2026-01-01 --shard {index}/2 --out shards/{index}");
+    scratch.quorate(&shard(1)).exits(0).says("2 passed");
+    scratch.quorate("report shards --strict").exits(2).says("2 missing");
+    scratch.quorate(&shard(2)).exits(0);
+    scratch.quorate("report shards --strict").exits(0).says("4 passed");
+    assert_eq!(column(&scratch, "whole", "verdict"), ["valid", "valid", "invalid", "invalid"]);
+    for field in ["name", "command", "verdict", "status", "message"] {
+        assert_eq!(column(&scratch, "site", field), column(&scratch, "whole", field));
+    }
+}
+
+#[test]
+fn a_backend_that_passes_where_it_should_be_caught_turns_the_suite_red() {
+    let scratch =
+        with_suite("[[sim]]\nbackend = 'mwabd'\nschedules = 20\nexpect = 'invalid'\nattempts = 3");
+    scratch.quorate("suite s.toml --out o").exits(1).says("the bug was not caught");
+    assert_eq!(column(&scratch, "o", "attempts"), [3]);
+    assert!(scratch.read("o/junit.xml").contains("<failure"));
+    scratch.quorate("report o").exits(0).says("1 failed");
+    scratch.quorate("report o --strict").exits(1);
+}
+
+#[test]
+fn the_command_of_a_failure_repeats_it() {
+    let scratch = with_suite("[[sim]]\nbackend = 'broken-blind-write'");
+    scratch.quorate("suite s.toml --out o").exits(1).says("Expected valid, got invalid");
+    let repeat = column(&scratch, "o", "repeat").remove(0);
+    let args = repeat.as_str().unwrap().strip_prefix("quorate ").unwrap();
+    scratch.quorate(&format!("{args} --out again")).exits(1);
+    let again = scratch.json("again/results.json");
+    let explanation = again["violations"][0]["explanation"].as_str().unwrap();
+    assert!(column(&scratch, "o", "message")[0].as_str().unwrap().ends_with(explanation));
+}
+
+#[test]
+fn a_case_that_cannot_start_is_an_error_and_not_a_caught_bug() {
+    let scratch = with_suite("[[sim]]\nbackend = 'nonesuch'\nexpect = 'invalid'");
+    scratch.quorate("suite s.toml --out o").exits(1).says("nonesuch");
+    assert_eq!(column(&scratch, "o", "status"), ["error"]);
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn the_suite_outlives_a_case_that_hangs_or_crashes() {
+    let endings = [(Signal::SIGSTOP, "2s", "still running"), (Signal::SIGKILL, "1m", "SIGKILL")];
+    for (signal, limit, complaint) in endings {
+        let scratch = around_a_slow_case(&format!("time-limit = '1h'\nkill-after = '{limit}'"));
+        let suite = start(&scratch, "suite s.toml --out o");
+        kill(await_slow_case(&scratch), signal).unwrap();
+        Ended::from(suite.wait_with_output().unwrap()).exits(1).says(complaint);
+        assert_eq!(column(&scratch, "o", "status"), ["passed", "error", "passed"]);
+        assert_eq!(slow_case(&scratch), None);
+    }
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn an_interrupted_suite_resumes_where_it_stopped() {
+    let scratch = around_a_slow_case("time-limit = '2s'");
+    let mut first_start = None;
+    for (signal, code) in [(Signal::SIGINT, 2), (Signal::SIGKILL, -1)] {
+        let suite = start(&scratch, "suite s.toml --out o");
+        let case = await_slow_case(&scratch);
+        // Held still, so that it cannot finish first.
+        kill(case, Signal::SIGSTOP).unwrap();
+        scratch.quorate("suite s.toml --out o").exits(254).says("another suite is running");
+        kill(Pid::from_raw(suite.id().cast_signed()), signal).unwrap();
+        let _ = kill(case, Signal::SIGCONT);
+        Ended::from(suite.wait_with_output().unwrap()).exits(code);
+        wait_until("the case is gone", || slow_case(&scratch).is_none());
+        assert_eq!(column(&scratch, "o", "name"), ["before"]);
+        assert!(scratch.read("o/summary.md").contains("2 missing"));
+        first_start = first_start.or(column(&scratch, "o", "started").pop());
+    }
+    scratch.quorate("suite s.toml --out o --seed 5").exits(254).says("another seed");
+    scratch.quorate("suite s.toml --out o").exits(0).says("3 passed");
+    assert_eq!(column(&scratch, "o", "started").first(), first_start.as_ref());
+}
+
+#[test]
+fn nightly_seeds_change_with_the_night_and_not_with_the_rest_of_the_file() {
+    let scratch = with_suite("seed = 'nightly'\n[[sim]]\nbackend = 'mwabd'");
+    scratch.write("more.toml", "seed = 'nightly'\n[[run]]\n[[sim]]\nbackend = 'mwabd'");
+    let plan = |file, day| {
+        scratch.quorate(&format!("suite {file} --dry-run --night 2026-01-0{day}")).exits(0).stdout
+    };
+    assert_ne!(plan("s.toml", 1), plan("s.toml", 2));
+    assert!(plan("more.toml", 1).ends_with(&plan("s.toml", 1)));
+    assert!(!scratch.path("runs").exists());
+}
+
+#[test]
+fn keys_become_flags_and_a_store_is_found_beside_its_suite() {
+    let scratch = Scratch::new();
+    std::fs::create_dir(scratch.path("ci")).unwrap();
+    let text = "[[run]]\nstore = 'my store.toml'\nSeed = [7, 8]\ntime_limit = 3\n\
+                [[sim]]\nexhaustive = true\nbeyond-bounds = false\noption = { a = 1 }\nseed = 1";
+    scratch.write("ci/s.toml", format!("\u{feff}{}", text.replace('\n', "\r\n")));
+    let plan = scratch.quorate("suite ci/s.toml --dry-run").exits(0);
+    let plan = plan.says("quorate run --store 'ci/my store.toml' --time-limit 3 --seed 8\n");
+    plan.says("quorate sim --exhaustive --option a=1 --seed 1\n");
+}
+
+#[test]
+fn a_bad_suite_is_refused_by_line_before_anything_runs() {
+    let mistakes = [
+        ("[[sim]]\nbakend = 'abd'", "line 2: `bakend` is unknown; did you mean `backend`?"),
+        ("[[run]]\n\ntime-limit = 'soon'", "line 3: invalid value 'soon'"),
+        ("[[sim]]\nexpect = 'fine'", "line 2: `expect`"),
+        ("[[sim]]\nbackend = []", "line 2: `backend`: an empty list"),
+        ("[[sim]]\nattempts = 2", "line 1: `attempts` needs"),
+        ("[[sim]]\nout = 'x'", "line 2: `out`"),
+        ("[[sim]]\n[[sim]]", "line 2: line 1 has a case \"sim\" too"),
+        ("[[sim]]\nseeds = 4000000000", "line 1: the suite has over 10000 cases"),
+        ("\n[[case]]", "line 2: unknown field `case`"),
+        ("[[sim]\n", "line 1:"),
+        ("format = 2\nnew = 1", "it is in format 2"),
+        ("", "it has no cases"),
+    ];
+    for (text, complaint) in mistakes {
+        let scratch = with_suite(text);
+        scratch.quorate("suite s.toml").exits(254).says(&format!("s.toml: {complaint}"));
+        assert!(!scratch.path("runs").exists());
+    }
+    let scratch = with_suite(SMALL_SUITE);
+    for flags in ["--shard 0/2", "--shard 3/2", "--night today", "--only nothing", "--out ."] {
+        scratch.quorate(&format!("suite s.toml {flags}")).exits(254);
+    }
+    scratch.quorate("report .").exits(254).says("holds no results.json");
+    scratch.quorate("report nowhere").exits(254).says("nowhere");
+}
+
+#[test]
+fn the_nightly_suite_has_a_case_for_every_backend() {
+    let scratch = Scratch::new();
+    std::fs::copy(repository("suites/nightly.toml"), scratch.path("nightly.toml")).unwrap();
+    let plan = scratch.quorate("suite nightly.toml --dry-run").exits(0).stdout;
+    let list = scratch.quorate("list").exits(0).stdout;
+    let rows = list.lines().map(|line| line.split_whitespace().collect::<Vec<_>>());
+    let backends: Vec<_> =
+        rows.filter(|row| matches!(row[..], [_, "backend" | "store", ..])).collect();
+    // Maelstrom needs a program, so its case is a store file.
+    let plan = plan.replace("--store ../examples/maelstrom/", "--backend maelstrom ");
+    let left_out = backends.iter().filter(|row| !plan.contains(&format!("--backend {} ", row[0])));
+    assert!(!backends.is_empty());
+    assert_eq!(
+        left_out.map(|row| row[0]).collect::<Vec<_>>(),
+        [""; 0],
+        "add them to suites/nightly.toml"
+    );
+}
