@@ -274,21 +274,15 @@ fn each_key<T: Sync>(
     }
 }
 
-/// Keeps the few violations of each property that are complete earliest, property by property.
+/// Keeps the few violations of each property that are complete earliest.
 fn keep_earliest(violations: &mut Vec<Violation>) {
-    let mut properties: Vec<String> = Vec::new();
-    for violation in violations.iter() {
-        if !properties.contains(&violation.property) {
-            properties.push(violation.property.clone());
-        }
-    }
-    let rank =
-        |violation: &Violation| properties.iter().position(|name| *name == violation.property);
-    violations.sort_by_key(|violation| (rank(violation), violation.lines.last().copied()));
-    let mut counts = vec![0; properties.len()];
-    violations.retain(|violation| {
-        let count = &mut counts[rank(violation).unwrap_or(0)];
-        *count += 1;
-        *count <= MAX_VIOLATIONS
+    // These come first because a breach of one often brings breaches of the others with it.
+    const CAUSES: [&str; 4] = ["atomicity", "strong-coverability", "consolidation", "validity"];
+    violations.sort_by_cached_key(|violation| {
+        let cause =
+            CAUSES.iter().position(|&name| name == violation.property).unwrap_or(CAUSES.len());
+        (cause, violation.property.clone(), violation.lines.last().copied())
     });
+    let properties = violations.chunk_by(|first, second| first.property == second.property);
+    *violations = properties.flat_map(|same| same.iter().take(MAX_VIOLATIONS)).cloned().collect();
 }

@@ -6,9 +6,11 @@
 //! no property. Every other version needs a producer. With unique values there is at most one
 //! candidate; where there are several, each is tried.
 
+mod choice;
 mod order;
 mod properties;
 
+use std::cell::Cell;
 use std::cmp::Ordering;
 
 use quorate_history::raw::{self, Versions};
@@ -18,11 +20,6 @@ use crate::budget::Meter;
 use crate::evidence::Words;
 use crate::input::Key;
 use crate::register::{Finding, INITIAL, NEVER, NONE, sorted_by_line};
-
-/// Choices of producer are tried until they have cost this many visits to operations.
-const MAX_WORK: usize = 500_000_000;
-/// The most choices that may be open at once, which bounds the stack.
-const MAX_DEPTH: usize = 500;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Role {
@@ -63,10 +60,13 @@ struct State {
     first_seen: u32,
 }
 
-/// A state that needs a producer, and the writes of unknown outcome that could be it.
+/// A state that several writes of unknown outcome could have produced.
 struct Open {
     state: u32,
-    candidates: Vec<u32>,
+    /// The line by which its producer must have begun.
+    deadline: u32,
+    /// The line on which the earliest of them began.
+    earliest: u32,
 }
 
 /// The versions of one key, under one choice for its writes of unknown outcome.
@@ -82,11 +82,13 @@ struct Tree<'a> {
     state_of: Vec<u32>,
     /// For each operation, the write with the highest version that completed before it began.
     floors: Vec<u32>,
-    /// The writes of unknown outcome, by value and then by index.
-    unknown: Vec<(u32, u32)>,
+    /// The indexes of the writes of unknown outcome, and the same sorted by value.
+    unknown: Vec<u32>,
+    unknown_by_value: Vec<u32>,
     /// The unknown writes taken to have happened, in the order in which they were chosen.
     chosen: Vec<u32>,
-    work: usize,
+    /// How many operations have been visited in making choices.
+    work: Cell<usize>,
 }
 
 pub(crate) fn check(
@@ -109,8 +111,9 @@ pub(crate) fn check(
         state_of: vec![NONE; key.ops.len()],
         floors: Vec::new(),
         unknown: Vec::new(),
+        unknown_by_value: Vec::new(),
         chosen: Vec::new(),
-        work: 0,
+        work: Cell::new(0),
     };
     tree.states[INITIAL as usize].value = initial;
     tree.find_states();
@@ -129,13 +132,14 @@ impl Tree<'_> {
         for writes in [true, false] {
             for (op, index) in self.ops.iter().zip(0..) {
                 if op.role == Role::Unknown {
-                    self.unknown.extend(writes.then_some((op.value, index)));
+                    self.unknown.extend(writes.then_some(index));
                 } else if (op.role == Role::Wrote) == writes {
                     self.state_of[index as usize] = self.find_state(op, index, &mut extra);
                 }
             }
         }
-        self.unknown.sort_unstable();
+        self.unknown_by_value = self.unknown.clone();
+        self.unknown_by_value.sort_by_key(|&index| self.ops[index as usize].value);
     }
 
     fn find_state(
@@ -198,141 +202,5 @@ impl Tree<'_> {
     fn overlooked(&self, index: usize) -> Option<&VersionedOp> {
         let floor = self.ops.get(self.floors[index] as usize);
         floor.filter(|floor| self.compare(floor.version, self.ops[index].revises).is_gt())
-    }
-
-    /// Judges the history under every way of completing the choices made so far.
-    fn explore(&mut self, depth: usize, meter: &mut Meter<'_>) -> Finding {
-        let open = match self.choose(false, meter) {
-            Ok(open) => open,
-            Err(unknown) => return unknown,
-        };
-        let finding = self.judge(&open);
-        let Some(next) = open.iter().min_by_key(|open| open.candidates.len()) else {
-            return finding;
-        };
-        if !matches!(finding, Finding::Valid(_)) {
-            return finding;
-        }
-        let mark = self.chosen.len();
-        if depth == 0 {
-            if self.choose(true, meter).is_ok()
-                && let valid @ Finding::Valid(_) = self.judge(&[])
-            {
-                return valid;
-            }
-            self.undo(mark);
-        }
-        if depth == MAX_DEPTH {
-            return self.give_up("there were too many choices");
-        }
-        let mut fewest: Vec<crate::Violation> = Vec::new();
-        for &candidate in &next.candidates {
-            self.assign(next.state, candidate);
-            match self.explore(depth + 1, meter) {
-                Finding::Invalid(found) if fewest.is_empty() || found.len() < fewest.len() => {
-                    fewest = found
-                }
-                Finding::Invalid(_) => {}
-                other => return other,
-            }
-            self.undo(mark);
-        }
-        for violation in fewest.iter_mut().filter(|_| depth == 0) {
-            violation.explanation += " That is under one choice of which writes of unknown outcome \
-                                      produced which versions; every other choice fails too.";
-        }
-        Finding::Invalid(fewest)
-    }
-
-    /// Gives a producer to each state that has only one candidate, or if `guess`, to each that has
-    /// any. Returns the states that are left with a choice.
-    fn choose(&mut self, guess: bool, meter: &mut Meter<'_>) -> Result<Vec<Open>, Finding> {
-        let mut open = Vec::new();
-        while !self.unknown.is_empty() {
-            let mark = self.chosen.len();
-            self.work += self.ops.len() + 100;
-            open.clear();
-            let mut listed = 0;
-            for (state, deadline) in self.unproduced() {
-                let candidates = self.candidates(state, deadline);
-                if candidates.len() > 1 || self.states[state as usize].value == NONE {
-                    listed += candidates.len();
-                    meter.check(listed * size_of::<u32>()).map_err(|why| self.give_up(why))?;
-                }
-                if self.work > MAX_WORK {
-                    return Err(self.give_up("there were too many choices"));
-                }
-                match candidates[..] {
-                    [] => {}
-                    [first, ..] if guess || candidates.len() == 1 => self.assign(state, first),
-                    _ => open.push(Open { state, candidates }),
-                }
-            }
-            if self.chosen.len() == mark {
-                break;
-            }
-        }
-        Ok(open)
-    }
-
-    /// The states that need a producer, those that were seen first, each with a line by which it
-    /// must have begun.
-    fn unproduced(&self) -> Vec<(u32, u32)> {
-        let lacks = |state: u32| state != INITIAL && self.producer(state).is_none();
-        let all = self.states.iter().zip(0..).map(|(state, id)| (id, state.first_seen));
-        let mut needed: Vec<_> = all.filter(|&(id, seen)| seen != NEVER && lacks(id)).collect();
-        let parents = self.writes().map(|(write, ..)| (write.revises, write.end));
-        let mut unseen: Vec<_> = parents
-            .filter(|&(id, _)| self.states[id as usize].value == NONE && lacks(id))
-            .collect();
-        unseen.sort_unstable();
-        unseen.dedup_by_key(|&mut (id, _)| id);
-        needed.append(&mut unseen);
-        needed
-    }
-
-    /// The unknown writes that could have produced `state`, the likeliest first.
-    fn candidates(&mut self, state: u32, deadline: u32) -> Vec<u32> {
-        let State { version, value, .. } = self.states[state as usize];
-        let bound = |value| self.unknown.partition_point(|&(theirs, _)| theirs < value);
-        let range =
-            if value == NONE { 0..self.unknown.len() } else { bound(value)..bound(value + 1) };
-        self.work += range.len();
-        let unused = self.unknown[range].iter().map(|&(_, index)| index);
-        let mut unused = unused.filter(|&index| self.state_of[index as usize] == NONE);
-        let fits = |&index: &u32| {
-            let write = &self.ops[index as usize];
-            write.line < deadline
-                && self.compare(write.revises, version).is_lt()
-                && self.overlooked(index as usize).is_none()
-        };
-        let mut candidates: Vec<_> = unused.clone().filter(fits).collect();
-        let revises = |index: u32| self.ops[index as usize].revises;
-        candidates.sort_by(|&a, &b| self.compare(revises(b), revises(a)).then(a.cmp(&b)));
-        if candidates.is_empty() && value != NONE {
-            // Each of them breaks something. Take one, so that the violation says what.
-            candidates.extend(unused.next_back());
-        }
-        candidates
-    }
-
-    fn assign(&mut self, state: u32, write: u32) {
-        self.states[state as usize].producer = write;
-        self.state_of[write as usize] = state;
-        self.chosen.push(write);
-    }
-
-    fn undo(&mut self, mark: usize) {
-        for write in self.chosen.drain(mark..) {
-            let state = std::mem::replace(&mut self.state_of[write as usize], NONE);
-            self.states[state as usize].producer = NONE;
-        }
-    }
-
-    fn give_up(&self, why: &str) -> Finding {
-        let task = "deciding which writes of unknown outcome produced which versions";
-        Finding::Unknown(
-            self.words.on_key(&format!("{why} while {task}; unique values avoid this")),
-        )
     }
 }

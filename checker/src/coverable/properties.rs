@@ -73,13 +73,11 @@ impl Tree<'_> {
         // Two open states may share their earliest candidate, but lines must be distinct. The
         // second does without its reads, which only makes the history easier to order.
         let (mut taken, mut unread) = (FxHashSet::default(), FxHashSet::default());
-        for Open { state, candidates } in open {
-            let earliest =
-                candidates.iter().min().map_or(0, |&index| self.ops[index as usize].line);
-            if self.states[*state as usize].first_seen != NEVER && taken.insert(earliest) {
-                ops.push(Op { line: earliest, end: NEVER, expects: ANY, writes: *state });
+        for &Open { state, earliest, .. } in open {
+            if self.states[state as usize].first_seen != NEVER && taken.insert(earliest) {
+                ops.push(Op { line: earliest, end: NEVER, expects: ANY, writes: state });
             } else {
-                unread.insert(*state);
+                unread.insert(state);
             }
         }
         if !unread.is_empty() {
@@ -96,7 +94,7 @@ impl Tree<'_> {
         Proof { versions: versions.collect(), ..Proof::of(order) }
     }
 
-    fn version(&self, version: u32) -> quorate_history::Version {
+    pub(super) fn version(&self, version: u32) -> quorate_history::Version {
         match self.names[version as usize] {
             id if id as usize == self.versions.count() => quorate_history::Version::INITIAL,
             id => self.versions.get(id),

@@ -159,6 +159,15 @@ fn many_unknown_writes_of_one_value_are_matched_to_their_versions() {
 }
 
 #[test]
+fn thousands_of_versions_seen_only_as_parents_are_matched_to_unknown_writes() {
+    let step = |sketch: Sketch, n: i64| {
+        let doubts = sketch.revise_in_doubt(3 * n, 2 * n).revise_in_doubt(3 * n + 1, 2 * n);
+        doubts.revise(3 * n + 2, 2 * n + 1, 2 * n + 2)
+    };
+    assert_eq!((0..5000).fold(Sketch::new(), step).verdict(Strong), Verdict::Valid);
+}
+
+#[test]
 fn a_missing_version_is_an_error_with_its_line() {
     let error = check(&Sketch::new().revise(1, 0, 10).read(1).history(), Weak).unwrap_err();
     assert_eq!(error.line(), Some(4));
