@@ -79,7 +79,11 @@ fn alarms(dir: &Path) -> Result<()> {
     let (cores, done) = (std::thread::available_parallelism()?.get(), AtomicBool::new(false));
     let codes: Vec<_> = std::thread::scope(|scope| {
         for _ in 0..cores {
-            scope.spawn(|| while !done.load(Ordering::Relaxed) {});
+            scope.spawn(|| {
+                while !done.load(Ordering::Relaxed) {
+                    std::hint::spin_loop();
+                }
+            });
         }
         let codes = pool.install(|| (0..RUNS).into_par_iter().with_max_len(1).map(one).collect());
         done.store(true, Ordering::Relaxed);
