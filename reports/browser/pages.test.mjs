@@ -110,7 +110,7 @@ pageTest("a chart gives its figures and leads to the timeline", "valid.html", as
 });
 
 pageTest("an invalid report draws the conflict and leads to it", "invalid.html", async (page) => {
-  assert.match(await headline(page), /^Invalid: invalid.jsonl is not atomic/);
+  assert.match(await headline(page), /^Invalid: invalid.jsonl breaks atomicity/);
   assert.deepEqual(await drawnLines(page), [568, 608, 628]);
   assert.ok((await page.locator(".wide .arrow .head").count()) >= 2);
   await page.locator(".wide .bar").last().focus();

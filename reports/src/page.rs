@@ -110,7 +110,7 @@ impl<'a> Report<'a> {
 
     fn subline(&self) -> String {
         let Results { statistics, seed, started, judgement, .. } = self.results;
-        let (violations, operations) = (judgement.violations.len(), statistics.operations.total());
+        let operations = statistics.operations.total();
         let faults: u64 = statistics.faults.values().sum();
         // A search that found nothing has no one history, and its size is what it covered.
         let covered =
@@ -118,7 +118,7 @@ impl<'a> Report<'a> {
         let searched =
             ["schedule", "state"].into_iter().find_map(covered).filter(|_| operations == 0);
         let parts = [
-            (violations > 0).then(|| words::count(violations, "violation")),
+            Some(format!("Checked as {}", words::line(&judgement.model, 40))),
             Some(searched.unwrap_or_else(|| words::count(operations, "operation"))),
             (faults > 0).then(|| words::count(faults, "fault")),
             seed.map(|seed| format!("seed {seed}")),
@@ -166,12 +166,14 @@ impl<'a> Report<'a> {
 }
 
 pub(crate) fn headline(results: &Results) -> (Tone, String) {
-    let Results { judgement, error, .. } = results;
-    let (subject, model) = (results.subject(), words::line(&judgement.model, 40));
+    let (subject, judgement) = (results.subject(), &results.judgement);
+    let broken = judgement.violations.first().map_or(&judgement.model, |first| &first.property);
     match judgement.verdict {
-        Verdict::Invalid => (Tone::Bad, format!("Invalid: {subject} is not {model}")),
-        _ if error.is_some() => (Tone::Bad, format!("Error: the run of {subject} failed")),
-        Verdict::Valid => (Tone::Good, format!("Valid: no violation of {model} in {subject}")),
+        Verdict::Invalid => {
+            (Tone::Bad, format!("Invalid: {subject} breaks {}", words::line(broken, 40)))
+        }
+        _ if results.error.is_some() => (Tone::Bad, format!("Error: the run of {subject} failed")),
+        Verdict::Valid => (Tone::Good, format!("Valid: no violation found in {subject}")),
         Verdict::Unknown => (Tone::Doubt, format!("Unknown: no verdict on {subject}")),
     }
 }

@@ -68,6 +68,7 @@ impl Results {
     /// What was tested: the backend, the store or else the file.
     pub(crate) fn subject(&self) -> String {
         let named = ["backend", "store"].iter().find_map(|name| self.settings.get(*name)?.as_str());
-        words::line(named.unwrap_or(&self.file), 120)
+        let file = Path::new(&self.file).file_name().and_then(|name| name.to_str());
+        words::line(named.or(file).unwrap_or("the history"), 120)
     }
 }

@@ -64,6 +64,9 @@ pub(crate) fn request(call: &Call<'_>, limit: usize) -> String {
     if let Some(revises) = call.revises() {
         text += &format!(" on v{}", line(&revises.to_string(), 40));
     }
+    if let Some(rank) = call.invocation_field("rank") {
+        text += &format!(" with rank {}", line(rank.as_json(), 40));
+    }
     text
 }
 
@@ -72,9 +75,11 @@ pub(crate) fn operation(call: &Call<'_>, limit: usize) -> String {
     let value = |value: ValueRef<'_>| line(value.as_json(), limit);
     let (text, is_read) = (request(call, limit), is_read(call));
     let refused = call.changed() == Some(false);
-    let returned = call
-        .result()
-        .filter(|&result| is_read || refused || (result != call.argument() && !result.is_null()));
+    let aborted = call.field("committed").is_some_and(|committed| committed.as_json() == "false");
+    // An update that only echoes its value has nothing to add.
+    let answers = is_read || refused || call.f() == "propose";
+    let is_news = |result: ValueRef<'_>| result != call.argument() && !result.is_null();
+    let returned = call.result().filter(|&result| answers || is_news(result));
     let version = call.version().map(|version| format!("v{}", line(&version.to_string(), 40)));
     let answer = match (returned.map(value), version) {
         (Some(value), Some(version)) => Some(format!("{value} at {version}")),
@@ -83,6 +88,7 @@ pub(crate) fn operation(call: &Call<'_>, limit: usize) -> String {
     match (call.outcome(), answer) {
         (Outcome::Fail, _) => text + " (failed)",
         (Outcome::Unknown, _) => text + " (outcome unknown)",
+        _ if aborted => text + " (aborted)",
         (_, Some(answer)) if refused => format!("{text} refused → {answer}"),
         (_, Some(answer)) => format!("{text} → {answer}"),
         (_, None) => text,
@@ -90,7 +96,7 @@ pub(crate) fn operation(call: &Call<'_>, limit: usize) -> String {
 }
 
 pub(crate) fn is_read(call: &Call<'_>) -> bool {
-    matches!(call.f(), "read" | "get")
+    matches!(call.f(), "read" | "get" | "rr-read")
 }
 
 /// Who issued an operation, and through which node.

@@ -1,7 +1,9 @@
 use quorate_checker::{Judgement, Violation};
 use quorate_history::History;
-use quorate_history::Kind::{Fail, Invoke, Ok};
+use quorate_history::Kind::{Fail, Info, Invoke, Ok};
 use quorate_reports::{Report, Results, Trace, counterexample};
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
 use serde_json::json;
 
 use crate::script::{HOSTILE, Script, assert_holds, assert_no_controls, checked};
@@ -49,6 +51,55 @@ fn a_violation_that_names_no_operation_still_has_its_sentence() {
     let violation = Violation::new("liveness", vec![99], "It hung.").ordering(98, 99, "so");
     assert_eq!(counterexample(&History::default(), &violation), "liveness: It hung.\n");
     assert_holds(&page(&History::default(), violation), &["Invalid", "It hung."]);
+}
+
+#[test]
+fn the_headline_names_the_property_that_broke_and_not_the_model() {
+    let html = page(&History::default(), Violation::new("liveness", vec![], "It hung."));
+    assert_holds(&html, &["<h1>Invalid: h breaks liveness</h1>", "Checked as atomic"]);
+}
+
+/// Times that go backwards, versions that revise themselves, and evidence that names nothing.
+#[test]
+fn no_history_violation_or_trace_is_too_odd_to_draw() {
+    for seed in 0..300 {
+        let mut random = ChaCha8Rng::seed_from_u64(seed);
+        let mut below = |limit: usize| random.random_range(0..limit);
+        let (mut script, mut open) = (Script::default(), [false; 4]);
+        let mut trace = Trace::new(["a", "b"]);
+        let mut violation = Violation::new("odd", vec![], "");
+        for _ in 0..below(40) {
+            let (time, client) = ([0, 1, 7, 1 << 40][below(4)], below(4));
+            let kind = if open[client] { [Ok, Ok, Fail, Info][below(4)] } else { Invoke };
+            open[client] ^= true;
+            let fields =
+                json!({"value": client, "revises": client, "version": below(5), "changed": true});
+            script.event(time, client as i64, kind, "cvr-write", fields);
+            if below(4) == 0 {
+                let f = ["kill", "restart", "partition", "heal", "start", "stop"][below(6)];
+                script.nemesis(
+                    below(9) as u64,
+                    f,
+                    json!([["n1"], null, {"cut": {"n1": 1}}])[below(3)].take(),
+                );
+            }
+            violation = violation.ordering(below(40), below(40), "why");
+            trace.message(
+                below(3),
+                below(3),
+                "m",
+                below(9) as u64,
+                (below(2) == 0).then_some(time),
+            );
+            trace.operation(below(3), below(40), time, Some(below(9) as u64));
+            trace.crash(below(3), time);
+        }
+        let history = script.history();
+        assert!(counterexample(&history, &violation).starts_with("odd: "));
+        let results = Results::new("h", Judgement::new("atomic", vec![violation]), &history);
+        let html = Report::new(&results, &history).with_trace(&trace).html();
+        assert!(html.ends_with("</html>") && !html.contains("NaN"), "seed {seed}");
+    }
 }
 
 #[test]
