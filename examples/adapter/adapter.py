@@ -27,7 +27,10 @@ def perform(request: dict[str, Any]) -> dict[str, Any]:
         return {"type": "fail", "error": str(error)}
     try:
         if request["f"] == "read":
-            return {"type": "ok", "value": json.loads(call(server, "GET", request["key"]) or "null")}
+            return {
+                "type": "ok",
+                "value": json.loads(call(server, "GET", request["key"]) or "null"),
+            }
         call(server, "SET", request["key"], json.dumps(request["value"]))
         return {"type": "ok"}
     except OSError as error:

@@ -7,7 +7,9 @@
 
 mod owners;
 mod sockets;
+mod socks;
 
+use std::collections::HashMap;
 use std::io;
 use std::net::SocketAddr;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -19,6 +21,7 @@ use tokio::task::{JoinSet, spawn_blocking};
 use tokio::time::{Instant, sleep};
 
 use self::owners::{Caller, Owners};
+use crate::proxy::listen;
 use crate::{Delays, Grudge, Link, Network, NodeId, Process, Proxies};
 
 /// How long a call rings at a closed port. The caller cannot be refused, since it has been accepted
@@ -54,16 +57,25 @@ impl Switchboard {
     /// Puts calls to `advertised` through to `node`, which listens at `home`.
     pub fn connect(&mut self, advertised: TcpListener, node: NodeId, home: SocketAddr) {
         let exchange = self.exchange.clone();
-        self.lines.spawn(async move {
-            let mut calls = JoinSet::new();
-            loop {
-                match advertised.accept().await {
-                    Ok((call, _)) => drop(calls.spawn(exchange.clone().answer(call, node, home))),
-                    Err(_) => sleep(Duration::from_millis(10)).await,
+        self.lines.spawn(listen(advertised, move |call| exchange.clone().answer(call, node, home)));
+    }
+
+    /// Serves SOCKS 5 at `proxy` to `node`, for a store that cannot advertise another address than
+    /// it listens on. The proxy reaches only `homes`.
+    pub fn proxy(&mut self, proxy: TcpListener, node: NodeId, homes: HashMap<SocketAddr, NodeId>) {
+        let (exchange, homes) = (self.exchange.clone(), Arc::new(homes));
+        self.lines.spawn(listen(proxy, move |mut call| {
+            let (exchange, homes) = (exchange.clone(), homes.clone());
+            async move {
+                let Ok(home) = socks::request(&mut call).await else { return };
+                let Some(&to) = homes.get(&home) else { return };
+                let callee = TcpStream::connect(home).await.ok();
+                if callee.is_none() || socks::grant(&mut call).await.is_ok() {
+                    exchange.used.store(true, Ordering::Relaxed);
+                    exchange.links.adopt(call, callee, Link { from: node, to }).await;
                 }
-                while calls.try_join_next().is_some() {}
             }
-        });
+        }));
     }
 
     /// Runs `spawn`, and counts the calls of that process and its children as those of `node`.

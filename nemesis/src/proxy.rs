@@ -52,7 +52,8 @@ impl Proxies {
         for link in Link::all(nodes) {
             let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await?;
             entrances.insert(link, listener.local_addr()?);
-            listeners.spawn(listen(listener, link, shared.clone()));
+            let shared = shared.clone();
+            listeners.spawn(listen(listener, move |dialer| relay(dialer, link, shared.clone())));
         }
         Ok(Proxies { entrances, shared, _listeners: listeners })
     }
@@ -114,15 +115,19 @@ impl Shared {
     }
 }
 
-async fn listen(listener: TcpListener, link: Link, shared: Arc<Shared>) {
-    let mut connections = JoinSet::new();
+/// Hands each connection to `answer`. Cancelling this ends them all.
+pub(crate) async fn listen<F>(listener: TcpListener, answer: impl Fn(TcpStream) -> F)
+where
+    F: Future<Output: Send> + Send + 'static,
+{
+    let mut calls = JoinSet::new();
     loop {
         match listener.accept().await {
-            Ok((dialer, _)) => drop(connections.spawn(relay(dialer, link, shared.clone()))),
+            Ok((call, _)) => drop(calls.spawn(answer(call))),
             // Out of descriptors, most likely: let some connections end.
             Err(_) => sleep(Duration::from_millis(10)).await,
         }
-        while connections.try_join_next().is_some() {}
+        while calls.try_join_next().is_some() {}
     }
 }
 

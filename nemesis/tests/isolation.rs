@@ -110,3 +110,26 @@ async fn nodes_that_bypass_the_switchboard_make_a_cut_fail() {
     let error = switchboard.cut(&Grudge::isolate(CALLEE, 3)).unwrap_err();
     assert!(error.to_string().starts_with("n1 and n3 are connected directly"), "{error}");
 }
+
+#[tokio::test]
+async fn a_proxy_carries_its_nodes_calls_and_only_to_other_nodes() {
+    let (mut switchboard, advertised, home) = switchboard().await;
+    let proxy = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let (proxy_address, home_address) = (proxy.local_addr().unwrap(), home.local_addr().unwrap());
+    switchboard.proxy(proxy, NodeId(0), [(home_address, CALLEE)].into());
+    let connect = async |to: SocketAddr| {
+        let mut call = TcpStream::connect(proxy_address).await?;
+        call.write_all(&[5, 1, 0, 5, 1, 0, 1, 127, 0, 0, 1]).await?;
+        call.write_u16(to.port()).await?;
+        call.read_exact(&mut [0; 12]).await.map(|_| call)
+    };
+    assert!(connect(advertised).await.is_err());
+
+    let mut call = connect(home_address).await.unwrap();
+    let mut from_node = home.accept().await.unwrap().0;
+    call.write_u8(1).await.unwrap();
+    assert_eq!(hear(&mut from_node).await, Some(1));
+    switchboard.cut(&Grudge::isolate(NodeId(0), 3)).unwrap();
+    call.write_u8(2).await.unwrap();
+    assert!(stays_silent(&mut from_node).await);
+}

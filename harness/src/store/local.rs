@@ -139,11 +139,12 @@ impl<R: Recipe> Subject for Local<R> {
         let (count, ports) = (self.profile.nodes, self.recipe.ports());
         let mut switchboard = Switchboard::open(count).await?;
         let site = Arc::new(Site::lay_out(count, &ports, (dir, data), &mut switchboard)?);
-        let cluster = Cluster {
+        let mut cluster = Cluster {
             processes: Mutex::new(NodeId::all(count).map(|_| Vec::new()).collect()),
             nodes: self.recipe.prepare(site.clone())?,
             site,
             switchboard,
+            meant_to_talk: false,
         };
         for node in NodeId::all(count) {
             cluster.restart(node).await?;
@@ -157,6 +158,7 @@ impl<R: Recipe> Subject for Local<R> {
                 obituary(dir, node, &format!("was not ready after {patience} ({why})"))
             })?;
         }
+        cluster.meant_to_talk = count > 1 && ports.values().any(|&reach| reach != Reach::Clients);
         Ok(Box::new(cluster))
     }
 }
@@ -167,6 +169,7 @@ struct Cluster {
     nodes: Arc<dyn Nodes>,
     site: Arc<Site>,
     switchboard: Switchboard,
+    meant_to_talk: bool,
 }
 
 impl Cluster {
@@ -229,6 +232,17 @@ impl System for Cluster {
             }
         }
         self.nodes.check_clients()
+    }
+}
+
+impl Drop for Cluster {
+    fn drop(&mut self) {
+        if self.meant_to_talk && Switchboard::CAN_CUT && !self.switchboard.was_used() {
+            note!(
+                "warning: no node dialled another's {{address}}, so faults of links did nothing; \
+                 they reach only TCP between processes that the harness started"
+            );
+        }
     }
 }
 

@@ -44,8 +44,10 @@ impl Updates {
             (Workload::Register, self.write),
         ];
         let main = main.into_iter().filter_map(|(workload, served)| served.then_some(workload));
+        // `forged` revises a version of several numbers, which a store may have no way to say.
         let built_on_versions = Workload::ALL.iter().copied().filter(|&workload| {
-            self.cvr_write && ["rmw", "file", "consensus", "forged"].contains(&workload.name())
+            let apart = matches!(workload, Workload::Coverable | Workload::Forged);
+            self.cvr_write && workload.is_versioned() && !apart
         });
         main.chain(built_on_versions).collect()
     }

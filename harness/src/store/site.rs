@@ -1,6 +1,6 @@
 //! Where the nodes of a cluster live on this machine: their ports and their directories.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::net::{Ipv4Addr, SocketAddr, TcpListener};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -15,18 +15,16 @@ use crate::cli::fresh_seed;
 /// node's port while the node is down.
 const PORTS: Range<u16> = 10_000..32_000;
 
-/// Who dials a port, and how they are kept from dialling it directly.
+/// Who dials a port.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Reach {
+    /// Clients, or nodes through their proxies.
     Clients,
     /// Nodes too, at another port.
     Peers,
-    /// Nodes too, at the same port of [`OTHER_HOST`]: for stores that cannot advertise a port.
-    PeersByHost,
+    /// Not the node's port but the switchboard's: a SOCKS proxy for all that the node dials.
+    Proxy,
 }
-
-pub(super) const OTHER_HOST: Ipv4Addr =
-    if Switchboard::CAN_CUT { Ipv4Addr::new(127, 0, 0, 2) } else { Ipv4Addr::LOCALHOST };
 
 /// The ports that each node needs, by name.
 pub(super) type Needs = BTreeMap<String, Reach>;
@@ -65,19 +63,19 @@ impl Site {
         for node in NodeId::all(nodes) {
             for (name, reach) in needs {
                 let home = free().context("no port is free")?;
-                let advertised = match reach {
-                    Reach::Clients => home,
-                    Reach::Peers => free().context("no port is free")?,
-                    Reach::PeersByHost => SocketAddr::from((OTHER_HOST, home.port())),
-                };
-                if advertised != home {
-                    let front = TcpListener::bind(advertised)
-                        .with_context(|| format!("cannot listen at {advertised}"))?;
-                    front.set_nonblocking(true)?;
-                    switchboard.connect(front.try_into()?, node, home);
+                let mut advertised = home;
+                if *reach == Reach::Peers {
+                    advertised = free().context("no port is free")?;
+                    switchboard.connect(listen(advertised)?, node, home);
                 }
                 lines.insert((node, name.clone()), Line { home, advertised });
             }
+        }
+        let is_proxy = |name: &String| needs[name] == Reach::Proxy;
+        let homes = lines.iter().filter(|((_, name), _)| !is_proxy(name));
+        let homes: HashMap<_, _> = homes.map(|((node, _), line)| (line.home, *node)).collect();
+        for ((node, _), line) in lines.iter().filter(|((_, name), _)| is_proxy(name)) {
+            switchboard.proxy(listen(line.home)?, *node, homes.clone());
         }
         let (dir, data) = (dir.to_owned(), std::path::absolute(data)?);
         Ok(Site { nodes, dir, data, lines, _claims: claims })
@@ -111,6 +109,12 @@ impl Site {
     pub(super) fn addresses(&self) -> impl Iterator<Item = SocketAddr> {
         self.lines.values().flat_map(|line| [line.home, line.advertised])
     }
+}
+
+fn listen(address: SocketAddr) -> Result<tokio::net::TcpListener> {
+    let listener = TcpListener::bind(address).with_context(|| format!("cannot use {address}"))?;
+    listener.set_nonblocking(true)?;
+    Ok(listener.try_into()?)
 }
 
 /// Tells other runs that a port is taken even while nothing listens on it.

@@ -1,12 +1,10 @@
 //! An ensemble of ZooKeeper servers.
 //!
 //! A server listens at the very address that it advertises, and tells its peers to dial it back
-//! there. So the servers go by host names, and each has a hosts file of its own in which every
-//! name but its own leads to the switchboard.
+//! there. So instead of a second address, each JVM is given a SOCKS proxy of its own.
 
 use std::ffi::OsString;
 use std::fmt::Write;
-use std::net::Ipv4Addr;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::Arc;
@@ -24,27 +22,28 @@ use crate::run::system::Subject;
 use crate::store::local::{self, Contact, Local, Nodes, Recipe};
 use crate::store::outline::Outline;
 use crate::store::program;
-use crate::store::site::{Needs, OTHER_HOST, Reach, Site};
+use crate::store::site::{Needs, Reach, Site};
 
 /// A tenth of the usual tick, so that a short partition causes an election.
 const CONFIG: &str = "\
 tickTime=200
 initLimit=15
 syncLimit=5
-dataDir=.
+dataDir=./data
 clientPortAddress=127.0.0.1
 maxClientCnxns=0
 admin.enableServer=false
 4lw.commands.whitelist=srvr
 ";
 
-/// A JVM that starts quickly, leaves nothing in /tmp, and reads the node's hosts file.
+/// A JVM that starts quickly, leaves nothing in /tmp, and proxies even loopback.
 const JAVA_FLAGS: &[&str] = &[
     "-Xmx512m",
     "-XX:+UseSerialGC",
     "-XX:TieredStopAtLevel=1",
     "-XX:-UsePerfData",
-    "-Djdk.net.hosts.file=hosts",
+    "-DsocksProxyHost=127.0.0.1",
+    "-DsocksNonProxyHosts=",
     "-Dzookeeper.jmx.log4j.disable=true",
     "-Dorg.slf4j.simpleLogger.showDateTime=true",
     "-Dorg.slf4j.simpleLogger.dateTimeFormat=HH:mm:ss.SSS",
@@ -64,8 +63,8 @@ struct Settings {
 
 impl Recipe for Settings {
     fn ports(&self) -> Needs {
-        let peers = ["quorum", "election"].map(|name| (name.into(), Reach::PeersByHost));
-        peers.into_iter().chain([("client".into(), Reach::Clients)]).collect()
+        let own = ["client", "quorum", "election"].map(|name| (name.into(), Reach::Clients));
+        own.into_iter().chain([("proxy".into(), Reach::Proxy)]).collect()
     }
 
     fn prepare(&self, site: Arc<Site>) -> Result<Arc<dyn Nodes>> {
@@ -108,20 +107,18 @@ impl Nodes for Ensemble {
     fn commands(&self, node: NodeId) -> Result<Vec<Command>> {
         let port = |node, name| self.site.home(node, name).port();
         let mut config = format!("{CONFIG}clientPort={}\n", port(node, "client"));
-        let mut hosts = "127.0.0.1 localhost\n".to_owned();
         for server in NodeId::all(self.site.nodes) {
             let (quorum, election) = (port(server, "quorum"), port(server, "election"));
-            writeln!(config, "server.{}={server}:{quorum}:{election}", server.0 + 1)?;
-            let host = if server == node { Ipv4Addr::LOCALHOST } else { OTHER_HOST };
-            writeln!(hosts, "{host} {server}")?;
+            writeln!(config, "server.{}=127.0.0.1:{quorum}:{election}", server.0 + 1)?;
         }
         let data = self.site.data(node);
         std::fs::write(data.join("zoo.cfg"), config)?;
-        std::fs::write(data.join("hosts"), hosts)?;
-        std::fs::write(data.join("myid"), (node.0 + 1).to_string())?;
+        std::fs::create_dir_all(data.join("data"))?;
+        std::fs::write(data.join("data/myid"), (node.0 + 1).to_string())?;
         let mut command = Command::new(&self.java);
         command.current_dir(data).args(JAVA_FLAGS).arg("-cp").arg(&self.class_path);
-        command.args(["org.apache.zookeeper.server.quorum.QuorumPeerMain", "zoo.cfg"]);
+        command.arg(format!("-DsocksProxyPort={}", port(node, "proxy")));
+        command.args(["org.apache.zookeeper.server.quorum.QuorumPeerMain", "./zoo.cfg"]);
         Ok(vec![command])
     }
 }

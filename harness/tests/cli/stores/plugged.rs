@@ -1,0 +1,108 @@
+//! Adapters, Maelstrom nodes and the Rust trait.
+
+use std::collections::HashMap;
+use std::sync::Mutex;
+
+use quorate::{Failure, Operation, Response, Store, Value};
+
+use super::{events, example, run};
+use crate::binary::Scratch;
+
+#[path = "../../../examples/replicas.rs"]
+mod replicas;
+
+#[test]
+fn the_rust_example_passes_its_sound_store_and_catches_its_broken_one() {
+    replicas::main().unwrap();
+}
+
+#[derive(Default)]
+struct Unfaultable(Mutex<HashMap<String, Value>>);
+
+impl Store for Unfaultable {
+    async fn invoke(&self, _: usize, key: &str, op: &Operation) -> Result<Response, Failure> {
+        let mut map = self.0.lock().unwrap();
+        let held = map.entry(key.to_owned()).or_default();
+        if let Operation::Write { value } = op {
+            *held = value.clone();
+        }
+        Ok(Response::new(held.clone()))
+    }
+}
+
+#[tokio::test]
+async fn a_fault_that_a_rust_store_does_not_implement_is_an_error_even_inside_a_runtime() {
+    let scratch = Scratch::new();
+    let out = scratch.path("out");
+    let flags = ["--nemesis", "kill", "--out", out.to_str().unwrap()];
+    let error = quorate::test(Unfaultable::default(), &flags).unwrap_err();
+    assert!(error.to_string().contains("does not implement Kill(0)"), "{error}");
+}
+
+#[test]
+#[ignore = "needs Python and Redis"]
+fn the_adapter_example_passes_redis_and_catches_it_without_its_log() {
+    let flags = format!("--store {} --nemesis kill --time-limit 5", example("adapter/redis.toml"));
+    run(&Scratch::new(), &flags).exits(0);
+    run(&Scratch::new(), &format!("{flags} --option appendonly=no")).exits(1);
+}
+
+/// A store file whose adapter is the shell script `script`.
+fn adapter(script: &str) -> Scratch {
+    let scratch = Scratch::new();
+    scratch.write("adapter.sh", script);
+    let file =
+        "timeout = '200ms'\n[attach]\nendpoints = ['none']\n[adapter]\ncommand = 'sh adapter.sh'";
+    scratch.write("kv.toml", format!("startup = '30s'\nrecovery = '30s'\n{file}"));
+    scratch
+}
+
+#[test]
+fn an_adapter_that_prints_a_stray_line_fails_the_run() {
+    let scratch = adapter("echo connecting; cat > /dev/null");
+    run(&scratch, "--store kv.toml").exits(255).says("with connecting, but").says("must be JSON");
+}
+
+#[test]
+fn an_adapter_that_takes_longer_to_start_than_a_client_waits_is_kept() {
+    // Its first line is the answer that nobody waited for. Only a kept adapter gets to its second.
+    let scratch = adapter("sleep 2.5; echo late; echo awake; cat > /dev/null");
+    run(&scratch, "--store kv.toml").exits(255).says("with awake, but");
+}
+
+#[test]
+#[ignore = "needs Python"]
+fn a_maelstrom_node_is_partitioned_and_its_stale_reads_are_caught() {
+    let scratch = Scratch::new();
+    let bin = example("maelstrom/node.py");
+    let flags = "--nemesis partition,reset --time-limit 5";
+    run(&scratch, &format!("--backend maelstrom --option bin={bin} {flags}")).exits(0);
+    assert!(!events(&scratch, "cas", "ok").is_empty());
+
+    // Without a fault a copy is seldom behind for long, so each of these must take effect.
+    for fault in ["partition", "delay"] {
+        let store = format!("--store {} --option reads=local", example("maelstrom/node.toml"));
+        run(&Scratch::new(), &format!("{store} --nemesis {fault} --time-limit 5")).exits(1);
+    }
+}
+
+#[test]
+#[ignore = "needs Python"]
+fn a_maelstrom_node_may_lean_on_the_lin_kv_service_and_be_killed() {
+    let scratch = Scratch::new();
+    scratch.write("proxy.py", include_str!("proxy.py"));
+    scratch.write(
+        "kv.toml",
+        "pace = '500ms'\n[maelstrom]\ncommand = 'python3 proxy.py'\ndurable = true",
+    );
+    run(&scratch, "--store kv.toml --nemesis kill --time-limit 3").exits(0);
+    assert!(!events(&scratch, "restart", "info").is_empty());
+    assert!(!events(&scratch, "cas", "ok").is_empty());
+}
+
+#[test]
+fn a_maelstrom_node_that_logs_to_standard_output_is_told_so() {
+    let scratch = Scratch::new();
+    scratch.write("kv.toml", "[maelstrom]\ncommand = ['sh', '-c', 'echo hello; cat > /dev/null']");
+    run(&scratch, "--store kv.toml").exits(255).says("n1 printed hello");
+}

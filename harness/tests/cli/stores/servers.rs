@@ -1,0 +1,133 @@
+//! One short seed against each real server.
+
+use std::collections::BTreeSet;
+use std::process::Stdio;
+
+use super::{events, example, marked, processes, run};
+use crate::binary::{Scratch, wait_until};
+
+fn logs(scratch: &Scratch) -> String {
+    ["n1", "n2", "n3"].map(|node| scratch.read(&format!("out/{node}.log"))).concat()
+}
+
+/// The terms in which an etcd member became the leader.
+fn terms(scratch: &Scratch) -> usize {
+    let logs = logs(scratch);
+    let terms = logs.lines().filter_map(|line| line.split_once("became leader at term "));
+    terms.map(|(_, term)| term).collect::<BTreeSet<_>>().len()
+}
+
+#[test]
+#[ignore = "needs etcd"]
+fn etcd_is_valid_under_kills_and_partitions_built_in_or_from_a_file() {
+    let file = include_str!("../../../../examples/etcd.toml");
+    assert!(file.lines().count() <= 40);
+    for store in ["--backend etcd".to_owned(), format!("--store {}", example("etcd.toml"))] {
+        let scratch = Scratch::new();
+        let flags = format!("{store} --nemesis kill,partition --time-limit 8");
+        run(&scratch, &flags).exits(0).says("valid as strong-coverable");
+        assert!(!events(&scratch, "kill", "info").is_empty());
+        assert!(events(&scratch, "cvr-write", "ok").iter().any(|event| event["changed"] == false));
+    }
+}
+
+#[test]
+#[ignore = "needs etcd"]
+fn isolating_the_leader_of_etcd_causes_an_election() {
+    let scratch = Scratch::new();
+    run(&scratch, "--backend etcd --nemesis isolate-leader --workload cas --time-limit 8").exits(0);
+    assert!(terms(&scratch) > 1);
+    assert!(!events(&scratch, "cas", "ok").is_empty());
+}
+
+#[test]
+#[ignore = "needs etcd"]
+fn serializable_reads_of_etcd_are_caught_built_in_or_from_a_file() {
+    let from_file = format!("--store {} --option serializable=true", example("etcd.toml"));
+    for store in ["--backend etcd --option reads=serializable", &from_file] {
+        let flags = format!("{store} --nemesis partition,delay --time-limit 4");
+        run(&Scratch::new(), &flags).exits(1).says("atomicity");
+    }
+}
+
+#[test]
+#[ignore = "needs etcd"]
+fn a_wiped_etcd_member_is_replaced() {
+    let scratch = Scratch::new();
+    run(&scratch, "--backend etcd --nemesis wipe --time-limit 4").exits(0);
+    assert!(logs(&scratch).contains("removed member"));
+}
+
+#[test]
+#[ignore = "needs Redis"]
+fn redis_survives_kills_but_not_the_loss_of_its_disk() {
+    let scratch = Scratch::new();
+    run(&scratch, "--backend redis --nemesis kill --workload cas --time-limit 4").exits(0);
+    assert!(scratch.read("out/n1.log").matches("Ready to accept connections").count() > 1);
+    run(&Scratch::new(), "--backend redis --nemesis wipe --time-limit 3").exits(1);
+}
+
+#[test]
+#[ignore = "needs Redis"]
+fn redis_sentinel_loses_acknowledged_writes_when_its_primary_is_cut_off() {
+    let scratch = Scratch::new();
+    run(&scratch, "--backend redis-sentinel --nemesis isolate-leader").exits(1);
+    assert!(logs(&scratch).contains("+switch-master"));
+    // A key's version counts its updates, so one that is acknowledged twice was lost in between.
+    let mut writes = events(&scratch, "cvr-write", "ok");
+    writes.retain(|write| write["changed"] == true);
+    let versions = writes.iter().map(|write| format!("{} {}", write["key"], write["version"]));
+    assert!(versions.collect::<BTreeSet<_>>().len() < writes.len());
+}
+
+#[test]
+#[ignore = "needs ZooKeeper"]
+fn zookeeper_without_sync_serves_stale_reads() {
+    let flags = "--backend zookeeper --option reads=local --nemesis delay,partition --time-limit 6";
+    run(&Scratch::new(), flags).exits(1).says("atomicity");
+}
+
+#[test]
+#[ignore = "needs ZooKeeper"]
+fn zookeeper_with_sync_is_valid_when_its_leader_is_killed() {
+    let scratch = Scratch::new();
+    run(&scratch, "--backend zookeeper --nemesis kill-leader,delay --time-limit 8").exits(0);
+    assert!(!events(&scratch, "kill", "info").is_empty());
+}
+
+#[test]
+#[ignore = "needs Redis"]
+fn nothing_outlives_a_harness_that_is_killed_while_a_node_is_paused() {
+    let scratch = Scratch::new();
+    let flags = "--backend redis-sentinel --nemesis pause,partition --time-limit 5m";
+    let mut harness = marked(&scratch, flags).stderr(Stdio::null()).spawn().unwrap();
+    let history = || std::fs::read_to_string(scratch.path("out/history.jsonl")).unwrap_or_default();
+    wait_until("a node is paused", || history().contains("\"pause\""));
+    assert!(processes(&scratch) > 6);
+    harness.kill().unwrap();
+    harness.wait().unwrap();
+    wait_until("every process has ended", || processes(&scratch) == 0);
+}
+
+#[test]
+fn a_missing_server_is_named_with_its_package() {
+    for (backend, package) in [("etcd", "etcd-server"), ("redis-sentinel", "redis-server")] {
+        let scratch = Scratch::new();
+        let mut command = marked(&scratch, &format!("--backend {backend}"));
+        let ended = crate::binary::Ended::from(command.env("PATH", "").output().unwrap());
+        ended.exits(255).says(&format!("apt install {package}"));
+    }
+}
+
+#[test]
+fn settings_that_a_store_does_not_have_are_refused() {
+    for (flags, cause) in [
+        ("etcd --option reads=stale", "linearizable or serializable"),
+        ("etcd --option raeds=serializable", "it has reads"),
+        ("redis --nodes 3", "redis-sentinel"),
+        ("zookeeper --readers 2", "quorate's own protocols"),
+        ("maelstrom", "--option bin=PATH"),
+    ] {
+        run(&Scratch::new(), &format!("--backend {flags}")).exits(254).says(cause);
+    }
+}

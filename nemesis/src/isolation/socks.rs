@@ -1,0 +1,31 @@
+//! As much of SOCKS 5 (RFC 1928) as it takes to connect to an IPv4 address with no password.
+
+use std::io;
+use std::net::SocketAddr;
+
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::TcpStream;
+
+const VERSION: u8 = 5;
+const NO_AUTHENTICATION: u8 = 0;
+const CONNECT: u8 = 1;
+const IPV4: u8 = 1;
+const SUCCEEDED: u8 = 0;
+
+/// The address that the caller asks for.
+pub(super) async fn request(call: &mut TcpStream) -> io::Result<SocketAddr> {
+    let [_, methods] = call.read_u16().await?.to_be_bytes();
+    call.read_exact(&mut vec![0; methods.into()]).await?;
+    call.write_all(&[VERSION, NO_AUTHENTICATION]).await?;
+    let mut request = [0; 10];
+    call.read_exact(&mut request).await?;
+    let [VERSION, CONNECT, _, IPV4, ip @ .., high, low] = request else {
+        return Err(io::ErrorKind::Unsupported.into());
+    };
+    Ok(SocketAddr::from((ip, u16::from_be_bytes([high, low]))))
+}
+
+/// Tells the caller that it is connected.
+pub(super) async fn grant(call: &mut TcpStream) -> io::Result<()> {
+    call.write_all(&[VERSION, SUCCEEDED, 0, IPV4, 0, 0, 0, 0, 0, 0]).await
+}
