@@ -14,7 +14,7 @@ use quorate_history::{Failure, Operation, Response};
 use quorate_nemesis::{Delays, Fault, Grudge, Link, Network, NodeId};
 
 use super::outline::{Outline, options};
-use crate::cli::ClusterArgs;
+use crate::cli::{ClusterArgs, flags_for};
 use crate::run::system::{Profile, Subject, System};
 use crate::run::{self, Load};
 
@@ -120,6 +120,8 @@ pub fn test<S: Store>(store: S, flags: &[&str]) -> io::Result<Verdict> {
             .workloads
             .sort_by_key(|&workload| workload != quorate_workloads::Workload::Register);
         profile.default_faults.clear();
+        // No flag chooses this store.
+        profile.flags = flags_for(&shape.wishes());
         let results = run::test(&Embedded { store: Arc::new(store), profile }, load)?;
         match (results.judgement.verdict, results.error) {
             (verdict @ Verdict::Invalid, _) | (verdict, None) => Ok(verdict),

@@ -19,7 +19,7 @@ use tokio::time::Instant;
 
 use self::lin_kv::{Keys, LinKv};
 use self::router::Router;
-use super::local::{Contact, await_ready, check_running};
+use super::local::check_running;
 use super::outline::{CUTS, KILLS, Outline, PAUSES, Updates, options};
 use super::program;
 use super::secrets::Secrets;
@@ -81,12 +81,6 @@ impl Subject for Maelstrom {
         for node in NodeId::all(count) {
             cluster.restart(node).await?;
         }
-        let deadline = Instant::now() + self.profile.recovery;
-        for node in NodeId::all(count) {
-            await_ready(&cluster, node, deadline, || cluster.check_alive())
-                .await?
-                .map_err(|why| obituary(dir, node, &format!("never served a read ({why})")))?;
-        }
         Ok(Box::new(cluster))
     }
 }
@@ -116,16 +110,10 @@ impl Cluster {
     }
 }
 
-impl Contact for Cluster {
-    fn client(&self, node: NodeId) -> Box<dyn Client> {
-        Box::new(LinKv::new(self.router.phone(), node, self.keys.clone(), self.secrets.clone()))
-    }
-}
-
 #[async_trait]
 impl System for Cluster {
     fn client(&self, node: NodeId) -> Box<dyn Client> {
-        Contact::client(self, node)
+        Box::new(LinKv::new(self.router.phone(), node, self.keys.clone(), self.secrets.clone()))
     }
 
     async fn kill(&self, node: NodeId) -> Result<()> {

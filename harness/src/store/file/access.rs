@@ -133,13 +133,12 @@ impl Access {
         if mapping::is_ok(&reply, probe.get_ref()) { Ok(()) } else { Err(reply.to_string()) }
     }
 
-    /// A reply that blames the request is left to the smoke test, which can say what is wrong.
+    /// Any reply will do: a follower may never serve, and the smoke test explains a wrong request.
     async fn answers_http(&self, door: &Door, endpoint: &Endpoint) -> Result<(), String> {
         let (file, key) = (&self.description.file, self.prefix.clone() + READY_KEY);
         let request = mapping::request(file, endpoint, &door.facts, &key, &Operation::Read);
         let reply = endpoint.send(request.map_err(|flaw| flaw.cause)?).await;
-        let reply = reply.map_err(|failure| failure.to_string())?;
-        if reply.status.is_server_error() { Err(reply.to_string()) } else { Ok(()) }
+        reply.map(drop).map_err(|failure| failure.to_string())
     }
 }
 

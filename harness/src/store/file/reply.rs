@@ -7,7 +7,7 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use quorate_backends::stores::stored_value;
 use quorate_history::{Value, Version};
 use reqwest::StatusCode;
-use reqwest::header::HeaderMap;
+use reqwest::header::{CONTENT_LENGTH, HeaderMap, TRANSFER_ENCODING};
 use serde::Deserialize;
 use serde_json::Value as Json;
 
@@ -118,6 +118,12 @@ impl Selector {
 
     /// A register's value. A string holds its JSON text, unless values are `sent_as_json`.
     pub(super) fn value(&self, reply: &Reply, sent_as_json: bool) -> Result<Value, String> {
+        // A reply that ends where its connection does, from a node killed after the headers.
+        let framed =
+            [CONTENT_LENGTH, TRANSFER_ENCODING].map(|name| reply.headers.contains_key(name));
+        if matches!(self.part, Part::Body) && reply.body.is_empty() && framed == [false; 2] {
+            return Err(format!("no body in {reply}"));
+        }
         let as_is = sent_as_json && matches!(self.part, Part::Field(_)) && self.decoding.is_none();
         match self.select(reply) {
             Some(Json::String(text)) if !as_is => Ok(stored_value(text.as_bytes())),
@@ -232,6 +238,8 @@ mod tests {
     #[test]
     fn a_missing_value_is_not_taken_for_an_empty_register() {
         assert!(selector("body.value").value(&reply(), true).is_err());
+        let cut_short = Reply::new(StatusCode::OK, HeaderMap::new(), b"");
+        assert!(Selector::BODY.value(&cut_short, false).is_err());
         assert!(selector("body.version").version(&reply()).is_err());
     }
 

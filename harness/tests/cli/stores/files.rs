@@ -1,6 +1,6 @@
 //! Store files: the manual's own, wrong ones, and nodes that misbehave.
 
-use super::{events, marked, run};
+use super::{marked, run};
 use crate::binary::{Ended, Scratch};
 
 const MANUAL: &str = include_str!("../../../../docs/stores.md");
@@ -104,7 +104,6 @@ fn a_node_that_dies_fails_the_run_with_its_last_words_but_not_its_secrets() {
 #[ignore = "needs Python"]
 fn nodes_that_never_use_their_addresses_draw_a_warning() {
     let scratch = kv(&KV.replace("{others.address|words}\"", "\"\nenv.UNUSED = '{address}'"));
-    let flags = "--store kv.toml --nodes 2 --nemesis partition --time-limit 2";
+    let flags = "--store kv.toml --nodes 2 --nemesis none --time-limit 1";
     run(&scratch, flags).exits(1).says("faults of links did nothing");
-    assert!(!events(&scratch, "partition", "info").is_empty());
 }

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::sync::Mutex;
 
 use quorate::{Failure, Operation, Response, Store, Value};
+use serde_json::Value as Json;
 
 use super::{events, example, run};
 use crate::binary::Scratch;
@@ -72,18 +73,37 @@ fn an_adapter_that_takes_longer_to_start_than_a_client_waits_is_kept() {
 
 #[test]
 #[ignore = "needs Python"]
-fn a_maelstrom_node_is_partitioned_and_its_stale_reads_are_caught() {
-    let scratch = Scratch::new();
-    let bin = example("maelstrom/node.py");
-    let flags = "--nemesis partition,reset --time-limit 5";
-    run(&scratch, &format!("--backend maelstrom --option bin={bin} {flags}")).exits(0);
-    assert!(!events(&scratch, "cas", "ok").is_empty());
+fn the_maelstrom_example_is_caught_once_a_partition_makes_its_copies_stale() {
+    let flags = format!("--store {} --nemesis partition", example("maelstrom/node.toml"));
+    run(&Scratch::new(), &format!("{flags} --time-limit 4")).exits(0);
+    run(&Scratch::new(), &format!("{flags} --time-limit 6 --option reads=local")).exits(1);
+}
 
-    // Without a fault a copy is seldom behind for long, so each of these must take effect.
-    for fault in ["partition", "delay"] {
-        let store = format!("--store {} --option reads=local", example("maelstrom/node.toml"));
-        run(&Scratch::new(), &format!("{store} --nemesis {fault} --time-limit 5")).exits(1);
+#[test]
+#[ignore = "needs Python"]
+fn a_reset_loses_a_maelstrom_message_and_a_delay_holds_some_up() {
+    let under = |fault: &str| {
+        let (scratch, bin) = (Scratch::new(), example("maelstrom/node.py"));
+        let flags = format!("--option bin={bin} --nodes 2 --nemesis {fault} --time-limit 4");
+        run(&scratch, &format!("--backend maelstrom {flags}")).exits(0);
+        scratch.json_lines("out/history.jsonl")
+    };
+    // The second node forwards everything, so each of its operations crosses both links.
+    let timed_out = |event: &Json| event["node"] == "n2" && event["error"] == "timeout";
+    assert!(under("reset").iter().any(timed_out));
+
+    let history = under("delay");
+    let mut slowed = history.iter().skip_while(|event| event["f"] != "delay");
+    let late = slowed.next().unwrap()["value"]["links"][0]["ms"].as_u64().unwrap() * 1_000_000;
+    let (mut began, mut longest) = (HashMap::new(), 0);
+    for event in slowed.filter(|event| event["node"] == "n2") {
+        let time = event["time"].as_u64().unwrap();
+        let before = began.insert(event["process"].as_u64(), time);
+        if event["type"] == "ok" {
+            longest = longest.max(time - before.unwrap_or(time));
+        }
     }
+    assert!(longest >= late);
 }
 
 #[test]
