@@ -1,6 +1,7 @@
 //! Protocols just as their papers print them, where the print is wrong.
 //!
-//! `docs/protocols.md` explains each, and `tests/protocols/doubts.rs` holds the counterexamples.
+//! `docs/protocols.md` explains each, and `harness/tests/cli/protocols/` holds the
+//! counterexamples.
 
 pub(crate) mod abd;
 pub(crate) mod cwfr;

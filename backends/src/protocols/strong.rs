@@ -116,7 +116,7 @@ impl Strong {
                 }
             }
         } else if let own @ Some(_) = later.revision(caller, operation) {
-            return self.vote(operation, &later, Proposer::new(caller, own, &Replies(Vec::new())));
+            return self.vote(operation, &later, Proposer::new(own));
         } else {
             later.found(operation)
         };
@@ -163,28 +163,23 @@ impl Protocol for Strong {
         let Some(latest) = latest else { return Step::Wait };
         let votes =
             replies.select(|it| (it.latest.pair.tag == latest.pair.tag).then_some(&it.next));
-        match phase {
-            Phase::Query(_) if !self.0.is_met_by(replies.senders()) => Step::Wait,
-            Phase::Query(operation) => {
-                let own = latest.revision(caller, operation);
-                if own.is_none() && votes.contents().all(|acceptor| acceptor.accepted.is_none()) {
-                    return Step::Return(latest.found(operation));
-                }
-                self.vote(operation, latest, Proposer::new(caller, own, &votes))
-            }
+        let looked;
+        let (operation, proposer) = match phase {
             Phase::Vote(operation, base, proposer) if latest.pair.tag > base.pair.tag => {
-                self.conclude(caller, operation, proposer, latest.clone())
+                return self.conclude(caller, operation, proposer, latest.clone());
             }
-            Phase::Vote(operation, base, proposer) => {
-                match proposer.advance(caller, &self.0, &votes) {
-                    Progress::Wait => Step::Wait,
-                    Progress::Ask(proposer) => self.vote(operation, base, proposer),
-                    Progress::Chosen(pair) => {
-                        self.conclude(caller, operation, proposer, base.then(pair))
-                    }
-                    Progress::Open => Step::Return(base.found(operation)),
-                }
+            _ if !self.0.is_met_by(replies.senders()) => return Step::Wait,
+            Phase::Vote(operation, _, proposer) => (operation, &**proposer),
+            // The query serves as the proposer's first look.
+            Phase::Query(operation) => {
+                looked = Proposer::new(latest.revision(caller, operation));
+                (operation, &looked)
             }
+        };
+        match proposer.advance(caller, &self.0, &votes) {
+            Progress::Ask(proposer) => self.vote(operation, latest, proposer),
+            Progress::Chosen(pair) => self.conclude(caller, operation, proposer, latest.then(pair)),
+            Progress::Open => Step::Return(latest.found(operation)),
         }
     }
 }

@@ -156,7 +156,12 @@ impl Fitting<'_> {
             format!("{letter} < S/t - 2, and {count} < {nodes}/{faults} - 2 is false")
         };
         let fewest = if clients == Clients::TwoOfEach { 2 } else { 1 };
-        let usual = if matches!(bound, Bound::Readers) { room.clamp(fewest, 4) } else { 4 };
+        let usual = match bound {
+            Bound::Readers => room.clamp(fewest, 4),
+            Bound::VirtualIds => 4,
+            // One on every node: the reader beside the writer sees the writes that get no further.
+            Bound::Quorums { .. } | Bound::Majority => nodes.max(fewest),
+        };
         let readers = self.wishes.readers.unwrap_or(usual);
         let writers =
             self.wishes.writers.unwrap_or(if clients == Clients::OneWriter { 1 } else { 2 });

@@ -52,8 +52,8 @@ impl Figure6 {
     }
 
     /// `propose(lcver, ⊥)`.
-    fn follow(&self, caller: Caller, writing: bool, local: Tagged) -> StepOf<Self> {
-        let proposer = Proposer::new(caller, None, &Replies(Vec::new()));
+    fn follow(&self, writing: bool, local: Tagged) -> StepOf<Self> {
+        let proposer = Proposer::new(None);
         self.ask(Propose { writing, version: local.tag.version(), local, proposer })
     }
 }
@@ -85,11 +85,11 @@ impl Protocol for Figure6 {
         match operation {
             // Nothing is ever decided on ⊥, so the loop does not run.
             Operation::Read if self.swaps => Step::Return(local.versioned()),
-            Operation::Read => self.follow(caller, false, local),
+            Operation::Read => self.follow(false, local),
             Operation::CvrWrite { value, revises } => {
                 let timestamp = revises.parts().first().map_or(0, |part| part.unsigned_abs());
                 let own = Tagged::after(Tag { timestamp, writer: caller }, caller, value);
-                let proposer = Proposer::new(caller, Some(own), &Replies(Vec::new()));
+                let proposer = Proposer::new(Some(own));
                 self.ask(Propose { writing: true, local, version: revises.clone(), proposer })
             }
             _ => Step::unsupported(operation),
@@ -103,13 +103,15 @@ impl Protocol for Figure6 {
         call: &Propose,
         votes: &Replies<'_, Acceptor>,
     ) -> StepOf<Self> {
+        if !self.quorums.is_met_by(votes.senders()) {
+            return Step::Wait;
+        }
         match call.proposer.advance(caller, &self.quorums, votes) {
-            Progress::Wait => Step::Wait,
             Progress::Ask(proposer) => self.ask(Propose { proposer, ..call.clone() }),
             Progress::Chosen(pair) if call.proposer.own.as_ref() == Some(&pair) => {
                 Step::Return(pair.versioned().with_changed(true))
             }
-            Progress::Chosen(pair) => self.follow(caller, call.writing, pair),
+            Progress::Chosen(pair) => self.follow(call.writing, pair),
             Progress::Open if call.writing => {
                 Step::Return(call.local.versioned().with_changed(false))
             }
