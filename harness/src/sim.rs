@@ -13,6 +13,7 @@ pub(crate) mod search;
 pub(crate) mod setup;
 pub(crate) mod shrink;
 pub(crate) mod step;
+mod story;
 mod tactics;
 #[cfg(test)]
 mod tests;

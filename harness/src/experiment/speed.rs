@@ -93,8 +93,11 @@ fn rate(backend: &Backend, args: &Args, seed: u64, data: &mut Table) -> Result<V
 }
 
 fn race(backend: &Backend, args: &Args, seed: u64, data: &mut Table) -> Result<Vec<String>> {
-    for (writers, readers) in CASTS {
+    // The impossibility proofs ask for four clients, so only for them is a bound waived.
+    let casts = [false, true].into_iter().flat_map(|waived| CASTS.map(|cast| (cast, waived)));
+    for ((writers, readers), waived) in casts {
         let mut wishes = Wishes::default();
+        wishes.beyond_bounds = waived;
         (wishes.nodes, wishes.writers, wishes.readers) =
             (Some(SERVERS), Some(writers), Some(readers));
         let Ok(setup) = Setup::new(backend.name, &wishes, None, None) else { continue };

@@ -1,5 +1,7 @@
 //! A run as the report's message diagram wants it.
 
+use std::collections::HashMap;
+
 use quorate_backends::machine::Opaque;
 use quorate_reports::Trace;
 
@@ -19,6 +21,8 @@ pub(super) fn trace(run: &Run<'_>) -> Trace {
     let actor = |op: usize| clients.partition_point(|&client| client < end.ops[op].client);
 
     let times = Times::of(run);
+    let first_taken: HashMap<_, _> =
+        run.steps.iter().enumerate().rev().map(|(now, step)| (step, now as u64)).collect();
     for (op, (began, ended)) in times.rounds.iter().zip(&times.ends).enumerate() {
         trace.operation(actor(op), line_of(end, op), began[0], *ended);
     }
@@ -33,9 +37,9 @@ pub(super) fn trace(run: &Run<'_>) -> Trace {
                 let began = times.rounds[op][round];
                 trace.message(client, node, label(&sent.round.request), began, Some(now));
                 let reply = world.newest_reply(op, round, server);
-                let heard = run.steps.iter().position(|step| Some(step) == reply.as_ref());
+                let heard = reply.and_then(|reply| first_taken.get(&reply).copied());
                 if let Some((_, reply)) = sent.replies.last() {
-                    trace.message(node, client, label(reply), now, heard.map(|at| at as u64));
+                    trace.message(node, client, label(reply), now, heard);
                 }
             }
             Step::Crash { server } => trace.crash(clients.len() + server.0, now),
@@ -80,6 +84,12 @@ impl Times {
     }
 }
 
+/// The message without the names of its fields, which would crowd out their contents.
 fn label(message: &Opaque) -> String {
-    format!("{message:?}")
+    let text = format!("{message:?}").replace(" { ", "(").replace(" }", ")");
+    let is_name = |c: char| c.is_ascii_lowercase() || c == '_';
+    let parts = text.split_inclusive(": ");
+    parts
+        .map(|part| part.strip_suffix(": ").map_or(part, |it| it.trim_end_matches(is_name)))
+        .collect()
 }

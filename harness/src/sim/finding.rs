@@ -11,8 +11,11 @@ use serde_json::{Map, Value as Json, json};
 
 use super::run::Run;
 use super::setup::Setup;
-use super::{diagram, judge, schedule};
+use super::{diagram, judge, schedule, story};
 use crate::cli::command_line;
+
+/// The most lines of a schedule that are printed.
+const STORY: usize = 60;
 
 pub(super) struct Finding<'a> {
     pub(super) setup: &'a Setup,
@@ -29,6 +32,14 @@ pub(super) struct Finding<'a> {
 impl Finding<'_> {
     pub(super) fn print(&self) -> Result<()> {
         let history = self.history()?;
+        if let Some(run) = &self.run {
+            let lines = story::tell(run, &history);
+            say!("");
+            lines.iter().take(STORY).for_each(|line| say!("  {line}"));
+            if lines.len() > STORY {
+                say!("  and {} more lines", lines.len() - STORY);
+            }
+        }
         for violation in self.judgement.violations.iter().take(3) {
             say!("\n{}", counterexample(&history, violation).trim_end());
         }

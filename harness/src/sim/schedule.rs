@@ -17,7 +17,7 @@ use super::step::Step;
 use crate::exit;
 
 const FORMAT: u64 = 1;
-const MAX_BYTES: u64 = 64 << 20;
+const MAX_BYTES: u64 = 8 << 20;
 
 /// A schedule that has been read but not yet played.
 pub(crate) struct Schedule {
@@ -104,7 +104,7 @@ impl Schedule {
         if !(1..=most).contains(&clients) {
             return Err(blame(parts.clients, format!("`clients` must be from 1 to {most}")));
         }
-        let steps = parts.steps.iter().map(|step| Ok((source.line(step), source.parse(step)?)));
+        let steps = parts.steps.iter().map(|step| Ok((source.line(step), source.step(step)?)));
         let steps = steps.collect::<Result<_, Error>>()?;
         Ok(Schedule { setup, seed: parts.seed, file: file.to_owned(), clients, steps })
     }
@@ -147,6 +147,17 @@ impl Source {
 
     fn line(&self, part: &RawValue) -> usize {
         self.starts.partition_point(|&start| start <= part.get().as_ptr().addr())
+    }
+
+    /// A step's kind and function may be in any letter case.
+    fn step(&self, part: &RawValue) -> Result<Step, Error> {
+        let mut step: serde_json::Value = self.parse(part)?;
+        for pointer in ["/do", "/operation/f"] {
+            if let Some(serde_json::Value::String(name)) = step.pointer_mut(pointer) {
+                *name = name.trim().to_lowercase();
+            }
+        }
+        Step::deserialize(step).map_err(|error| Error::at(self.line(part), cause(&error)))
     }
 
     fn parse<T: DeserializeOwned>(&self, part: &RawValue) -> Result<T, Error> {

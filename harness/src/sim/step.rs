@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 /// One move. Operations are numbered from 0 in order of invocation, and their rounds from 1.
 ///
 /// A message that no step delivers is lost, and one that several deliver is duplicated or resent.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(tag = "do", rename_all = "kebab-case", deny_unknown_fields)]
 pub(crate) enum Step {
     /// An idle client begins an operation.

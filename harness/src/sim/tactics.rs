@@ -82,10 +82,15 @@ pub(super) struct Tactics {
 
 impl Tactics {
     pub(super) fn draw(setup: &Setup, dice: &mut Dice) -> Tactics {
+        let tactics = Tactics::any(setup, dice);
+        if dice.chance(20) { tactics.procession(setup, dice) } else { tactics }
+    }
+
+    fn any(setup: &Setup, dice: &mut Dice) -> Tactics {
         use {Fate::*, Network::*, Order::*};
         let roles = setup.roles().map_or_else(|| any_roles(dice), cast);
-        // The lower bounds need every reader to read, and one of them twice.
-        let longest = dice.pick(&[4, 8, 8, 16]) + roles.len();
+        // A few schedules are long, to run past whatever a protocol remembers only so much of.
+        let longest = roles.len() + if dice.chance(1) { 64 } else { dice.pick(&[4, 8, 8, 16]) };
         let mut servers: Vec<_> = (0..setup.instance.nodes).map(ServerId).collect();
         dice.shuffle(&mut servers);
         let (jitter, last_round) = (Jitter(dice.pick(&[2, 6, 12])), setup.instance.update_rounds);
@@ -113,6 +118,34 @@ impl Tactics {
             duplication: dice.pick(&[0, 0, 5, 30]),
             server_fault: dice.pick(&[0, 0, 15, 50]),
             client_fault: dice.pick(&[0, 0, 15, 50]),
+        }
+    }
+
+    /// The shape of the papers' lower bounds: a write stays at a few servers, and the clients file
+    /// past it one by one, all of them and then some again. Independent draws would seldom line up.
+    fn procession(self, setup: &Setup, dice: &mut Dice) -> Tactics {
+        use Order::*;
+        let last_round = setup.instance.update_rounds.map(|round| round as usize);
+        let calm = dice.chance(70);
+        let unless_calm = |percent| if calm { 0 } else { percent };
+        Tactics {
+            operations: self.roles.len() + dice.between(1, 4),
+            rotation: 100,
+            writing: 0,
+            overlap: 0,
+            network: Network::Quorums,
+            orders: [Forward, Backward, Backward, dice.pick(&[Forward, Rotated])],
+            fates: if calm { [Fate::Prompt; 3] } else { self.fates },
+            hold_update: dice.pick(&[60, 100, 100]),
+            hold_read: unless_calm(self.hold_read),
+            hold_from: last_round.unwrap_or(self.hold_from),
+            hold_replies: 0,
+            hold_at_block: dice.pick(&[0, 100, 100]),
+            for_good: 100,
+            loss: 0,
+            server_fault: unless_calm(self.server_fault),
+            client_fault: unless_calm(self.client_fault),
+            ..self
         }
     }
 

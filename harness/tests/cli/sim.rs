@@ -1,1 +1,6 @@
-//! The simulator.
+//! `quorate sim`, `quorate replay` and `quorate experiment`.
+
+mod exhaustive;
+mod experiments;
+mod replay;
+mod search;

@@ -236,6 +236,8 @@ mod tests {
     use crate::sim::adversary::play;
     use crate::sim::setup::{Setup, cast};
 
+    impl Eq for State {}
+
     fn scope(backend: &str, writers: usize, readers: usize, late_replies: bool) -> Scope {
         let mut wishes = Wishes::default();
         (wishes.nodes, wishes.writers, wishes.readers) = (Some(3), Some(writers), Some(readers));
@@ -260,7 +262,6 @@ mod tests {
     }
 
     fn outcomes(scope: &Scope) -> HashSet<String> {
-        #[expect(clippy::mutable_key_type, reason = "nothing in a state is changed in place")]
         let mut seen = HashSet::new();
         let mut pending = vec![State::new(scope)];
         while let Some(state) = pending.pop() {
