@@ -39,6 +39,7 @@ impl Progress {
     }
 }
 
+#[derive(Debug)]
 pub(crate) struct Budget<'a> {
     deadline: Option<Instant>,
     memory_limit: usize,
@@ -73,6 +74,10 @@ impl<'a> Budget<'a> {
         self.deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()))
     }
 
+    pub(crate) fn is_cancelled(&self) -> bool {
+        self.progress.is_some_and(|progress| progress.0.cancelled.load(Relaxed))
+    }
+
     pub(crate) fn decide(&self) {
         self.decided.store(true, Relaxed);
     }
@@ -100,7 +105,7 @@ impl Meter<'_> {
             Err("the memory limit was reached")
         } else if budget.time_left().is_some_and(|left| left.is_zero()) {
             Err("the time limit was reached")
-        } else if budget.progress.is_some_and(|progress| progress.0.cancelled.load(Relaxed)) {
+        } else if budget.is_cancelled() {
             Err("the check was cancelled")
         } else {
             Ok(())

@@ -35,7 +35,7 @@ pub enum Engine {
     #[default]
     Quorate,
     /// That of `porcupine-rs`, for a second opinion on `atomic` and `kv`. It names no operations,
-    /// gives no witness and heeds no limit but time.
+    /// gives no witness and heeds no memory limit, though it can be cancelled.
     Porcupine,
 }
 

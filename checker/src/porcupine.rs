@@ -1,5 +1,8 @@
 //! The same histories, judged by `porcupine-rs`.
 
+use std::fmt::Debug;
+use std::hash::Hash;
+use std::marker::PhantomData;
 use std::sync::Arc;
 
 use porcupine_rs::{CheckResult, Model, Operation};
@@ -13,32 +16,23 @@ use crate::register::{APPEND, Finding, INITIAL, Op, Proof};
 /// Porcupine starts a thread for each key, so it is given this many at a time.
 const BATCH: usize = 64;
 
-#[derive(Clone)]
-struct Register;
+/// An operation of a sequential object that starts in its default state.
+trait Step: Clone + Debug + Send + Sync {
+    type State: Clone + Debug + Default + Eq + Hash + Send + Sync;
 
-impl Model for Register {
-    type State = u32;
-    type Op = Op;
-    /// The key.
-    type Metadata = u32;
-
-    fn partition_operations(history: &[Operation<Self>]) -> Vec<Vec<Operation<Self>>> {
-        by_key(history)
-    }
-
-    fn init() -> u32 {
-        INITIAL
-    }
-
-    fn step(&held: &u32, op: &Op) -> (bool, u32) {
-        let fits = op.is_write() || op.expects == held;
-        // An unknown cas that finds another value has failed, which is one of its outcomes.
-        (fits || op.is_unknown(), if fits { op.leaves() } else { held })
-    }
+    /// Whether it can come next, and the state after it.
+    fn step(&self, held: &Self::State) -> (bool, Self::State);
 }
 
-#[derive(Clone)]
-struct Strings;
+impl Step for Op {
+    type State = u32;
+
+    fn step(&self, &held: &u32) -> (bool, u32) {
+        let fits = self.is_write() || self.expects == held;
+        // An unknown cas that finds another value has failed, which is one of its outcomes.
+        (fits || self.is_unknown(), if fits { self.leaves() } else { held })
+    }
+}
 
 #[derive(Clone, Debug)]
 enum StringOp {
@@ -47,26 +41,43 @@ enum StringOp {
     Append(Arc<str>),
 }
 
-impl Model for Strings {
+impl Step for StringOp {
     type State = Arc<str>;
-    type Op = StringOp;
-    /// The key.
-    type Metadata = u32;
 
-    fn partition_operations(history: &[Operation<Self>]) -> Vec<Vec<Operation<Self>>> {
-        by_key(history)
-    }
-
-    fn init() -> Arc<str> {
-        "".into()
-    }
-
-    fn step(held: &Arc<str>, op: &StringOp) -> (bool, Arc<str>) {
-        match op {
+    fn step(&self, held: &Arc<str>) -> (bool, Arc<str>) {
+        match self {
             StringOp::Get(found) => (found == held, held.clone()),
             StringOp::Put(value) => (true, value.clone()),
             StringOp::Append(suffix) => (true, [&**held, suffix].concat().into()),
         }
+    }
+}
+
+/// Porcupine's model of one object for each key.
+#[derive(Clone)]
+struct Keyed<'a, S>(PhantomData<&'a S>);
+
+impl<'a, S: Step> Model for Keyed<'a, S> {
+    type State = S::State;
+    type Op = (S, &'a Budget<'a>);
+    /// The key.
+    type Metadata = u32;
+
+    fn partition_operations(history: &[Operation<Self>]) -> Vec<Vec<Operation<Self>>> {
+        history
+            .chunk_by(|first, second| first.metadata == second.metadata)
+            .map(<[_]>::to_vec)
+            .collect()
+    }
+
+    fn init() -> S::State {
+        S::State::default()
+    }
+
+    /// Refusing every step is the only way to stop Porcupine before its time is up.
+    fn step(held: &S::State, (op, budget): &Self::Op) -> (bool, S::State) {
+        let (fits, next) = op.step(held);
+        (fits && !budget.is_cancelled(), next)
     }
 }
 
@@ -77,27 +88,30 @@ pub(crate) fn check(keys: &[Key<Op>], words: &Words<'_>, budget: &Budget<'_>) ->
         let result = if has_appends {
             run(batch.iter().flat_map(|key| strings(key, words)), budget)
         } else {
-            run(batch.iter().flat_map(register), budget)
+            run(
+                batch
+                    .iter()
+                    .flat_map(|key| key.ops.iter().map(|op| (key.id, op.line, op.end, *op))),
+                budget,
+            )
         };
-        match result {
-            CheckResult::Ok => {}
-            CheckResult::Unknown => {
-                return Finding::Unknown("porcupine reached the time limit".into());
-            }
+        return match result {
+            CheckResult::Ok => continue,
+            _ if budget.is_cancelled() => Finding::Unknown("the check was cancelled".into()),
+            CheckResult::Unknown => Finding::Unknown("porcupine reached the time limit".into()),
             CheckResult::Illegal => {
                 let text = "Porcupine found no legal order. The default engine names the operations at fault.";
-                return Finding::Invalid(vec![Violation::new("atomicity", Vec::new(), text)]);
+                Finding::Invalid(vec![Violation::new("atomicity", Vec::new(), text)])
             }
-        }
+        };
     }
     Finding::Valid(Proof::default())
 }
 
-fn register(key: &Key<Op>) -> impl Iterator<Item = Operation<Register>> {
-    key.ops.iter().map(|op| operation(key.id, op.line, op.end, *op))
-}
+/// A key, the lines of an invocation and its completion, and the operation.
+type Timed<S> = (u32, u32, u32, S);
 
-fn strings(key: &Key<Op>, words: &Words<'_>) -> impl Iterator<Item = Operation<Strings>> {
+fn strings(key: &Key<Op>, words: &Words<'_>) -> impl Iterator<Item = Timed<StringOp>> {
     let text = move |value: u32| words.contents(key.names[value as usize]).into();
     let ops = key.ops.iter().map(move |op| {
         let step = match op.expects {
@@ -105,26 +119,19 @@ fn strings(key: &Key<Op>, words: &Words<'_>) -> impl Iterator<Item = Operation<S
             _ if op.is_read() => StringOp::Get(text(op.expects)),
             _ => StringOp::Put(text(op.writes)),
         };
-        operation(key.id, op.line, op.end, step)
+        (key.id, op.line, op.end, step)
     });
-    [operation(key.id, 0, 0, StringOp::Put(text(INITIAL)))].into_iter().chain(ops)
+    [(key.id, 0, 0, StringOp::Put(text(INITIAL)))].into_iter().chain(ops)
 }
 
-fn operation<M: Model<Metadata = u32>>(key: u32, line: u32, end: u32, op: M::Op) -> Operation<M> {
-    Operation {
+fn run<S: Step>(ops: impl Iterator<Item = Timed<S>>, budget: &Budget<'_>) -> CheckResult {
+    let ops = ops.map(|(key, line, end, op)| Operation::<Keyed<'_, S>> {
         client_id: None,
         call_time: line.into(),
         return_time: end.into(),
-        op,
+        op: (op, budget),
         metadata: Some(key),
-    }
-}
-
-fn by_key<M: Model<Metadata = u32>>(history: &[Operation<M>]) -> Vec<Vec<Operation<M>>> {
-    history.chunk_by(|first, second| first.metadata == second.metadata).map(<[_]>::to_vec).collect()
-}
-
-fn run<M: Model>(ops: impl Iterator<Item = Operation<M>>, budget: &Budget<'_>) -> CheckResult {
+    });
     let ops: Vec<_> = ops.collect();
     match budget.time_left() {
         Some(limit) => porcupine_rs::check_operations_timeout(&ops, limit),

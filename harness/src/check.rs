@@ -2,19 +2,21 @@
 
 mod evidence;
 mod flags;
+mod memory;
 mod progress;
 
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
+use clap::ValueEnum;
 use console::style;
 use quorate_checker::{Checker, Judgement, Model, Progress, Verdict};
 use quorate_history::{Error, History, Reader};
 use serde::Serialize;
 
 use self::flags::{EngineName, KeysName, parse_initial, parse_size};
-use crate::cli::parse_duration;
+use crate::cli::{command_line, parse_duration};
 use crate::exit::{self, Exit};
 
 /// Judge histories that you already have
@@ -142,7 +144,9 @@ impl Args {
         }
         let exit = judgement.verdict.into();
         if let Some(path) = &self.report {
-            let results = quorate_reports::Results::new(name, judgement, &history);
+            let command = (!is_stdin(file)).then(|| self.command(&name, &judgement.model));
+            let mut results = quorate_reports::Results::new(name, judgement, &history);
+            results.command = command;
             quorate_reports::Report::new(&results, &history).write_page(path)?;
             note!("report: {}", path.display());
         }
@@ -165,7 +169,26 @@ impl Args {
         if let Some(initial) = &self.initial {
             checker = checker.initial(initial.clone());
         }
-        progress::showing(name, &progress, || checker.check(history))
+        let check = || progress::showing(name, &progress, || checker.check(history));
+        if matches!(self.engine, EngineName::Quorate) {
+            return check();
+        }
+        let (judgement, was_cancelled) = memory::capped(self.memory_limit, &progress, check);
+        let mut judgement = judgement?;
+        if was_cancelled && judgement.verdict == Verdict::Unknown {
+            judgement.reason = Some("porcupine reached the memory limit".to_owned());
+        }
+        Ok(judgement)
+    }
+
+    /// The command that judges the file `name` again.
+    fn command(&self, name: &str, model: &str) -> String {
+        let mut words = vec!["check".to_owned(), format!("--model={model}")];
+        words.extend(self.initial.iter().map(|value| format!("--initial={value}")));
+        let keys = self.keys.to_possible_value().filter(|_| !matches!(self.keys, KeysName::Auto));
+        words.extend(keys.map(|keys| format!("--keys={}", keys.get_name())));
+        words.push(if name.starts_with('-') { format!("./{name}") } else { name.to_owned() });
+        command_line(&words)
     }
 
     fn refuse(&self, name: &str, error: Error) -> Result<Exit> {

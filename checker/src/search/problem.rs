@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::strings::Strings;
+use super::strings::{Parts, Strings};
 use crate::register::{ANY, APPEND, INITIAL, NONE, Op};
 
 /// The contents of each value that is a string.
@@ -22,6 +22,9 @@ pub(super) struct Problem<'a> {
     pub(super) values: usize,
     pub(super) strings: Option<Strings<'a>>,
     pub(super) text: Text<'a>,
+    /// For each update of unknown outcome, the line after which nothing can find what it writes.
+    /// Empty if there are none.
+    pub(super) expiries: Vec<u32>,
     /// The slot that each successful operation has while it is open.
     pub(super) slots: Vec<u16>,
     pub(super) width: usize,
@@ -39,14 +42,14 @@ impl<'a> Problem<'a> {
         values: usize,
         text: Text<'a>,
     ) -> Self {
-        Problem::new(ops.into(), completions.into(), Vec::new(), vec![INITIAL], values, text)
+        Problem::new(ops.into(), completions.into(), Vec::new(), false, values, text)
     }
 
     pub(super) fn new(
         ops: Cow<'a, [Op]>,
         completions: Cow<'a, [u32]>,
         optional: Vec<bool>,
-        starts: Vec<u32>,
+        from_any_value: bool,
         values: usize,
         text: Text<'a>,
     ) -> Self {
@@ -56,16 +59,30 @@ impl<'a> Problem<'a> {
             dependants: Vec::new(),
             previous: vec![0; ops.len()],
             strings: None,
+            expiries: Vec::new(),
             ops,
             completions,
             optional,
-            starts,
+            starts: vec![INITIAL],
             values,
             text,
         };
-        if problem.ops.iter().any(|op| op.expects == APPEND) {
-            problem.use_strings();
+        let has_appends = problem.ops.iter().any(|op| op.expects == APPEND);
+        if problem.completions.len() < problem.ops.len() {
+            let last = if has_appends { problem.last_gets() } else { problem.last_observers() };
+            let expiry = |op: &Op| if op.is_unknown() { last[op.writes as usize] } else { 0 };
+            problem.expiries = problem.ops.iter().map(expiry).collect();
         }
+        if has_appends {
+            problem.use_strings(from_any_value);
+        } else if from_any_value {
+            // A value that nothing expects is no better a start than the initial one.
+            problem
+                .starts
+                .extend(problem.ops.iter().filter(|op| op.observes()).map(|op| op.expects));
+        }
+        problem.starts.sort_unstable();
+        problem.starts.dedup();
         problem.sweep();
         problem
     }
@@ -74,7 +91,31 @@ impl<'a> Problem<'a> {
         self.optional.get(index as usize).is_some_and(|&optional| optional)
     }
 
-    fn use_strings(&mut self) {
+    /// For each value, the line on which the last operation that expects it ends.
+    fn last_observers(&self) -> Vec<u32> {
+        let mut last = vec![0; self.values];
+        for op in self.ops.iter().filter(|op| op.observes()) {
+            last[op.expects as usize] = op.end.max(last[op.expects as usize]);
+        }
+        last
+    }
+
+    /// For each string that an unknown update writes, the line on which the last get that holds it ends.
+    fn last_gets(&self) -> Vec<u32> {
+        let bytes = |value| (self.text)(value).as_bytes();
+        let unknown = self.ops.iter().filter(|op| op.is_unknown());
+        let parts = Parts::new(unknown.map(|op| (bytes(op.writes), op.writes)));
+        let mut last = vec![0; self.values];
+        for (end, found) in self.last_observers().into_iter().zip(0..).filter(|&(end, _)| end != 0)
+        {
+            parts.find_in(bytes(found), |_, part| {
+                last[part as usize] = end.max(last[part as usize])
+            });
+        }
+        last
+    }
+
+    fn use_strings(&mut self, from_any_value: bool) {
         let text = self.text;
         let gets = self.ops.iter().filter(|op| op.is_read());
         let mut strings = Strings::new(gets.map(|op| text(op.expects)));
@@ -85,7 +126,13 @@ impl<'a> Problem<'a> {
                 found => op.expects = strings.state(text(found)),
             }
         }
-        self.starts.iter_mut().for_each(|start| *start = strings.state(text(*start)));
+        self.starts = vec![strings.state(text(INITIAL))];
+        if from_any_value {
+            let appends = self.ops.iter().filter(|op| op.expects == APPEND);
+            self.starts.extend(strings.leading_to_a_get(&Parts::new(
+                appends.map(|op| (text(op.writes).as_bytes(), op.writes)),
+            )));
+        }
         self.values = self.values.max(strings.count());
         self.strings = Some(strings);
     }

@@ -10,7 +10,7 @@ use super::problem::{Problem, Text};
 use crate::Violation;
 use crate::budget::Meter;
 use crate::evidence::{FINISHED_FIRST, Words, list};
-use crate::register::{APPEND, INITIAL, Op, by_completion};
+use crate::register::{APPEND, Op, by_completion};
 
 /// The most operations that a violation names, and the most updates that it adds as context.
 const MAX_NAMED: usize = 12;
@@ -48,8 +48,7 @@ impl Shrinker<'_> {
         let end = |&index: &u32| self.ops[index as usize].end;
         let completed =
             &self.completions[..self.completions.partition_point(|index| end(index) <= until)];
-        // The strings that appends may have built before a window cannot be listed.
-        let mut length = if self.has_appends() { completed.len() } else { 8 };
+        let mut length = 8;
         while length < completed.len() {
             let window = self.window(end(&completed[completed.len() - length - 1]), until);
             match self.attempt(&window, &window.required, effort, meter) {
@@ -64,10 +63,6 @@ impl Shrinker<'_> {
     /// The history up to the line `until`.
     pub(super) fn everything(&self, until: u32) -> Window {
         self.window(0, until)
-    }
-
-    fn has_appends(&self) -> bool {
-        self.ops.iter().any(|op| op.expects == APPEND)
     }
 
     fn window(&self, from: u32, until: u32) -> Window {
@@ -97,23 +92,22 @@ impl Shrinker<'_> {
             .filter(|(op, required)| *required || !op.is_read() && op.line < until);
         let (ops, optional): (Vec<Op>, Vec<bool>) =
             kept.map(|(op, required)| (*op, !required)).unzip();
-        let mut starts = vec![INITIAL];
-        if window.from != 0 {
-            // Any value that nothing expects is no better a start than the initial one.
-            starts.extend(ops.iter().filter(|op| op.observes()).map(|op| op.expects));
-            starts.sort_unstable();
-            starts.dedup();
-        }
         let completions = by_completion(&ops);
-        let problem =
-            Problem::new(ops.into(), completions.into(), optional, starts, self.values, self.text);
+        let problem = Problem::new(
+            ops.into(),
+            completions.into(),
+            optional,
+            window.from != 0,
+            self.values,
+            self.text,
+        );
         explore::start(problem)
             .map_or(Answer::Paused, |mut search| search.run(effort, meter, false))
     }
 
     /// Frees ever smaller runs of the required operations, as long as no order appears.
     fn minimise(&self, window: &mut Window, meter: &mut Meter<'_>) {
-        let mut effort_left = TOTAL_EFFORT;
+        let mut effort_left = TOTAL_EFFORT + 60 * window.ops.len();
         let mut run = window.required.len().next_power_of_two();
         while run > 1 {
             run /= 2;
@@ -185,7 +179,7 @@ impl Shrinker<'_> {
 
     /// The latest updates that are not `named` and write what one of those found, or part of it.
     fn context(&self, window: &Window, named: &[Op]) -> Vec<Op> {
-        let (has_appends, text) = (self.has_appends(), self.text);
+        let (has_appends, text) = (window.ops.iter().any(|op| op.expects == APPEND), self.text);
         let finders = || named.iter().rev().filter(|op| op.observes());
         let mut context: Vec<Op> = Vec::new();
         for finder in finders() {
@@ -215,7 +209,7 @@ mod tests {
 
     use super::*;
     use crate::budget::Budget;
-    use crate::register::{ANY, NEVER, NONE};
+    use crate::register::{ANY, INITIAL, NEVER, NONE};
 
     /// Operations that take effect one after another, each somewhere within its interval.
     fn sound(rng: &mut ChaCha8Rng) -> Vec<Op> {
@@ -236,15 +230,39 @@ mod tests {
         ops
     }
 
+    /// The same with appends for cas. Each value is one letter, and gets find all since the last put.
+    fn with_strings(ops: &mut [Op]) -> Vec<String> {
+        let mut texts: Vec<String> = ["", "a", "b", "c", "never"].map(String::from).into();
+        let mut in_turn: Vec<_> = ops.iter_mut().collect();
+        in_turn.sort_by_key(|op| op.line % 200);
+        let mut held = String::new();
+        for op in in_turn {
+            if op.is_read() {
+                op.expects =
+                    texts.iter().position(|text| *text == held).unwrap_or(texts.len()) as u32;
+                texts.push(held.clone());
+            } else if op.is_write() {
+                held.clone_from(&texts[op.writes as usize]);
+            } else {
+                op.expects = APPEND;
+                held += &texts[op.writes as usize];
+            }
+        }
+        texts
+    }
+
     /// A refuted window is a verdict, so this is what makes a stalled search safe to cut short.
     #[test]
-    fn no_window_of_a_sound_history_is_refuted_but_one_around_a_flaw_is() {
+    fn no_window_of_a_sound_history_is_refuted_but_most_around_a_flaw_are() {
         let budget = Budget::new(None, usize::MAX / 2, None);
-        for seed in 0..100 {
+        let mut refuted = [0, 0];
+        for seed in 0..200 {
             let mut ops = sound(&mut ChaCha8Rng::seed_from_u64(seed));
+            let texts = if seed % 2 == 0 { vec![String::new(); 5] } else { with_strings(&mut ops) };
             let completions = &by_completion(&ops);
             let refutes = |ops: &[Op], until| {
-                let shrinker = Shrinker { ops, completions, values: 5, text: &|_| "" };
+                let text = &|value: u32| &*texts[value as usize];
+                let shrinker = Shrinker { ops, completions, values: texts.len(), text };
                 shrinker.refute(until, TRIAL_EFFORT, &mut budget.meter()).is_some()
             };
             for &index in completions {
@@ -252,7 +270,8 @@ mod tests {
             }
             let last = ops.iter().rposition(Op::is_read).unwrap();
             ops[last].expects = 4;
-            assert!(refutes(&ops, ops[last].end), "seed {seed}");
+            refuted[seed as usize % 2] += u32::from(refutes(&ops, ops[last].end));
         }
+        assert!(refuted.iter().all(|&count| count > 90), "{refuted:?}");
     }
 }

@@ -4,7 +4,7 @@
 //! each kind were used matters, and having used fewer is never worse.
 
 use super::problem::Problem;
-use crate::register::{ANY, APPEND, NEVER, Op};
+use crate::register::{ANY, APPEND, Op};
 
 /// Equal updates of unknown outcome.
 pub(super) struct Kind {
@@ -40,20 +40,16 @@ impl Stock {
         if members.is_empty() {
             return Stock::default();
         }
-        let mut expires = vec![if problem.strings.is_some() { NEVER } else { 0 }; problem.values];
-        for op in ops.iter().filter(|op| op.observes()) {
-            expires[op.expects as usize] = expires[op.expects as usize].max(op.end);
-        }
         let op = |index: &u32| ops[*index as usize];
         let kind = |index: &u32| (op(index).expects, op(index).writes);
-        members.retain(|index| op(index).line < expires[op(index).writes as usize]);
+        members.retain(|index| op(index).line < problem.expiries[*index as usize]);
         members.sort_by_key(kind);
         let mut stock = Stock::default();
         let mut start = 0;
         for equal in members.chunk_by(|first, second| kind(first) == kind(second)) {
             let (op, end) = (op(&equal[0]), start + equal.len() as u32);
             let members = (std::mem::replace(&mut start, end), end);
-            stock.kinds.push(Kind { op, members, expires: expires[op.writes as usize] });
+            stock.kinds.push(Kind { op, members, expires: problem.expiries[equal[0] as usize] });
         }
         stock.members = members;
         stock.by_result = (0..stock.kinds.len() as u32).collect();
@@ -87,8 +83,10 @@ impl Stock {
     pub(super) fn next(&self, used: Used, kind: u32, begun: u32, now: u32) -> Option<u32> {
         let Kind { members: (start, end), expires, .. } = self.kinds[kind as usize];
         let members = &self.members[start as usize..end as usize];
-        let next = members.get(self.count(used, kind) as usize);
-        next.copied().filter(|&index| index < begun && now <= expires)
+        if now > expires || members[0] >= begun {
+            return None;
+        }
+        members.get(self.count(used, kind) as usize).copied().filter(|&index| index < begun)
     }
 
     /// `used` and one more of `kind`, without the kinds that have expired by `now`.

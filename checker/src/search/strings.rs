@@ -33,19 +33,38 @@ impl<'a> Strings<'a> {
     }
 
     pub(super) fn state(&mut self, text: &str) -> u32 {
-        self.narrow(Prefix { first: 0, last: self.results.len() as u32, length: 0 }, text)
+        self.narrow(
+            Prefix { first: 0, last: self.results.len() as u32, length: 0 },
+            text.as_bytes(),
+        )
     }
 
     pub(super) fn append(&mut self, state: u32, suffix: &str) -> u32 {
-        self.narrow(self.prefixes[state as usize], suffix)
+        self.narrow(self.prefixes[state as usize], suffix.as_bytes())
+    }
+
+    /// The states that a get finds, or that one of `suffixes` takes a step nearer to such a state.
+    pub(super) fn leading_to_a_get(&mut self, suffixes: &Parts<'_>) -> Vec<u32> {
+        let mut states = Vec::new();
+        for result in self.results.clone() {
+            let mut ends = Vec::new();
+            suffixes.find_in(result, |at, _| ends.push(at));
+            let (mut state, mut known) = (self.state(""), 0);
+            for end in ends.into_iter().chain([result.len()]) {
+                state = self.narrow(self.prefixes[state as usize], &result[known..end]);
+                known = end;
+                states.push(state);
+            }
+        }
+        states
     }
 
     pub(super) fn count(&self) -> usize {
         self.prefixes.len()
     }
 
-    fn narrow(&mut self, prefix: Prefix, suffix: &str) -> u32 {
-        let (suffix, known) = (suffix.as_bytes(), prefix.length as usize);
+    fn narrow(&mut self, prefix: Prefix, suffix: &[u8]) -> u32 {
+        let known = prefix.length as usize;
         let results = &self.results[prefix.first as usize..prefix.last as usize];
         let lower = results.partition_point(|result| &result[known..] < suffix);
         if !results.get(lower).is_some_and(|result| result[known..].starts_with(suffix)) {
@@ -58,5 +77,31 @@ impl<'a> Strings<'a> {
             self.prefixes.push(Prefix { first, last: first + matching as u32, length });
             self.prefixes.len() as u32 - 1
         })
+    }
+}
+
+/// Numbered strings to look for within others.
+pub(super) struct Parts<'a> {
+    numbers: FxHashMap<&'a [u8], u32>,
+    lengths: Vec<usize>,
+}
+
+impl<'a> Parts<'a> {
+    pub(super) fn new(parts: impl Iterator<Item = (&'a [u8], u32)>) -> Self {
+        let numbers: FxHashMap<_, _> = parts.collect();
+        let mut lengths: Vec<_> = numbers.keys().map(|part| part.len()).collect();
+        lengths.sort_unstable();
+        lengths.dedup();
+        Parts { numbers, lengths }
+    }
+
+    /// Shows `visit` the offset and the number of each part in `text`, from left to right.
+    pub(super) fn find_in(&self, text: &[u8], mut visit: impl FnMut(usize, u32)) {
+        for at in 0..=text.len() {
+            let pieces = self.lengths.iter().map_while(|length| text.get(at..at + length));
+            pieces
+                .filter_map(|piece| self.numbers.get(piece))
+                .for_each(|&number| visit(at, number));
+        }
     }
 }

@@ -8,7 +8,7 @@ use serde_json::Value as Json;
 pub(super) enum EngineName {
     /// Ours
     Quorate,
-    /// porcupine-rs, for a second opinion on atomic and kv; it heeds no memory limit
+    /// porcupine-rs, for a second opinion on atomic and kv
     Porcupine,
 }
 

@@ -122,9 +122,24 @@ fn output_replaces_only_its_own_kind() {
         scratch.quorate("check stale.edn --report r.html").exits(1);
         scratch.quorate("check valid.jsonl --witness w.json").exits(0);
     }
-    assert!(scratch.read("r.html").contains("atomicity"));
+    assert!(scratch.read("r.html").contains("--model=atomic"));
     for flags in ["--report valid.jsonl", "--witness valid.jsonl", "--witness r.html"] {
         scratch.quorate(&format!("check stale.edn {flags}")).exits(254).says("exists");
     }
     assert_eq!(scratch.read("valid.jsonl"), VALID);
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn porcupine_stops_at_either_limit_where_our_engine_needs_no_search() {
+    let scratch = Scratch::new();
+    let writes = |kind| (0..40).map(|n| format!("{n} :{kind} :write {n}\n")).collect::<String>();
+    scratch
+        .write("h.txt", writes("invoke") + &writes("ok") + "0 :invoke :read nil\n0 :ok :read 99\n");
+    scratch.quorate("check h.txt").exits(1);
+    scratch.quorate("check h.txt --engine porcupine --time-limit 50ms").exits(2).says("time limit");
+    scratch
+        .quorate("check h.txt --engine porcupine --memory-limit 2MB")
+        .exits(2)
+        .says("memory limit");
 }

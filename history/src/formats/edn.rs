@@ -116,6 +116,11 @@ impl<'a> Parser<'a> {
         let rest = self.rest();
         let length = rest.bytes().position(ends_token).or(self.whole.then_some(rest.len()));
         let length = length.ok_or(Stop::Incomplete)?;
+        if rest.as_bytes()[..length].iter().any(u8::is_ascii_control) {
+            return Err(
+                self.malformed("a control character, such as a colour code, is outside a string")
+            );
+        }
         self.at += length;
         Ok(&rest[..length])
     }

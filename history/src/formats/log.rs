@@ -118,7 +118,15 @@ fn fields(columns: &str) -> Result<Fields<'_>, String> {
     let is_client = process.as_ref().is_some_and(|process| !process.starts_with('"'));
     let mut fields = Fields { process, kind, f, ..Fields::default() };
     let text = parser.rest().trim();
-    if is_client {
+    let (column, rest) = text.split_once('\t').unwrap_or((text, ""));
+    let first = column.split(' ').next().unwrap_or(column);
+    let is_prose =
+        first.starts_with(char::is_alphabetic) && !matches!(first, "nil" | "true" | "false");
+    if is_client && is_prose && first != column {
+        // Old versions of Jepsen print strings without quotes.
+        fields.value = Some(quote(column).into());
+        fields.rest.extend((!rest.is_empty()).then(|| ("error".into(), quote(rest).into())));
+    } else if is_client {
         fields.value = Some(parser.value(0).map_err(|stop| match stop {
             Stop::Incomplete => "the value is missing or is not closed".to_owned(),
             Stop::Malformed(_, cause) => cause,
@@ -128,7 +136,6 @@ fn fields(columns: &str) -> Result<Fields<'_>, String> {
             fields.rest.push(("error".into(), quote(error).into()));
         }
     } else {
-        // Old versions of Jepsen print the nemesis's strings without quotes.
         let value = parser.value(0).ok().filter(|_| parser.rest().trim().is_empty());
         fields.value = Some(value.unwrap_or_else(|| quote(text).into()));
     }

@@ -50,6 +50,9 @@ pub(super) fn parse<S: Syntax>(
             }
         };
         match stop {
+            Stop::Malformed(..) if source.is_final() && is_padded_stump::<S>(rest) => {
+                return finish(rest, line, place, builder);
+            }
             Stop::Malformed(offset, cause) => {
                 return Err(Error::at(line + newlines(&rest.as_bytes()[..offset]), cause));
             }
@@ -102,6 +105,13 @@ fn item<S: Syntax>(
         }
     };
     Ok(Ok(1))
+}
+
+/// Whether `rest` is a torn line that an editor has ended, or that a crash has filled with zeros.
+fn is_padded_stump<S: Syntax>(rest: &str) -> bool {
+    let stump = rest.trim_end_matches(['\n', '\0']);
+    let is_unfinished = || matches!(S::event(stump, &mut Fields::default()), Err(Stop::Incomplete));
+    stump.is_empty() || !stump.contains('\n') && is_unfinished()
 }
 
 /// Deals with `rest`, the unfinished event that the file ends in, if any.

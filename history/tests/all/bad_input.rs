@@ -27,6 +27,14 @@ fn a_file_cut_at_any_byte_of_its_last_event_reads_with_a_warning() {
 }
 
 #[test]
+fn a_torn_line_may_be_followed_by_a_line_end_or_by_zeros() {
+    for (text, padding) in [(JSON_LINES, "\n"), (JSON_LINES, "\0\0"), (EDN_LINES, "\0\0")] {
+        let stump = &text[..text.rfind("read").unwrap() + 1];
+        assert!(read(format!("{stump}{padding}")).unwrap().warnings()[0].starts_with("line 7"));
+    }
+}
+
+#[test]
 fn a_file_cut_within_a_character_is_torn_too() {
     let cut = JSON_LINES.rfind('é').unwrap() + 1;
     assert!(read(&JSON_LINES.as_bytes()[..cut]).unwrap().warnings()[0].starts_with("line 4"));
@@ -71,6 +79,7 @@ fn malformed_events_are_refused() {
     refused(r#"{"process":0,"type":"invoke"}"#, 1, "no `f`");
     refused(r#"{"process":"3","type":"invoke","f":"read"}"#, 1, "bare integer");
     refused(r#"{"process":0,"type":"invoke","f":"write","value":1,"value":2}"#, 1, "`value` twice");
+    refused("0 :invoke :write 3\x1B[0m\n", 1, "colour code");
     refused("0 :invoke :cas [1 2 3]\n", 1, "[expected, new]");
     refused("0 :invoke :cas [1 2]\n0 :ok :cas false\n", 2, "`fail`");
     refused(LOG.replace(":ok     :read", ":okay :read"), 7, "not invoke");

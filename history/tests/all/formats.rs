@@ -118,6 +118,14 @@ fn pairs_that_may_be_values_are_keys_only_on_request() {
 }
 
 #[test]
+fn a_string_without_quotes_runs_to_the_next_tab() {
+    let history = read("0\t:invoke\t:put\tx 0 y\n0\t:info\t:put\tx 0 y\ttimed out\n").unwrap();
+    let put = history.operation(1).unwrap();
+    assert_eq!(put.argument().as_str().unwrap(), "x 0 y");
+    assert_eq!(put.field("error").unwrap().as_str().unwrap(), "timed out");
+}
+
+#[test]
 fn an_empty_file_is_an_empty_history() {
     for text in ["", "\n\n", "[]", "[\n]\n", "()", "; nothing", "\u{FEFF}"] {
         assert_eq!(read(text).unwrap().operations().len(), 0, "{text:?}");
