@@ -34,11 +34,11 @@ pub(super) struct Move {
 /// The order in which moves are tried, before deadlines. It bears on speed alone.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Rank {
-    /// The target is a cas, and the register holds what it expects.
+    /// The target is a cas or an append, and fits what the register holds.
     Seize,
-    /// A cas or an append that leads to what the target, or some get, needs.
+    /// A cas or an append that leads to what the target needs.
     Lead,
-    /// Any other cas, while it is possible.
+    /// Any other cas or append, while it is possible.
     Swap,
     /// The target is a write that an open operation is waiting for.
     Serve,
@@ -225,9 +225,17 @@ impl<const W: usize> Scene<'_, '_, W> {
             is_awaited
         };
         let feeds_a_cas = || awaited_by(cursor.swaps & !config.spent, 0);
+        if let Some(strings) = &problem.strings {
+            return Some(match update.op.is_write() {
+                _ if value == UNSEEN => is_target.then_some(Rank::Lose)?,
+                false if is_target => Rank::Seize,
+                true if is_target => Rank::Serve,
+                _ if target.op.is_read() && strings.starts(value, target.op.expects) => Rank::Lead,
+                false => Rank::Swap,
+                true => Rank::Detour,
+            });
+        }
         Some(match update.op.is_write() {
-            _ if problem.strings.is_some() && value == UNSEEN => is_target.then_some(Rank::Lose)?,
-            _ if problem.strings.is_some() => Rank::Lead,
             false if is_target => Rank::Seize,
             false if is_sought => Rank::Lead,
             false => Rank::Swap,

@@ -59,6 +59,12 @@ impl<'a> Strings<'a> {
         states
     }
 
+    /// Whether the string `whole` starts with the string `start`.
+    pub(super) fn starts(&self, start: u32, whole: u32) -> bool {
+        let (start, whole) = (self.prefixes[start as usize], self.prefixes[whole as usize]);
+        (start.first..start.last).contains(&whole.first) && start.length <= whole.length
+    }
+
     pub(super) fn count(&self) -> usize {
         self.prefixes.len()
     }
