@@ -46,7 +46,7 @@ Examples:
   quorate sim --backend w1r1                     find a failure, shrink it and save it under runs/
   quorate sim --backend cwfr --schedules 1000000 --seed 7
   quorate sim --backend fast --nodes 4 --faults 1 --readers 2 --beyond-bounds
-  quorate sim --backend abd --exhaustive --operations 2")]
+  quorate sim --backend abd --exhaustive --readers 1 --operations 2")]
 pub(crate) struct Args {
     /// The protocol; `quorate list` shows them
     #[arg(long, value_name = "NAME", default_value = "vmwabd")]
@@ -270,14 +270,17 @@ fn exhaust<'a>(
     judge::judge(&adversary::play(&scope.setup, scope.seed, 0))?;
     let mut covered = scope.describe();
     covered.iter().for_each(|line| say!("  {line}"));
-    let began = Instant::now();
-    let mut coverage = scope.explore(Walk::DepthFirst, rayon::current_num_threads(), deadline);
+    let style = ProgressStyle::with_template("{spinner} {human_pos} states, {elapsed}")?;
+    let bar = ProgressBar::no_length().with_style(style);
+    let mut coverage =
+        scope.explore(Walk::DepthFirst, rayon::current_num_threads(), deadline, &bar);
     // Threads race to a failure; one thread always finds the same.
     if coverage.failure.is_some() && rayon::current_num_threads() > 1 {
-        let again = scope.explore(Walk::DepthFirst, 1, deadline);
+        let again = scope.explore(Walk::DepthFirst, 1, deadline, &bar);
         coverage = if again.failure.is_some() { again } else { coverage };
     }
-    let (states, seconds) = (HumanCount(coverage.states as u64), began.elapsed().as_secs_f64());
+    bar.finish_and_clear();
+    let (states, seconds) = (HumanCount(coverage.states as u64), bar.elapsed().as_secs_f64());
     let figures = [("states", coverage.states), ("transitions", coverage.transitions)];
     finding.figures.extend(figures.map(|(name, count)| (name.to_owned(), json!(count))));
     if coverage.failure.is_some() {

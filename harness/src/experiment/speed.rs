@@ -6,6 +6,7 @@
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
+use indicatif::{HumanCount, ProgressBar};
 use quorate_backends::registry::{BACKENDS, Backend, Wishes};
 
 use super::Outcome;
@@ -87,7 +88,7 @@ fn rate(backend: &Backend, args: &Args, seed: u64, data: &mut Table) -> Result<V
     let rates = counts.map(|(measure, count)| {
         let rate = (count as f64 / seconds) as u64;
         data.push([backend.name, measure, &rate.to_string()]);
-        indicatif::HumanCount(rate).to_string()
+        HumanCount(rate).to_string()
     });
     Ok(rates.into())
 }
@@ -146,8 +147,8 @@ fn best_search(
             let scope = Scope { setup, roles, operations, client_faults: 1, late_replies, seed };
             // A search that is well behind the best so far cannot matter.
             let limit = best.map_or(limit, |best| limit.min(Duration::from_secs_f64(4.0 * best)));
-            let (coverage, seconds) =
-                timed(|| Ok(scope.explore(walk, 1, Some(Instant::now() + limit))))?;
+            let (deadline, bar) = (Some(Instant::now() + limit), ProgressBar::hidden());
+            let (coverage, seconds) = timed(|| Ok(scope.explore(walk, 1, deadline, &bar)))?;
             let record = if coverage.failure.is_some() { &mut best } else { &mut stopped };
             if coverage.failure.is_some() || coverage.timed_out {
                 *record = Some(record.map_or(seconds, |before| before.min(seconds)));

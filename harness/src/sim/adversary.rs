@@ -3,6 +3,8 @@
 //! Play goes in turns, each of which begins one operation. Within a turn, messages and faults
 //! come due on an [`Agenda`]; what the adversary holds back is parked until a later turn.
 
+mod delivery;
+
 use quorate_backends::quorum::ServerId;
 use quorate_workloads::{Generator, Role};
 
@@ -15,8 +17,6 @@ use super::tactics::{Fate, Network, Order, Tactics};
 
 /// The time between one server and the next being asked.
 const BEAT: u64 = 4;
-/// Rivals that have outbid each other for this many rounds are left for the fair ending to part.
-const DUEL: usize = 24;
 
 /// A request on its way.
 #[derive(Clone, Copy)]
@@ -52,6 +52,10 @@ struct Adversary<'a> {
     turn: usize,
     turn_is_due: bool,
     last_client: usize,
+    /// Held operations whose clients give them up at the next turn.
+    doomed: Vec<usize>,
+    /// How many servers the latest held update reached.
+    holders: usize,
     /// The delay of each link from a client to a server, under [`Network::Priorities`].
     links: Vec<u64>,
 }
@@ -74,9 +78,12 @@ pub(super) fn play(setup: &Setup, seed: u64, index: u64) -> Run<'_> {
         turn: 0,
         turn_is_due: false,
         last_client: 0,
+        doomed: Vec::new(),
+        holders: setup.instance.nodes,
         links: Vec::new(),
     };
     adversary.play();
+    adversary.crash_for_good();
     let _ = adversary.run.take(Step::Settle {});
     adversary.run
 }
@@ -132,15 +139,42 @@ impl Adversary<'_> {
         if self.dice.chance(self.tactics.server_fault) {
             self.strike_servers();
         }
-        if let Some(client) = self.choose_client() {
+        if self.dice.chance(self.tactics.echo) {
+            self.echo();
+        }
+        let quitter = self.give_up().filter(|_| self.dice.chance(self.tactics.retry));
+        if let Some(client) = quitter.or_else(|| self.choose_client()) {
             self.invoke(client);
+        }
+    }
+
+    /// Ends the doomed operations, and names the client of the last.
+    fn give_up(&mut self) -> Option<usize> {
+        let mut quitter = None;
+        for op in std::mem::take(&mut self.doomed) {
+            if self.run.world.round_of(op).is_some() {
+                let client = *quitter.insert(self.run.world.ops[op].client);
+                let fault = self.client_fault(client);
+                let _ = self.run.take(fault);
+            }
+        }
+        quitter
+    }
+
+    /// Leaves whatever is still open to finish with as few servers as it must make do with.
+    fn crash_for_good(&mut self) {
+        if self.run.world.open().next().is_some() && self.dice.chance(self.tactics.last_crashes) {
+            for server in self.tactics.order(Order::Shuffled, 1, &mut self.dice) {
+                let _ = self.run.take(Step::Crash { server });
+            }
         }
     }
 
     fn choose_client(&mut self) -> Option<usize> {
         let roles = &self.tactics.roles;
         let writers = roles.iter().filter(|&&role| role != Role::Reader).count();
-        let writing = if self.turn == 1 { 80 } else { self.tactics.writing };
+        let writing =
+            if self.turn == 1 { self.tactics.opening_write } else { self.tactics.writing };
         let wanted = if writers > 0 && self.dice.chance(writing) {
             self.dice.between(0, writers - 1)
         } else if self.dice.chance(self.tactics.rotation) {
@@ -216,114 +250,15 @@ impl Adversary<'_> {
             }
         }
         if let Some((round, servers)) = ended.parting() {
+            let due = if self.dice.chance(50) { Due::Request } else { Due::Offer };
             for server in servers.iter() {
-                self.agenda.after(0, Due::Offer(Letter { op, round, server }));
+                self.agenda.after(0, due(Letter { op, round, server }));
             }
         }
         // Waiting for the agenda to empty would let every slow message catch up.
         if self.tactics.network != Network::Quorums && !self.turn_is_due {
             self.turn_is_due = true;
             self.agenda.after(0, Due::Turn);
-        }
-    }
-
-    /// Sends a round to those that have not answered it, and perhaps holds it at the first few.
-    fn send(&mut self, op: usize, round: usize) {
-        if round > DUEL {
-            return;
-        }
-        let hold = match self.run.world.ops[op].operation.is_update() {
-            true if round < self.tactics.hold_from => 0,
-            true => self.tactics.hold_update,
-            false => self.tactics.hold_read,
-        };
-        let held = self.dice.chance(hold);
-        let mut servers =
-            if held && self.dice.chance(60) { self.tactics.servers.clone() } else { self.order() };
-        let awaited = self.run.world.awaited(op);
-        servers.retain(|&server| awaited.contains(server));
-        let reach = match held {
-            false => servers.len(),
-            true if self.dice.chance(self.tactics.hold_at_block) => self.block(),
-            true => self.dice.between(0, servers.len().saturating_sub(1)),
-        };
-        let (unheard, trickle) =
-            (self.dice.chance(self.tactics.hold_replies), self.dice.chance(30));
-        let mut until = self.later_turn();
-        self.change_priorities();
-        for (place, server) in servers.into_iter().enumerate() {
-            let letter = Letter { op, round, server };
-            let delay = self.delay(letter).unwrap_or(BEAT * (place as u64 + 1));
-            if place >= reach && trickle {
-                until = self.later_turn();
-            }
-            match (place < reach, self.tactics.network) {
-                (true, Network::Quorums) => self.agenda.after(delay, Due::Offer(letter)),
-                (true, _) => self.agenda.after(delay, Due::Request(letter)),
-                _ if unheard => self.agenda.after(delay, Due::Unheard(letter, until)),
-                _ => self.parked.push((until, Due::Offer(letter))),
-            }
-        }
-        if !held {
-            self.parked.push((self.turn + 1, Due::Resend { op, round }));
-        }
-    }
-
-    fn deliver(&mut self, letter: Letter) {
-        let Some(reply) = self.serve(letter) else { return };
-        if self.dice.chance(self.tactics.duplication) {
-            let copy = match self.dice.chance(50) {
-                true => Due::Request(letter),
-                false => Due::Reply(reply.clone()),
-            };
-            if self.dice.chance(50) { self.soon(copy) } else { self.park(copy) }
-        }
-        if !self.dice.chance(self.tactics.loss) {
-            let delay = self.delay(letter).unwrap_or(1);
-            self.agenda.after(delay, Due::Reply(reply));
-        }
-    }
-
-    /// Hands a request to its server, unless it is lost, and gives the step that delivers the reply.
-    fn serve(&mut self, Letter { op, round, server }: Letter) -> Option<Step> {
-        if self.dice.chance(self.tactics.loss) {
-            return None;
-        }
-        self.run.take(Step::Request { op, round, server }).ok()?;
-        self.run.world.newest_reply(op, round, server)
-    }
-
-    fn hear(&mut self, reply: Step) {
-        let Step::Reply { op, .. } = reply else { return };
-        let world = &self.run.world;
-        let Some((open, _)) = world.clients[world.ops[op].client].call else { return };
-        let before = world.round_of(open);
-        if self.run.take(reply).is_ok() && self.run.world.round_of(open) != before {
-            self.moved_on(open);
-        }
-    }
-
-    /// How long the network takes over one hop, unless the order of asking decides.
-    fn delay(&mut self, letter: Letter) -> Option<u64> {
-        match self.tactics.network {
-            Network::Quorums => None,
-            Network::Priorities => {
-                let client = self.run.world.ops[letter.op].client;
-                Some(self.links[client * self.tactics.servers.len() + letter.server.0])
-            }
-            Network::Jitter(doublings) => {
-                let scale = self.dice.within(doublings);
-                Some(1 + self.dice.within(1 << scale))
-            }
-        }
-    }
-
-    fn change_priorities(&mut self) {
-        if self.tactics.network == Network::Priorities
-            && (self.links.is_empty() || self.dice.chance(15))
-        {
-            let links = self.tactics.roles.len() * self.tactics.servers.len();
-            self.links = (0..links).map(|_| 1 << self.dice.within(10)).collect();
         }
     }
 

@@ -9,6 +9,7 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Instant;
 
+use indicatif::ProgressBar;
 use quorate_checker::Verdict;
 use quorate_workloads::Role;
 use stateright::{Checker, CheckerBuilder, Model, Property};
@@ -59,6 +60,8 @@ pub(crate) struct Coverage<'a> {
 struct Exploration {
     scope: Scope,
     deadline: Option<Instant>,
+    /// Counts states.
+    progress: ProgressBar,
     timed_out: AtomicBool,
     rounds_cut: AtomicBool,
     doubt: OnceLock<String>,
@@ -88,10 +91,12 @@ impl Scope {
         walk: Walk,
         threads: usize,
         deadline: Option<Instant>,
+        progress: &ProgressBar,
     ) -> Coverage<'_> {
         let exploration = Exploration {
             scope: self.clone(),
             deadline,
+            progress: progress.clone(),
             timed_out: false.into(),
             rounds_cut: false.into(),
             doubt: OnceLock::new(),
@@ -182,6 +187,7 @@ impl Model for Exploration {
             self.rounds_cut.store(true, Relaxed);
         }
         if self.failure.get().is_none() {
+            self.progress.inc(1);
             state.moves(&self.scope, moves);
         }
     }

@@ -4,7 +4,7 @@
 //! *Swarm Testing*): a rare interleaving needs a few things to go wrong and the rest to go right.
 
 use quorate_backends::quorum::ServerId;
-use quorate_backends::registry::Roles;
+use quorate_backends::registry::{Instance, Roles};
 use quorate_workloads::Role;
 
 use super::dice::Dice;
@@ -33,7 +33,7 @@ pub(super) enum Order {
     Shuffled,
 }
 
-/// What becomes of a request that its round no longer needs.
+/// What becomes of a request that no round is waiting for.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Fate {
     /// It arrives at once: the server has seen the operation, but the client has not heard of it.
@@ -45,60 +45,92 @@ pub(super) enum Fate {
     Lost,
 }
 
+/// How rounds are held at a few servers while other operations go by. Chances are in percent.
+#[derive(Clone, Copy)]
+pub(super) struct Hold {
+    pub(super) chance: u32,
+    /// No earlier round is held.
+    pub(super) from_round: usize,
+    /// How many servers a held round reaches, if always as many.
+    pub(super) reach: Option<usize>,
+    /// Of the client then timing out or restarting.
+    pub(super) give_up: u32,
+}
+
 /// Chances are in percent.
 pub(super) struct Tactics {
     pub(super) roles: Vec<Role>,
     pub(super) operations: usize,
+    /// Of beginning with a client that can write, and of going to one later.
+    pub(super) opening_write: u32,
+    pub(super) writing: u32,
     /// Of going to the next client in turn, rather than to any.
     pub(super) rotation: u32,
-    /// Of going to a client that can write.
-    pub(super) writing: u32,
+    /// Of a client that has just given up going next.
+    pub(super) retry: u32,
     /// Of every client learning a result, so that updates revise the latest version.
     pub(super) gossip: u32,
     /// Of beginning an operation while the one before is under way.
     pub(super) overlap: u32,
     pub(super) network: Network,
-    /// Every server, shuffled once. A held round reaches the first few.
+    /// Every server, shuffled once. A held round mostly reaches the first few.
     pub(super) servers: Vec<ServerId>,
     pub(super) orders: [Order; 4],
     pub(super) fates: [Fate; 3],
-    /// Of holding a round of an update, or of a read, at a few servers while others go by.
-    pub(super) hold_update: u32,
-    pub(super) hold_read: u32,
-    /// No earlier round of an update is held.
-    pub(super) hold_from: usize,
+    pub(super) updates: Hold,
+    pub(super) reads: Hold,
+    /// Of a held round going by any order, and so reaching other servers than the first few.
+    pub(super) hold_anywhere: u32,
     /// Of holding the replies rather than the requests.
     pub(super) hold_replies: u32,
-    /// Of a held round reaching exactly t servers, the most that a quorum can miss.
-    pub(super) hold_at_block: u32,
     /// Of something parked staying so to the end.
     pub(super) for_good: u32,
     pub(super) loss: u32,
     pub(super) duplication: u32,
+    /// Of a request of some earlier operation arriving again, before each operation.
+    pub(super) echo: u32,
     /// Of a fault with each operation.
     pub(super) server_fault: u32,
     pub(super) client_fault: u32,
+    /// Of t servers being down when faults stop.
+    pub(super) last_crashes: u32,
+}
+
+impl Hold {
+    fn draw(chances: &[u32], rounds: Option<u32>, instance: &Instance, dice: &mut Dice) -> Hold {
+        // A quorum can just miss t servers, and the bounds count in multiples of that.
+        let (block, any) = (instance.faults.max(1), dice.between(0, instance.nodes - 1));
+        Hold {
+            chance: dice.pick(chances),
+            from_round: dice.between(1, rounds.map_or(4, |rounds| rounds.max(1) as usize)),
+            reach: dice.pick(&[None, Some(any), Some(block), Some(block), Some(2 * block)]),
+            give_up: dice.pick(&[0, 0, 50, 100]),
+        }
+    }
 }
 
 impl Tactics {
     pub(super) fn draw(setup: &Setup, dice: &mut Dice) -> Tactics {
         let tactics = Tactics::any(setup, dice);
-        if dice.chance(20) { tactics.procession(setup, dice) } else { tactics }
+        if dice.chance(35) { tactics.procession(setup, dice) } else { tactics }
     }
 
     fn any(setup: &Setup, dice: &mut Dice) -> Tactics {
         use {Fate::*, Network::*, Order::*};
+        let instance = &setup.instance;
         let roles = setup.roles().map_or_else(|| any_roles(dice), cast);
         // A few schedules are long, to run past whatever a protocol remembers only so much of.
         let longest = roles.len() + if dice.chance(1) { 64 } else { dice.pick(&[4, 8, 8, 16]) };
-        let mut servers: Vec<_> = (0..setup.instance.nodes).map(ServerId).collect();
+        let mut servers: Vec<_> = (0..instance.nodes).map(ServerId).collect();
         dice.shuffle(&mut servers);
-        let (jitter, last_round) = (Jitter(dice.pick(&[2, 6, 12])), setup.instance.update_rounds);
+        let jitter = Jitter(dice.pick(&[2, 6, 12]));
         Tactics {
             operations: dice.between(3, longest),
             roles,
-            rotation: dice.pick(&[0, 0, 80, 100]),
+            opening_write: 80,
             writing: dice.pick(&[0, 0, 30, 60]),
+            rotation: dice.pick(&[0, 0, 80, 100]),
+            retry: dice.pick(&[0, 70]),
             gossip: dice.pick(&[0, 50, 100]),
             overlap: dice.pick(&[0, 0, 30, 80]),
             network: dice.pick(&[Quorums, Quorums, Quorums, Quorums, Priorities, jitter]),
@@ -108,45 +140,65 @@ impl Tactics {
                 fate @ (Prompt | Lost) => [fate; 3],
                 fate => [fate, dice.pick(&[Prompt, Lost]), dice.pick(&[Prompt, Parked, Lost])],
             },
-            hold_update: dice.pick(&[0, 30, 60, 100]),
-            hold_read: dice.pick(&[0, 0, 20, 50]),
-            hold_from: dice.between(1, last_round.map_or(4, |round| round.max(1) as usize)),
+            updates: Hold::draw(&[0, 0, 30, 60, 100], instance.update_rounds, instance, dice),
+            reads: Hold::draw(&[0, 0, 20, 60], instance.read_rounds, instance, dice),
+            hold_anywhere: dice.pick(&[0, 40, 100]),
             hold_replies: dice.pick(&[0, 0, 50]),
-            hold_at_block: dice.pick(&[0, 50, 100]),
             for_good: dice.pick(&[0, 30, 100]),
             loss: dice.pick(&[0, 0, 0, 3, 15]),
             duplication: dice.pick(&[0, 0, 5, 30]),
+            echo: dice.pick(&[0, 0, 50]),
             server_fault: dice.pick(&[0, 0, 15, 50]),
             client_fault: dice.pick(&[0, 0, 15, 50]),
+            last_crashes: 40,
         }
     }
 
     /// The shape of the papers' lower bounds: a write stays at a few servers, and the clients file
-    /// past it one by one, all of them and then some again. Independent draws would seldom line up.
+    /// past it one by one, all of them and then some again. Independent draws would seldom line up
+    /// so. At most one other kind of mischief goes with it.
     fn procession(self, setup: &Setup, dice: &mut Dice) -> Tactics {
         use Order::*;
         let last_round = setup.instance.update_rounds.map(|round| round as usize);
-        let calm = dice.chance(70);
-        let unless_calm = |percent| if calm { 0 } else { percent };
-        Tactics {
+        let from_round = last_round.unwrap_or(self.updates.from_round);
+        let mut tactics = Tactics {
             operations: self.roles.len() + dice.between(1, 4),
-            rotation: 100,
             writing: 0,
+            rotation: 100,
+            retry: 0,
             overlap: 0,
             network: Network::Quorums,
             orders: [Forward, Backward, Backward, dice.pick(&[Forward, Rotated])],
-            fates: if calm { [Fate::Prompt; 3] } else { self.fates },
-            hold_update: dice.pick(&[60, 100, 100]),
-            hold_read: unless_calm(self.hold_read),
-            hold_from: last_round.unwrap_or(self.hold_from),
+            fates: if dice.chance(70) { [Fate::Prompt; 3] } else { self.fates },
+            updates: Hold { chance: 100, from_round, give_up: 0, ..self.updates },
+            reads: Hold { chance: 0, ..self.reads },
+            hold_anywhere: 0,
             hold_replies: 0,
-            hold_at_block: dice.pick(&[0, 100, 100]),
             for_good: 100,
             loss: 0,
-            server_fault: unless_calm(self.server_fault),
-            client_fault: unless_calm(self.client_fault),
+            duplication: 0,
+            echo: 0,
+            server_fault: 0,
+            client_fault: 0,
             ..self
+        };
+        match dice.between(0, 7) {
+            0 => {
+                (tactics.echo, tactics.opening_write) = (70, 0);
+                tactics.updates.chance = dice.pick(&[50, 100]);
+                tactics.operations += tactics.roles.len() + 1;
+            }
+            1 => tactics.reads.chance = 40,
+            2 => tactics.reads = Hold { chance: 40, give_up: 100, ..tactics.updates },
+            3 => {
+                tactics.updates = Hold { chance: 60, give_up: 100, ..tactics.updates };
+                tactics.retry = 70;
+            }
+            4 => (tactics.server_fault, tactics.client_fault) = dice.pick(&[(30, 0), (0, 30)]),
+            5 => tactics.updates.chance = 60,
+            _ => {}
         }
+        tactics
     }
 
     /// The servers in an order for one round. `block` is at least 1.
