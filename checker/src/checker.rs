@@ -219,7 +219,8 @@ impl Checker {
         if excused > 0 {
             judgement.notes.push(format!(
                 "reads that pass only because a write of unknown outcome may still be under way, \
-                 which frees every later read of a safe register: {excused}; the model regular judges them"
+                 which frees every later read of a safe register: {excused}; \
+                 the model regular judges them"
             ));
         }
         if self.witness && judgement.verdict == Verdict::Valid {

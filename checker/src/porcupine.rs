@@ -100,7 +100,7 @@ pub(crate) fn check(keys: &[Key<Op>], words: &Words<'_>, budget: &Budget<'_>) ->
             _ if budget.is_cancelled() => Finding::Unknown("the check was cancelled".into()),
             CheckResult::Unknown => Finding::Unknown("porcupine reached the time limit".into()),
             CheckResult::Illegal => {
-                let text = "Porcupine found no legal order. The default engine names the operations at fault.";
+                let text = "Porcupine found no legal order. The default engine says why.";
                 Finding::Invalid(vec![Violation::new("atomicity", Vec::new(), text)])
             }
         };

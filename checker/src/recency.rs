@@ -10,9 +10,7 @@
 
 use crate::Model;
 use crate::evidence::{FINISHED_FIRST, MAX_VIOLATIONS, Words};
-use crate::register::{ANY, Finding, INITIAL, NONE, Op, Proof};
-
-const START: Op = Op { line: 0, end: 0, expects: ANY, writes: INITIAL };
+use crate::register::{Finding, INITIAL, NONE, Op, Proof};
 
 pub(crate) struct Recency<'a> {
     pub(crate) ops: &'a [Op],
@@ -55,7 +53,7 @@ impl Recency<'_> {
 
             if op.observes() {
                 let writer = op_at(writers[op.expects as usize])
-                    .or((op.expects == INITIAL).then_some(&START));
+                    .or((op.expects == INITIAL).then_some(&Op::START));
                 let horizon = op_at(horizons[index as usize]);
                 match writer
                     .filter(|writer| horizon.is_none_or(|horizon| writer.end > horizon.line))
@@ -129,7 +127,8 @@ impl Recency<'_> {
         let (newer, line) = (words.op(horizon.line), writer.line);
         let text = match line {
             0 => format!(
-                "{finder} comes too late to find the initial value: {newer} had finished before it began"
+                "{finder} comes too late to find the initial value: {newer} had finished \
+                 before it began"
             ),
             _ => format!(
                 "{finder} comes too late: {newer} had finished before it began, and had itself \

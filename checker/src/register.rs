@@ -31,6 +31,9 @@ pub(crate) struct Op {
 }
 
 impl Op {
+    /// The write of the initial value, which precedes everything.
+    pub(crate) const START: Op = Op { line: 0, end: 0, expects: ANY, writes: INITIAL };
+
     pub(crate) fn is_read(&self) -> bool {
         self.writes == NONE
     }

@@ -58,7 +58,7 @@ enum Flaw {
     Unwritten(u32),
     /// These two values were both swapped in for one other.
     SwappedTwice(u32, u32),
-    /// This value's write, or else one of its reads, ended before an earlier part of its chain began.
+    /// This value's write, or else a read of it, ended before an earlier link of its chain began.
     TooEarly { value: u32, is_write: bool },
     /// This value comes, by cas after cas, only from itself.
     Circular(u32),

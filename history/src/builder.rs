@@ -200,7 +200,7 @@ impl Builder {
         if let Some(earlier) = self.open.insert(process, index) {
             let earlier = tables.records[earlier].line;
             return Err(format!(
-                "process {process} invokes an operation while its operation of line {earlier} is open"
+                "process {process} invokes again while its operation of line {earlier} is open"
             ));
         }
         let input = tables.values.intern(step.value);

@@ -117,7 +117,7 @@ impl Tree<'_> {
         needed
     }
 
-    /// The unknown writes not yet chosen that have the value of `state` and begin before `deadline`.
+    /// The unchosen unknown writes that have the value of `state` and begin before `deadline`.
     fn unused(&self, state: u32, deadline: u32) -> impl DoubleEndedIterator<Item = u32> {
         let op = |index: &u32| &self.ops[*index as usize];
         let writes = match self.states[state as usize].value {
@@ -171,7 +171,8 @@ impl Tree<'_> {
 
     fn give_up(&self, why: &str) -> Finding {
         let task = "deciding which writes of unknown outcome produced which versions";
-        let cure = "there is no choice if values are unique and clients revise only versions that they saw";
+        let cure = "there is no choice if values are unique and clients revise only \
+                    versions that they saw";
         Finding::Unknown(self.words.on_key(&format!("{why} while {task}; {cure}")))
     }
 }

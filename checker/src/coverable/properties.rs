@@ -15,51 +15,50 @@ impl Tree<'_> {
     pub(super) fn judge(&self, open: &[Open]) -> Finding {
         let mut is_open = vec![false; self.states.len()];
         open.iter().for_each(|open| is_open[open.state as usize] = true);
-        let (ops, chain) = (
-            self.as_register(open),
-            if self.strong { "strong-coverability" } else { "continuity" },
-        );
-        let mut violations = Vec::new();
+        let is_tree = self.duplicates().next().is_none();
+        let (proof, mut violations) = match self.order(open, is_tree) {
+            Ok(proof) => (proof, Vec::new()),
+            Err(violations) => (Proof::default(), violations),
+        };
         let mut report = |found: &mut dyn Iterator<Item = Violation>| {
             violations.extend(found.take(MAX_VIOLATIONS));
         };
-
-        let mut proof = Proof::default();
-        let mut misordered = None;
-        // Where two writes produced one state, a read of it could have read either.
-        let repeats =
-            |(write, first): (&VersionedOp, u32)| write.value == self.states[first as usize].value;
-        let mut states =
-            self.duplicates().map(|(write, version)| (version, write.value)).collect::<Vec<_>>();
-        states.sort_unstable();
-        let has_twins =
-            self.duplicates().any(repeats) || states.windows(2).any(|pair| pair[0] == pair[1]);
-        let is_tree = states.is_empty();
-        if let Some(mut zones) = Zones::new(&ops, self.states.len()).filter(|_| !has_twins) {
-            match zones.check(self.words, &|state| self.state_name(state)) {
-                Err(found) => report(&mut found.into_iter()),
-                Ok(_) if !is_tree => {}
-                Ok(_) => match order::parents_first(self, &ops, chain) {
-                    Ok(order) if self.witness => proof = self.proof(zones.lines(&order)),
-                    Ok(_) => {}
-                    Err(violation) => misordered = Some(violation),
-                },
-            }
-        }
-
+        report(&mut self.backward_steps());
+        report(&mut self.reused_versions());
+        report(&mut self.orphans("validity", &is_open));
+        report(&mut self.needless_refusals());
         if self.strong {
-            report(&mut self.forks().chain(misordered.take()));
+            report(&mut self.forks());
         } else {
             report(&mut self.consolidation());
-        }
-        let orphans = |property| self.orphans(property, &is_open);
-        report(&mut self.backward_steps().chain(self.reused_versions()).chain(orphans("validity")));
-        if !self.strong {
-            report(&mut orphans(chain).chain(misordered));
+            report(&mut self.orphans("continuity", &is_open));
             report(&mut is_tree.then(|| self.evolution()).into_iter().flatten());
         }
-        report(&mut self.needless_refusals());
         if violations.is_empty() { Finding::Valid(proof) } else { Finding::Invalid(violations) }
+    }
+
+    /// Looks for an atomic order and, if versions are unique, one with parents before children.
+    /// Where a version is produced twice, Validity is broken whatever this finds.
+    fn order(&self, open: &[Open], is_tree: bool) -> Result<Proof, Vec<Violation>> {
+        let ops = self.as_register(open);
+        let zones = Zones::new(&ops, self.states.len()).filter(|_| !self.has_twins());
+        let Some(mut zones) = zones else { return Ok(Proof::default()) };
+        zones.check(self.words, &|state| self.state_name(state))?;
+        if !is_tree {
+            return Ok(Proof::default());
+        }
+        let property = if self.strong { "strong-coverability" } else { "continuity" };
+        let order = order::parents_first(self, &ops, property).map_err(|cycle| vec![cycle])?;
+        Ok(if self.witness { self.proof(zones.lines(&order)) } else { Proof::default() })
+    }
+
+    /// Whether two writes produced one value at one version, so that a read could be of either.
+    fn has_twins(&self) -> bool {
+        let mut seen = FxHashSet::default();
+        self.duplicates().any(|(write, version)| {
+            write.value == self.states[version as usize].value
+                || !seen.insert((version, write.value))
+        })
     }
 
     /// The operations that happened, as reads and writes of states.
@@ -210,12 +209,14 @@ impl Tree<'_> {
                 && !is_open[parent as usize]
                 && produced.binary_search(&parent).is_err()
         };
-        self.writes().filter(move |(write, ..)| is_missing(write.revises)).map(move |(write, _, state)| {
-            let (step, parent) = (self.step(state), self.name(write.revises));
-            let text = match property {
-                "validity" => format!("{step}, which does not descend from the initial version: no write can have produced {parent}."),
-                _ => format!("{step}, but no write before it can have produced {parent}."),
+        let orphans = self.writes().filter(move |(write, ..)| is_missing(write.revises));
+        orphans.map(move |(write, _, state)| {
+            let why = match property {
+                "validity" => "which does not descend from the initial version: no write",
+                _ => "but no write before it",
             };
+            let (step, parent) = (self.step(state), self.name(write.revises));
+            let text = format!("{step}, {why} can have produced {parent}.");
             self.violation(property, text, &[state], &[])
         })
     }
@@ -252,9 +253,11 @@ impl Tree<'_> {
             depth += 1;
         }
         faults.into_iter().map(|(high, low, depth)| {
-            let other = if high == INITIAL { String::new() } else { format!(", from {}", self.words.op(self.producer(high).map_or(0, |w| w.line))) };
+            let source = |write: &VersionedOp| format!(", from {}", self.words.op(write.line));
+            let other = self.producer(high).map(source).unwrap_or_default();
             let text = format!(
-                "{}, at depth {} in the version tree. That is lower than version {} at depth {depth}{other}; a deeper version must be higher.",
+                "{}, at depth {} in the version tree. That is lower than version {} at depth \
+                 {depth}{other}; a deeper version must be higher.",
                 self.step(low),
                 depth + 1,
                 self.name(high),
@@ -273,14 +276,16 @@ impl Tree<'_> {
             }
             let (sibling, other) = (*child, self.producer(*child)?);
             let text = format!(
-                "the versions fork at {parent}: {}, and {} also revised {parent}, to {}. Only one write may revise a version.",
+                "the versions fork at {parent}: {}, and {} also revised {parent}, to {}. \
+                 Only one write may revise a version.",
                 self.step(sibling),
                 self.words.op(write.line),
                 self.name(state),
                 parent = self.name(write.revises),
             );
             let parent = self.producer(write.revises).map_or(0, |parent| parent.line);
-            let (made, next) = ("produced the version it revises", "must come first, or its version is gone");
+            let made = "produced the version it revises";
+            let next = "must come first, or its version is gone";
             let conflict = [
                 (parent, other.line, made),
                 (parent, write.line, made),
@@ -293,10 +298,15 @@ impl Tree<'_> {
 
     /// No definition forbids these, but without the rule a store that refuses everything passes.
     fn needless_refusals(&self) -> impl Iterator<Item = Violation> {
-        self.ops.iter().filter(|op| op.role == Role::Refused && op.revises == op.version).map(|op| {
-            let (write, version) = (self.words.op(op.line), self.name(op.version));
-            let text = format!("{write} asked to revise version {version} and found that very version, so it had no reason to refuse.");
-            self.words.violation("non-triviality", &text, &[op.line], &[])
-        })
+        self.ops.iter().filter(|op| op.role == Role::Refused && op.revises == op.version).map(
+            |op| {
+                let (write, version) = (self.words.op(op.line), self.name(op.version));
+                let text = format!(
+                    "{write} asked to revise version {version} and found that very version, so \
+                 it had no reason to refuse."
+                );
+                self.words.violation("non-triviality", &text, &[op.line], &[])
+            },
+        )
     }
 }

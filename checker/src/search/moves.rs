@@ -3,7 +3,7 @@
 //! Each rule here drops a move only when another that is kept does at least as well:
 //!
 //! - Of equal updates, the one whose deadline comes first is used first; unknown ones have none.
-//! - A write that is not yet due is used only for the target, or for a cas or an append to build on.
+//! - A write that is not yet due serves only the target, or a cas or an append that follows.
 //! - The last source of a value is not given up while a later operation needs that value.
 
 use super::cursor::{Cursor, Open};

@@ -100,7 +100,7 @@ impl<'a> Problem<'a> {
         last
     }
 
-    /// For each string that an unknown update writes, the line on which the last get that holds it ends.
+    /// For each string that an unknown update writes, the end of the last get that holds it.
     fn last_gets(&self) -> Vec<u32> {
         let bytes = |value| (self.text)(value).as_bytes();
         let unknown = self.ops.iter().filter(|op| op.is_unknown());

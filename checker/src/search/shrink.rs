@@ -157,7 +157,8 @@ impl Shrinker<'_> {
         text += &match window.from {
             0 => ", whichever other updates take effect.".to_owned(),
             from => format!(
-                ", whatever the register held at line {from} and whichever other updates take effect."
+                ", whatever the register held at line {from} and whichever other updates take \
+                 effect."
             ),
         };
         let context = self.context(&window, &named);
@@ -230,7 +231,7 @@ mod tests {
         ops
     }
 
-    /// The same with appends for cas. Each value is one letter, and gets find all since the last put.
+    /// The same with appends for cas. Each update writes one letter, or none.
     fn with_strings(ops: &mut [Op]) -> Vec<String> {
         let mut texts: Vec<String> = ["", "a", "b", "c", "never"].map(String::from).into();
         let mut in_turn: Vec<_> = ops.iter_mut().collect();

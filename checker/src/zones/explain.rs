@@ -5,9 +5,6 @@ use crate::Violation;
 use crate::evidence::{FINISHED_FIRST, Words, list};
 use crate::register::{ANY, INITIAL, Op};
 
-/// The write of the initial value, which precedes everything.
-const START: Op = Op { line: 0, end: 0, expects: ANY, writes: INITIAL };
-
 pub(super) struct Explainer<'a> {
     pub(super) zones: &'a Zones<'a>,
     pub(super) words: &'a Words<'a>,
@@ -26,14 +23,14 @@ impl Explainer<'_> {
     }
 
     fn writer(&self, value: u32) -> Op {
-        self.zones.writer(value).copied().unwrap_or(START)
+        self.zones.writer(value).copied().unwrap_or(Op::START)
     }
 
     /// The operations that write or read any of `values`.
     fn members(&self, values: impl Iterator<Item = u32>) -> Vec<Op> {
         let mut inside = vec![false; self.zones.clusters.len()];
         values.for_each(|value| inside[value as usize] = true);
-        let ops = self.zones.ops.iter().copied().chain([START]);
+        let ops = self.zones.ops.iter().copied().chain([Op::START]);
         ops.filter(|op| inside[op.leaves() as usize]).collect()
     }
 
@@ -140,7 +137,7 @@ impl Explainer<'_> {
             (self.members(self.zones.chain(old)), self.members(self.zones.chain(new)));
         let first = |ops: &[Op], after: Option<Op>| {
             let later = ops.iter().filter(|op| after.is_none_or(|after| op.line > after.end));
-            later.min_by_key(|op| (op.end, op.line)).copied().unwrap_or(START)
+            later.min_by_key(|op| (op.end, op.line)).copied().unwrap_or(Op::START)
         };
         let (old_first, new_first) = (first(&olds, None), first(&news, None));
         let new_later = if old == INITIAL { new_first } else { first(&news, Some(old_first)) };
