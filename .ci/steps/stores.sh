@@ -2,7 +2,7 @@
 # The servers that the tests of other stores start, and the linters of the Python beside them.
 set -euo pipefail
 
-bash .ci/packages.sh etcd-server redis-server zookeeper openssl
+bash .ci/packages.sh etcd-server redis-server zookeeper openssl curl
 
 tools=target/python-tools
 if [[ ! -x $tools/bin/mypy ]]; then

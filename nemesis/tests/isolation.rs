@@ -105,7 +105,7 @@ async fn nodes_that_bypass_the_switchboard_make_a_cut_fail() {
     let accepted = home.accept().await.unwrap().0.into_std().unwrap();
     let mut callee = Command::new("sleep");
     callee.arg("600").stdin(std::os::fd::OwnedFd::from(accepted));
-    let _callee = switchboard.enrol(CALLEE, || Process::spawn(&mut callee)).unwrap();
+    let _callee = switchboard.enrol(CALLEE, move || Process::spawn(&mut callee)).unwrap();
 
     let error = switchboard.cut(&Grudge::isolate(CALLEE, 3)).unwrap_err();
     assert!(error.to_string().starts_with("n1 and n3 are connected directly"), "{error}");

@@ -52,7 +52,11 @@ impl Owners {
     /// Two nodes that hold the two ends of one connection, if any do.
     pub(super) fn bypass(&mut self) -> io::Result<Option<(Link, Ports)>> {
         self.count_members();
-        let held: HashMap<_, _> = self.held().collect();
+        let mut held: HashMap<_, _> = self.held().collect();
+        // A node that is just starting still holds copies of the switchboard's own sockets.
+        for ours in sockets_of(Pid::this()) {
+            held.remove(&ours);
+        }
         let ends = sockets::table()?.into_iter();
         let ends: HashMap<_, _> =
             ends.filter_map(|(ports, inode)| Some((ports, *held.get(&inode)?))).collect();
@@ -73,14 +77,16 @@ impl Owners {
     }
 
     fn held(&self) -> impl Iterator<Item = (Inode, NodeId)> {
-        self.members.iter().flat_map(|&(process, node)| {
-            entries(&format!("/proc/{process}/fd")).filter_map(move |descriptor| {
-                let target = fs::read_link(descriptor.path()).ok()?;
-                let inode = target.to_str()?.strip_prefix("socket:[")?.strip_suffix(']')?;
-                Some((inode.parse().ok()?, node))
-            })
-        })
+        let each = |&(process, node)| sockets_of(process).map(move |inode| (inode, node));
+        self.members.iter().flat_map(each)
     }
+}
+
+fn sockets_of(process: Pid) -> impl Iterator<Item = Inode> {
+    entries(&format!("/proc/{process}/fd")).filter_map(|descriptor| {
+        let target = fs::read_link(descriptor.path()).ok()?;
+        target.to_str()?.strip_prefix("socket:[")?.strip_suffix(']')?.parse().ok()
+    })
 }
 
 fn entries(dir: &str) -> impl Iterator<Item = fs::DirEntry> + use<> {

@@ -36,7 +36,7 @@ admin.enableServer=false
 4lw.commands.whitelist=srvr
 ";
 
-/// A JVM that starts quickly, leaves nothing in /tmp, and proxies even loopback.
+/// A JVM that starts quickly, leaves nothing in /tmp, proxies even loopback and takes large values.
 const JAVA_FLAGS: &[&str] = &[
     "-Xmx512m",
     "-XX:+UseSerialGC",
@@ -44,6 +44,7 @@ const JAVA_FLAGS: &[&str] = &[
     "-XX:-UsePerfData",
     "-DsocksProxyHost=127.0.0.1",
     "-DsocksNonProxyHosts=",
+    "-Djute.maxbuffer=33554432",
     "-Dzookeeper.jmx.log4j.disable=true",
     "-Dorg.slf4j.simpleLogger.showDateTime=true",
     "-Dorg.slf4j.simpleLogger.dateTimeFormat=HH:mm:ss.SSS",

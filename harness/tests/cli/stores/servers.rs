@@ -52,6 +52,34 @@ fn serializable_reads_of_etcd_are_caught_built_in_or_from_a_file() {
 
 #[test]
 #[ignore = "needs etcd"]
+fn a_file_can_map_a_cas_with_another_request_for_a_missing_key() {
+    let txn = |compare: &str| {
+        let put = r#"{"request_put": {"key": "{key|base64}", "value": "{value|base64}"}}"#;
+        format!(r#"'{{"compare": [{{"key": "{{key|base64}}", {compare}}}], "success": [{put}]}}'"#)
+    };
+    let more = [
+        "[write]\nrequest = 'POST /v3/kv/put'",
+        r#"json = '{"key": "{key|base64}", "value": "{value|base64}"}'"#,
+        "[cas]\nrequest = 'POST /v3/kv/txn'",
+        &format!("json = {}", txn(r#""target": "VALUE", "value": "{expected|base64}""#)),
+        &format!("if-absent.json = {}", txn(r#""target": "MOD", "mod_revision": 0"#)),
+        "refused = 'status == 200 and body.succeeded != true'",
+    ];
+    let file = include_str!("../../../../examples/etcd.toml");
+    let by_command = "command = 'curl -sf --noproxy * http://127.0.0.1:{port}/health'";
+    let scratch = Scratch::new();
+    scratch
+        .write("kv.toml", file.replace("request = \"GET /health\"", by_command) + &more.join("\n"));
+    let flags = "--store kv.toml --nodes 1 --workload cas --keys 50 --nemesis none --time-limit 2";
+    run(&scratch, flags).exits(0);
+    let swapped = events(&scratch, "cas", "ok");
+    assert!(swapped.iter().any(|cas| cas["value"][0].is_null()));
+    assert!(swapped.iter().any(|cas| !cas["value"][0].is_null()));
+    assert!(!events(&scratch, "cas", "fail").is_empty());
+}
+
+#[test]
+#[ignore = "needs etcd"]
 fn a_wiped_etcd_member_is_replaced() {
     let scratch = Scratch::new();
     run(&scratch, "--backend etcd --nemesis wipe --time-limit 4").exits(0);
