@@ -10,16 +10,6 @@ use serde::{Deserialize, Serialize};
 
 use crate::Model;
 
-/// The models whose definitions the routine knows.
-const VERIFIABLE: [Model; 6] = [
-    Model::Safe,
-    Model::Regular,
-    Model::Atomic,
-    Model::WeakCoverable,
-    Model::StrongCoverable,
-    Model::Kv,
-];
-
 /// Why a history is valid. Operations are named by the lines of their invocations.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -97,7 +87,7 @@ impl Witness {
     /// Verifies that this shows `history` to satisfy the model.
     pub fn verify(&self, history: &History) -> Result<(), WitnessError> {
         refuse_newer(self.format)?;
-        if !VERIFIABLE.contains(&self.model) {
+        if self.model.register() != Some(self.model) {
             return Err(WitnessError(format!("an order cannot show the model {}", self.model)));
         }
         let mut keys = vec![(Vec::new(), Vec::new()); history.key_count()];
