@@ -1,7 +1,7 @@
 // Operations by client, to zoom, search and step through.
 
 const FAULT_ROW = 18;
-const MARGIN = 10;
+const MARGIN = 14;
 
 class Timeline extends Plot {
   /**
@@ -259,8 +259,8 @@ class Timeline extends Plot {
     });
     this.pen.font = `11px ${this.colour("mono")}`;
     this.drawOperations();
-    for (const op of this.operations) if (op.guilty) this.outline(op, "bad");
-    if (this.selected) this.outline(this.selected, "text");
+    for (const op of this.operations) if (op.guilty) this.accuse(op);
+    if (this.selected) this.outline(this.selected, "link");
   }
 
   drawFaults() {
@@ -332,12 +332,20 @@ class Timeline extends Plot {
     pen.lineWidth = 2.5;
     pen.strokeRect(bar[0] - 1, y, bar[1] - bar[0] + 2, this.row - 2);
     pen.lineWidth = 1;
-    if (!op.guilty) return;
-    const pointer = new Path2D(`M${(bar[0] + bar[1]) / 2} ${y + 2}l-7 -11h14z`);
-    pen.fillStyle = this.colour("bad");
-    pen.strokeStyle = this.colour("page");
-    pen.fill(pointer);
-    pen.stroke(pointer);
+  }
+
+  /**
+   * Points at an operation from above the lanes, where no crowd of failures can hide the mark.
+   * @param {Operation} op
+   */
+  accuse(op) {
+    const bar = this.bar(op);
+    if (!bar) return;
+    const x = Math.round((bar[0] + bar[1]) / 2);
+    this.pen.fillStyle = this.colour("text");
+    this.pen.fillRect(x - 0.5, this.top, 1, op.lane * this.row + 1);
+    this.pen.fill(new Path2D(`M${x} ${this.top}l-7 -11h14z`));
+    this.outline(op, "text");
   }
 
   /**

@@ -69,6 +69,11 @@ impl Results {
     pub(crate) fn subject(&self) -> String {
         let named = ["backend", "store"].iter().find_map(|name| self.settings.get(*name)?.as_str());
         let file = Path::new(&self.file).file_name().and_then(|name| name.to_str());
-        words::line(named.or(file).unwrap_or("the history"), 120)
+        let subject = named.or(file).unwrap_or("the history");
+        // An option may be what makes a sound store fail.
+        match self.settings.get("options") {
+            Some(options) => words::line(&format!("{subject} ({})", words::plain(options)), 120),
+            None => words::line(subject, 120),
+        }
     }
 }

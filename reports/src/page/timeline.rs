@@ -48,7 +48,7 @@ pub(super) fn section() -> Markup {
         p.legend {
             span { i.swatch.ok {} "update" } span { i.swatch.read {} "read" }
             span { i.swatch.fail {} "failed" } span { i.swatch.info {} "outcome unknown" }
-            span { i.swatch.fault {} "fault" } span.guilty { "▼ in a violation" }
+            span { i.swatch.fault {} "fault" } span { "▼ in a violation" }
         }
         p.note {
             span #view {} " Drag to move; double-click, pinch or Ctrl-scroll to zoom; arrow keys \
