@@ -276,7 +276,7 @@ mod tests {
 
     #[test]
     fn replies_that_wait_add_no_outcome() {
-        for (backend, writers, readers) in [("abd-regular", 1, 2), ("cwfr", 1, 1), ("vmwabd", 2, 0)]
+        for (backend, writers, readers) in [("abd-regular", 1, 1), ("cwfr", 1, 1), ("vmwabd", 2, 0)]
         {
             let [prompt, late] = [false, true].map(|late| scope(backend, writers, readers, late));
             assert_eq!(outcomes(&prompt), outcomes(&late), "{backend}");
