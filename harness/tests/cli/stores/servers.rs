@@ -117,10 +117,11 @@ fn zookeeper_without_sync_serves_stale_reads() {
 
 #[test]
 #[ignore = "needs ZooKeeper"]
-fn zookeeper_with_sync_is_valid_when_its_leader_is_killed() {
+fn zookeeper_with_sync_is_valid_on_slow_links() {
+    // Not under kills or cuts: ZooKeeper 3.8.0 can lose writes when one election follows another.
     let scratch = Scratch::new();
-    run(&scratch, "--backend zookeeper --nemesis kill-leader,delay --time-limit 8").exits(0);
-    assert!(!events(&scratch, "kill", "info").is_empty());
+    run(&scratch, "--backend zookeeper --nemesis delay --time-limit 6").exits(0);
+    assert!(!events(&scratch, "delay", "info").is_empty());
 }
 
 #[test]
