@@ -42,7 +42,9 @@ pub(crate) fn forks<'a>(revisions: impl IntoIterator<Item = &'a Revision<'a>>) -
     let mut forked = FxHashSet::default();
     for revision in revisions {
         let parent = (revision.write.key_index(), &revision.parent);
-        if *first_child.entry(parent).or_insert(&revision.child) != &revision.child {
+        // A store that lost a write may give its version to another value.
+        let child = (&revision.child, revision.write.argument());
+        if *first_child.entry(parent).or_insert(child) != child {
             forked.insert(parent);
         }
     }

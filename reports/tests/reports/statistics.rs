@@ -67,6 +67,16 @@ fn a_write_of_unknown_outcome_makes_a_fork_only_once_it_is_seen() {
 }
 
 #[test]
+fn two_values_under_one_version_are_a_fork() {
+    let mut script = Script::default();
+    for value in [1, 2] {
+        let write = json!({"value": value, "revises": 0, "version": 1, "changed": true});
+        script.op((0, 1), Ok, "cvr-write", write);
+    }
+    assert_eq!(Statistics::of(&script.history()).forks, 1);
+}
+
+#[test]
 fn a_kill_lasts_until_its_last_node_restarts_and_recovery_waits_for_every_node() {
     let mut script = Script::default();
     script.read((0, 10), Ok, "n1").nemesis(100, "kill", json!(["n1", "n2"]));
