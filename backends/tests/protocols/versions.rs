@@ -53,6 +53,19 @@ fn an_overtaken_strong_writer_learns_whether_it_won_or_says_that_it_cannot() {
     assert!(matches!(outcome(&[1, 2, 3], 16), Err(Failure::Unknown(_))));
 }
 
+#[test]
+fn a_majority_that_accepted_under_different_ballots_has_chosen_nothing_yet() {
+    let mut stage = Stage::new("strong", json!({}));
+    stage.stall(0, revise(INITIAL, 1), 2, &[1, 2]);
+    let mut rival = stage.begin(1, revise(INITIAL, 2));
+    for _query_look_and_prepare in 0..3 {
+        stage.exchange(&mut rival, &[3, 4, 5]);
+    }
+    stage.deliver(&rival.round(), &[3]);
+    assert_eq!(stage.read(2, &[1, 2, 3]), (Some(2), 2));
+    assert_eq!(stage.read(2, &[1, 4, 5]), (Some(2), 1));
+}
+
 /// Figure 5 has a loser decide what the register holds, so the register must be used for nothing else.
 #[test]
 fn a_proposal_finds_the_decision_only_until_somebody_revises_it() {
