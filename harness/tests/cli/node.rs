@@ -1,9 +1,13 @@
 //! `quorate node` and its HTTP API, as someone with curl would use them.
 
+use std::fs::File;
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::{TcpListener, TcpStream};
+use std::path::PathBuf;
 use std::process::Stdio;
 
+use flate2::read::GzDecoder;
+use quorate_backends::registry::BACKENDS;
 use quorate_nemesis::Process;
 use serde_json::{Value as Json, json};
 
@@ -155,4 +159,40 @@ fn a_kill_while_the_data_file_was_being_made_is_recovered_from() {
     std::fs::create_dir(scratch.path("quorate-n1")).unwrap();
     scratch.write("quorate-n1/state.new", "half a file");
     assert_eq!(Node::start(&scratch, "").unwrap().ask("GET /v1/status", "").1["incarnation"], 1);
+}
+
+/// Unpacks the data of a one-node cluster that was killed after 7 was written to the key `a`.
+fn restore(scratch: &Scratch, backend: &str) -> PathBuf {
+    let sample =
+        format!("{}/tests/fixtures/node-data-1/{backend}.redb.gz", env!("CARGO_MANIFEST_DIR"));
+    let file = scratch.path("quorate-n1/state.redb");
+    std::fs::create_dir(scratch.path("quorate-n1")).unwrap();
+    let mut packed = GzDecoder::new(File::open(sample).unwrap());
+    std::io::copy(&mut packed, &mut File::create(&file).unwrap()).unwrap();
+    file
+}
+
+#[test]
+fn node_data_of_format_1_opens_for_every_sound_backend() {
+    for backend in BACKENDS.iter().filter(|backend| !backend.broken) {
+        let scratch = Scratch::new();
+        restore(&scratch, backend.name);
+        let node =
+            Node::start(&scratch, &format!("--backend {} --faults 0", backend.name)).unwrap();
+        let ranked = backend.name == "ranked";
+        let read = if ranked { r#"{"f":"rr-read","rank":[3,1]}"# } else { r#"{"f":"read"}"# };
+        assert_eq!(node.ask("POST /v1/keys/a", read).1["value"], 7, "{}", backend.name);
+    }
+}
+
+#[test]
+fn node_data_of_a_newer_format_is_refused_by_name() {
+    let scratch = Scratch::new();
+    let database = redb::Database::open(restore(&scratch, "vmwabd")).unwrap();
+    let transaction = database.begin_write().unwrap();
+    let meta = redb::TableDefinition::<&str, &str>::new("meta");
+    transaction.open_table(meta).unwrap().insert("label", r#"{"format":2}"#).unwrap();
+    transaction.commit().unwrap();
+    drop(database);
+    Node::start(&scratch, "").err().unwrap().exits(254).says("node data format 2");
 }
