@@ -46,6 +46,9 @@ pub(super) fn client(http: &Http, dir: &Path, scope: &Scope) -> Result<reqwest::
         (Some(file), key) => {
             let pem = [read(file)?, key.as_ref().map(read).transpose()?.unwrap_or_default()];
             let cause = "cert-file and key-file must hold a certificate and its key, in PEM form";
+            #[cfg(target_vendor = "apple")]
+            let identity = Identity::from_pkcs8_pem(&pem[0], &pem[1]);
+            #[cfg(not(target_vendor = "apple"))]
             let identity = Identity::from_pem(&pem.join(&b'\n'));
             client = client.identity(identity.map_err(|_| Flaw::at(file, cause))?);
         }
