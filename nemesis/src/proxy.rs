@@ -16,6 +16,8 @@ use tokio::time::{Instant, sleep, sleep_until};
 
 use crate::{Delays, Grudge, Link, Network, NodeId};
 
+/// Most connections carry only small messages, and there are hundreds of them.
+const FIRST_CHUNK_BYTES: usize = 2 * 1024;
 const CHUNK_BYTES: usize = 64 * 1024;
 /// What a slow link holds before it pushes back on its sender.
 const CHUNKS_IN_FLIGHT: usize = 256;
@@ -175,8 +177,11 @@ async fn carry(
 ) -> io::Result<()> {
     let (enter, mut leave) = mpsc::channel::<(Option<Instant>, Vec<u8>)>(CHUNKS_IN_FLIGHT);
     let take = async move {
-        let mut buffer = Vec::with_capacity(CHUNK_BYTES);
+        let mut buffer = Vec::with_capacity(FIRST_CHUNK_BYTES);
         loop {
+            if buffer.len() == FIRST_CHUNK_BYTES {
+                buffer = Vec::with_capacity(CHUNK_BYTES);
+            }
             buffer.clear();
             let read = source.read_buf(&mut buffer).await;
             let (cut, delay) = {
