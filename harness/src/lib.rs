@@ -23,7 +23,7 @@
 //! }
 //!
 //! let out = tempfile::tempdir()?;
-//! let flags = ["--nemesis", "none", "--time-limit", "1s", "--out", out.path().to_str().unwrap()];
+//! let flags = ["--time-limit", "1s", "--out", out.path().to_str().unwrap()];
 //! assert_eq!(quorate::test(Map::default(), &flags)?, Verdict::Valid);
 //! # Ok::<(), std::io::Error>(())
 //! ```

@@ -140,16 +140,19 @@ impl Settings {
         if self.faults.is_empty() { "none".to_owned() } else { joined(&self.faults, ",") }
     }
 
-    /// The command that repeats the run.
+    /// The command that repeats the run, or for a store inside a test, the flags that do.
     pub(super) fn command(&self) -> String {
-        let mut words = vec!["run".to_owned()];
-        words.extend(self.profile.flags.iter().cloned());
+        let mut words = self.profile.flags.clone();
         for (name, value) in self.load() {
             let value = value.as_str().map_or_else(|| value.to_string(), str::to_owned);
             words.extend([format!("--{}", name.replace('_', "-")), value]);
         }
         words.extend(["--model".to_owned(), self.model.to_string()]);
         words.extend(["--seed".to_owned(), self.plan.seed.to_string()]);
+        if !["--backend", "--store"].contains(&words[0].as_str()) {
+            return words.join(" ");
+        }
+        words.insert(0, "run".to_owned());
         command_line(&words)
     }
 

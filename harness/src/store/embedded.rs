@@ -80,29 +80,6 @@ struct Flags {
 /// `--workload coverable`, `strong-coverable`), there are no faults, and the run takes two seconds.
 /// The history and the report go to `--out`, or to a new directory under `runs`.
 ///
-/// ```
-/// use std::{collections::HashMap, sync::Mutex};
-/// use quorate::{Failure, Operation, Response, Store, Value, Verdict};
-///
-/// #[derive(Default)]
-/// struct Map(Mutex<HashMap<String, Value>>);
-///
-/// impl Store for Map {
-///     async fn invoke(&self, _: usize, key: &str, op: &Operation) -> Result<Response, Failure> {
-///         let mut map = self.0.lock().unwrap();
-///         if let Operation::Write { value } = op {
-///             map.insert(key.to_owned(), value.clone());
-///         }
-///         Ok(Response::new(map.get(key).cloned().unwrap_or(Value::NULL)))
-///     }
-/// }
-///
-/// let out = tempfile::tempdir()?;
-/// let flags = ["--time-limit", "1s", "--out", out.path().to_str().unwrap()];
-/// assert_eq!(quorate::test(Map::default(), &flags)?, Verdict::Valid);
-/// # Ok::<(), std::io::Error>(())
-/// ```
-///
 /// # Errors
 ///
 /// If the flags are wrong, or if the run broke down before it proved a violation.
