@@ -121,7 +121,7 @@ mod tests {
     fn the_matching_decides_exactly_the_predicate_of_the_papers() {
         let mut rng = ChaCha8Rng::seed_from_u64(1);
         let mut outcomes = [0; 3];
-        for _ in 0..5000 {
+        for _ in 0..7000 {
             let t = rng.random_range(1..=3);
             let s = rng.random_range(3 * t + 1..=10 + t);
             let readers = (s - 1) / t - 2;
