@@ -197,10 +197,18 @@ async fn carry(
             }
         }
     };
+    let sender = || shared.conditions.borrow().homes.get(&link.from).copied();
+    let opener = sender();
     let give = async {
         while let Some((due, chunk)) = leave.recv().await {
             if let Some(due) = due {
                 sleep_until(due).await;
+                // What a slow link still holds is lost to a cut, and with a sender that dies.
+                let cut = shared.conditions.borrow().grudge.cuts(link);
+                if cut || sender() != opener {
+                    shared.until_mended(link).await;
+                    return Err(io::ErrorKind::ConnectionAborted.into());
+                }
             }
             shared.delivered.fetch_add(chunk.len() as u64, Ordering::Relaxed);
             sink.write_all(&chunk).await?;

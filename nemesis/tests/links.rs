@@ -90,3 +90,14 @@ async fn a_reset_breaks_open_connections_and_no_later_ones() {
     let (mut dialer, mut server) = pair.connect().await;
     passes(&mut dialer, &mut server, 2).await;
 }
+
+#[tokio::test]
+async fn what_a_slow_link_holds_dies_with_its_sender() {
+    let pair = Pair::new().await;
+    let (mut dialer, mut server) = pair.connect().await;
+    passes(&mut server, &mut dialer, 1).await;
+    pair.proxies.delay(&Delays::from_iter([(OUT.reversed(), Duration::from_millis(1))])).unwrap();
+    pair.proxies.set_home(OUT.to, None);
+    server.write_u8(2).await.unwrap();
+    assert!(dialer.read_u8().await.is_err());
+}

@@ -161,7 +161,10 @@ impl Coordinator {
         answers: &mpsc::UnboundedSender<Answer>,
     ) -> Option<(Opaque, Ticket)> {
         let me = self.config.id;
-        for server in to.iter().filter(|&server| server != me) {
+        // Whoever is asked first tends to answer first, so a fixed order would mean one quorum.
+        let first = round.id.caller.counter as usize % self.config.instance.nodes;
+        let later = to.without(ServerSet::first(first));
+        for server in later.iter().chain(to.without(later).iter()).filter(|&server| server != me) {
             self.peers.send(server, payload, answers);
         }
         to.contains(me).then(|| self.serve_unsaved(key.to_owned(), &round.request))

@@ -30,7 +30,7 @@ pub(crate) struct Load {
     /// Clients at work at once [default: four for each node, or W + R]
     #[arg(long, value_name = "N")]
     pub(crate) concurrency: Option<usize>,
-    /// Registers [default: 8]
+    /// Registers [default: 8, and 48 for coverable on our protocols]
     #[arg(long, value_name = "N")]
     pub(crate) keys: Option<usize>,
     /// Operations a second over all clients; 0: no limit [default: 300, and 20 for file]
@@ -75,7 +75,9 @@ impl Settings {
         let roles = profile.instance.as_ref().and_then(|instance| instance.roles);
         let clients = roles.map_or(4 * profile.nodes.max(2), |roles| roles.writers + roles.readers);
         let clients = within("--concurrency", load.concurrency.unwrap_or(clients), MAX_CLIENTS)?;
-        let keys = within("--keys", load.keys.unwrap_or(8), MAX_KEYS)?;
+        // A slow cvr-write is refused on any key but a cold one, and so never left half done.
+        let roomy = workload == Workload::Coverable && profile.instance.is_some();
+        let keys = within("--keys", load.keys.unwrap_or(if roomy { 48 } else { 8 }), MAX_KEYS)?;
         let mut plan = Plan::new(workload, load.seed.unwrap_or_else(fresh_seed), keys, clients);
 
         let files = workload == Workload::File;

@@ -1,39 +1,51 @@
-//! The updates that are taking long.
+//! The updates that are taking long, or have just been given up on.
 //!
-//! A slow update may have reached some replicas and not others. That is when a register shows its
-//! bugs, if anyone is looking, so clients spend some of their turns reading such keys.
+//! Such an update may have reached some replicas and not others. That is when a register shows its
+//! bugs, if anyone is looking, so clients spend some of their turns reading its key.
 
 use std::collections::BTreeMap;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-pub(super) const SLOW: Duration = Duration::from_millis(50);
+use anyhow::Result;
+use quorate_history::{Failure, Response};
 
-/// The key of each update in flight, by when it began and whose it is.
+pub(super) const SLOW: Duration = Duration::from_millis(100);
+/// How long after it began an update is still worth watching.
+const WATCHED: Duration = Duration::from_millis(900);
+const MOST_WATCHED: usize = 8;
+
+/// The key of each update that is not settled, by when it began and whose it is.
 #[derive(Default)]
 pub(super) struct Suspense(Mutex<BTreeMap<(Instant, usize), usize>>);
 
 impl Suspense {
     /// Runs `update`, which is `client`'s on `key`.
-    pub(super) async fn watch<T>(
+    pub(super) async fn watch(
         &self,
         client: usize,
         key: usize,
-        update: impl Future<Output = T>,
-    ) -> T {
+        update: impl Future<Output = Result<Result<Response, Failure>>>,
+    ) -> Result<Result<Response, Failure>> {
         let entry = (Instant::now(), client);
         self.updates().insert(entry, key);
-        let result = update.await;
-        self.updates().remove(&entry);
-        result
+        let result = update.await?;
+        let mut updates = self.updates();
+        if !matches!(result, Err(Failure::Unknown(_))) {
+            updates.remove(&entry);
+        }
+        while let Some(old) = updates.first_entry().filter(|old| old.key().0.elapsed() > WATCHED) {
+            old.remove();
+        }
+        Ok(result)
     }
 
     /// The key of a slow update; `turn` picks among the latest few.
     pub(super) fn key(&self, turn: usize) -> Option<usize> {
         let began_before = (Instant::now().checked_sub(SLOW)?, 0);
         let updates = self.updates();
-        let slow = updates.range(..began_before).rev().take(8);
-        slow.cycle().nth(turn % 8).map(|(_, &key)| key)
+        let slow = updates.range(..began_before).rev().take(MOST_WATCHED);
+        slow.cycle().nth(turn % MOST_WATCHED).map(|(_, &key)| key)
     }
 
     fn updates(&self) -> MutexGuard<'_, BTreeMap<(Instant, usize), usize>> {

@@ -18,7 +18,7 @@ fn the_default_run_is_valid_through_faults_refusals_and_forks() {
 
     let history = scratch.json_lines("run/history.jsonl");
     let last_heal = history.iter().rposition(|event| event["process"] == "nemesis").unwrap();
-    for (node, key) in (1..=5).flat_map(|node| (0..8).map(move |key| (node, key))) {
+    for (node, key) in (1..=5).flat_map(|node| (0..48).map(move |key| (node, key))) {
         let mut reads = history[last_heal..].iter().filter(|event| event["type"] == "ok");
         assert!(
             reads
