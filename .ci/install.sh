@@ -27,6 +27,8 @@ done
 
 cd "$scratch"
 cargo install --quiet "${quick[@]}" --locked --root from-git --git "file://$checkout" quorate
+# Points the packaged lock file at the unpacked crates, and leaves the rest of it as it is.
+cargo update --quiet "${patches[@]}" --workspace --manifest-path "$binary/Cargo.toml"
 cargo install --quiet "${quick[@]}" "${patches[@]}" --locked --root from-crates --path "$binary"
 rm -r quorate-*
 
