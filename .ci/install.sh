@@ -12,7 +12,7 @@ quick=(--debug --target-dir "$checkout/target" --config profile.dev.debug=false
     --config profile.dev.opt-level=1 --config profile.dev.build-override.opt-level=0
     --config profile.dev.package.redb.debug-assertions=false)
 patches=()
-cargo package --quiet --workspace --no-verify --locked
+cargo package --quiet --workspace --no-verify --locked --allow-dirty
 for crate in target/package/quorate-*.crate; do
     tar -xzf "$crate" -C "$scratch"
     name=$(basename "${crate%-*}")
