@@ -57,7 +57,8 @@ pub(super) fn parse_size(text: &str) -> Result<u64, String> {
     let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
     let power = |prefix| ["k", "m", "g", "t"].iter().position(|&known| known == prefix);
     let scale = match unit.split_at_checked(1) {
-        None | Some(("b", "")) => Some(1.0),
+        None => unit.is_empty().then_some(1.0),
+        Some(("b", "")) => Some(1.0),
         Some((prefix, "b")) => power(prefix).map(|power| 1000f64.powi(power as i32 + 1)),
         Some((prefix, "" | "i" | "ib")) => {
             power(prefix).map(|power| 1024f64.powi(power as i32 + 1))
