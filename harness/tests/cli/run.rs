@@ -114,7 +114,7 @@ fn bad_arguments_exit_254_with_what_would_work_and_start_nothing() {
         ("--nemesis kill,flood", "partition"),
         ("--nemesis kill-leader", "here --nemesis takes kill"),
         ("--nodes 3 --nemesis ring", "at least 4 nodes"),
-        ("--faults 3", "--beyond-bounds"),
+        ("--nodes 5 --faults 3", "--beyond-bounds"),
         ("--model kv", "weak-coverable can"),
         ("--keys 0", "from 1 to"),
         ("--concurrency 0", "from 1 to"),

@@ -31,6 +31,19 @@ fn run(scratch: &Scratch, flags: &str) -> Ended {
     ended
 }
 
+/// The first of a few runs that is invalid and `shows` why. Timing decides what one run hits.
+fn caught(flags: &str, shows: impl Fn(&Scratch) -> bool) -> Ended {
+    for _ in 0..6 {
+        let scratch = Scratch::new();
+        let ended = run(&scratch, flags);
+        assert!(matches!(ended.code, 0 | 1), "{flags}: {ended:?}");
+        if ended.code == 1 && shows(&scratch) {
+            return ended;
+        }
+    }
+    panic!("{flags}: never caught");
+}
+
 /// How many processes bear the mark of `scratch`, or, as Redis erases that, work inside it.
 fn processes(scratch: &Scratch) -> usize {
     let mark = format!("STORES_TEST={}", scratch.path("").display());
