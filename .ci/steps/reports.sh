@@ -13,4 +13,5 @@ if [[ ! -x $tools/bin/check-jsonschema ]]; then
 fi
 "$tools/bin/check-jsonschema" --builtin-schema vendor.github-workflows .github/workflows/*.yml
 
-cargo run -q -- suite suites/smoke.toml
+# The binary that was built for the tests.
+target/debug/quorate suite suites/smoke.toml
