@@ -14,6 +14,6 @@ jobs:
     timeout-minutes: 40
     steps:
       - uses: actions/checkout@v4
-      - name: Allow user namespaces, which partition the stores
+      - name: Allow user namespaces, in which tests mount a full or read-only disk
         run: sudo sysctl -w kernel.apparmor_restrict_unprivileged_userns=0
       - run: rustup update stable && .ci/run

@@ -50,11 +50,10 @@ jobs:
         with:
           name: quorate
           path: bin
-      - name: Install the stores, and allow user namespaces
+      - name: Install the stores
         run: |
           chmod +x bin/quorate
           bash .ci/steps/stores.sh
-          sudo sysctl -w kernel.apparmor_restrict_unprivileged_userns=0
       - run: .github/nightly.sh shard "$SHARD"
         timeout-minutes: 45
       - uses: actions/upload-artifact@v4

@@ -1,7 +1,7 @@
 //! Register protocols, the node that serves them, and clients of other stores, for quorate.
 //!
 //! The [`registry`] has each protocol by name. A protocol is a [`machine`] without I/O, so anything
-//! that can carry its messages can run it: the [`node`] does so over HTTP, and this example by hand.
+//! that can carry its messages can run it: `quorate node` does so over HTTP, and this example by hand.
 //!
 //! ```
 //! use quorate_backends::machine::{Action, Call, Caller};
@@ -26,11 +26,18 @@
 
 mod client;
 pub mod machine;
-pub mod node;
 mod protocol;
 mod protocols;
 pub mod quorum;
 pub mod registry;
+
+// For the `quorate` package alone, which pins this crate's version.
+#[doc(hidden)]
+pub mod http;
+#[doc(hidden)]
+pub mod node;
+#[doc(hidden)]
 pub mod stores;
 
+#[doc(hidden)]
 pub use client::Client;

@@ -18,7 +18,7 @@ use tokio::sync::oneshot;
 
 use crate::quorum::ServerId;
 use crate::registry::Instance;
-pub use client::{NodeClient, NodeClients};
+pub use client::NodeClients;
 use coordinator::Coordinator;
 use disk::Disk;
 use peers::Peers;
@@ -79,13 +79,6 @@ impl Config {
 fn addressee(cluster: &str, instance: &Instance, server: ServerId) -> String {
     let cluster = cluster.escape_default();
     format!("{cluster}/{}/{server}-of-{}", instance.backend.name, instance.nodes)
-}
-
-/// An HTTP client for talking to nodes: no proxy, and no second try behind anyone's back.
-fn http() -> reqwest::ClientBuilder {
-    let builder = reqwest::Client::builder().no_proxy().retry(reqwest::retry::never());
-    // Nodes speak plain HTTP, and loading the system's certificates would slow every restart.
-    builder.redirect(reqwest::redirect::Policy::none()).tls_built_in_root_certs(false)
 }
 
 impl Node {

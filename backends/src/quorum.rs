@@ -7,12 +7,13 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+#[doc(hidden)]
 pub use forms::FORMS;
 pub(crate) use forms::parse;
-pub use system::Quorums;
+pub(crate) use system::Quorums;
 
 /// The most servers that a cluster can have.
-pub const MAX_SERVERS: usize = 64;
+pub(crate) const MAX_SERVERS: usize = 64;
 
 /// A server's position in its cluster, from 0. People see it as `n1`, `n2` and so on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -30,7 +31,7 @@ pub struct ServerSet(u64);
 
 impl ServerSet {
     /// The first `count` servers.
-    pub fn first(count: usize) -> Self {
+    pub(crate) fn first(count: usize) -> Self {
         (0..count).map(ServerId).collect()
     }
 
@@ -42,11 +43,6 @@ impl ServerSet {
     /// The servers in this set and not in `other`.
     pub fn without(self, other: ServerSet) -> Self {
         ServerSet(self.0 & !other.0)
-    }
-
-    /// Whether the two sets share a server.
-    pub fn meets(self, other: ServerSet) -> bool {
-        self.0 & other.0 != 0
     }
 
     pub(crate) fn only(server: ServerId) -> Self {

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::machine::Machine;
 use crate::protocols::{self, as_printed, broken};
-use crate::quorum::{Quorums, ServerSet};
+
 pub(crate) use bounds::{Bound, Clients, Cluster, VIRTUAL_IDS};
 
 /// Every backend.
@@ -105,7 +105,6 @@ pub struct Instance {
     pub read_rounds: Option<u32>,
     /// Wishes that give this very instance again, whatever the defaults become.
     pub wishes: Wishes,
-    quorums: Quorums,
 }
 
 /// A fixed set of clients: writers are numbered from 0, and readers after them.
@@ -134,7 +133,7 @@ impl Backend {
     }
 
     /// Whether `--quorums` applies to it.
-    pub fn takes_quorums(&self) -> bool {
+    fn takes_quorums(&self) -> bool {
         matches!(self.bound, Bound::Quorums { .. })
     }
 
@@ -150,15 +149,6 @@ impl Backend {
             update_rounds: self.update_rounds,
             read_rounds: self.read_rounds,
             wishes,
-            quorums: cluster.quorums,
         })
-    }
-}
-
-impl Instance {
-    /// Whether every operation is sure to finish if only the servers in `live` answer.
-    pub fn can_progress(&self, live: ServerSet) -> bool {
-        let down = self.quorums.servers().without(live).len();
-        self.quorums.is_met_by(live) && (self.backend.takes_quorums() || down <= self.faults)
     }
 }

@@ -7,8 +7,6 @@ mod etcd;
 mod redis;
 mod zookeeper;
 
-use std::error::Error;
-
 use quorate_history::{Failure, Value, Version};
 
 pub use self::etcd::Etcd;
@@ -20,18 +18,6 @@ pub use self::zookeeper::ZooKeeper;
 /// What is not JSON was written by no client. It comes back as a string, for the checker to find.
 pub fn stored_value(bytes: &[u8]) -> Value {
     serde_json::from_slice(bytes).unwrap_or_else(|_| Value::from(&*String::from_utf8_lossy(bytes)))
-}
-
-/// What a request that got no whole reply did: nothing, if it never had a connection.
-pub fn http_failure(error: reqwest::Error) -> Failure {
-    let error = error.without_url();
-    let causes = std::iter::successors(Some(&error as &dyn Error), |&error| error.source());
-    let cause = causes.last().map(ToString::to_string).unwrap_or_default();
-    if error.is_connect() || error.is_builder() {
-        Failure::Definite(cause)
-    } else {
-        Failure::Unknown(cause)
-    }
 }
 
 /// `version` as the single number that these stores count in.

@@ -60,7 +60,7 @@ fn refuse_newer(format: u32) -> Result<(), WitnessError> {
     }
     let ours = Witness::FORMAT;
     Err(WitnessError(format!(
-        "the witness is in format {format}, and this release reads up to format {ours}"
+        "it is in format {format}, and this quorate reads up to format {ours}; use a newer release"
     )))
 }
 

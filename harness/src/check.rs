@@ -1,23 +1,25 @@
 //! `quorate check`: judges history files.
 
 mod evidence;
-mod flags;
+
 mod memory;
 mod progress;
+mod values;
 
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use clap::ValueEnum;
-use console::style;
+
 use quorate_checker::{Checker, Judgement, Model, Progress, Verdict};
 use quorate_history::{Error, History, Reader};
 use serde::Serialize;
 
-use self::flags::{EngineName, KeysName, parse_initial, parse_size};
-use crate::cli::{command_line, parse_duration};
 use crate::exit::{self, Exit};
+use crate::flags::{command_line, parse_duration};
+use crate::terminal;
+use values::{EngineName, KeysName, parse_initial, parse_size};
 
 /// Judge histories that you already have
 ///
@@ -97,10 +99,7 @@ pub(crate) fn execute(args: Args) -> Result<Exit> {
     }
     evidence::refuse_to_overwrite(args.report.as_deref(), args.witness.as_deref())?;
     let exits = args.files.iter().map(|file| args.judge_file(file)).collect::<Result<Vec<_>>>()?;
-    let worst = [Exit::BadInput, Exit::Invalid, Exit::Unknown]
-        .into_iter()
-        .find(|exit| exits.contains(exit));
-    Ok(worst.unwrap_or(Exit::Valid))
+    Ok(Exit::worst(exits))
 }
 
 fn is_stdin(file: &Path) -> bool {
@@ -205,12 +204,7 @@ impl Args {
     }
 
     fn print(&self, name: &str, history: &History, judgement: &Judgement, time: Duration) {
-        let verdict = style(judgement.verdict).bold();
-        let verdict = match judgement.verdict {
-            Verdict::Valid => verdict.green(),
-            Verdict::Invalid => verdict.red(),
-            Verdict::Unknown => verdict.yellow(),
-        };
+        let verdict = terminal::coloured(judgement.verdict);
         let count =
             |count: usize, noun| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
         let origin = match (self.model, &self.verify) {

@@ -21,9 +21,10 @@ use quorate_nemesis::{Fault, Link, Network, NodeId, Process, Proxies};
 use tokio::io::{AsyncBufReadExt, BufReader};
 use tokio::process::ChildStdout;
 
-use crate::cli::{flags_for, fresh_seed};
+use crate::flags::{flags_for, fresh_seed};
 use crate::node::READY;
-use crate::run::system::{Profile, Subject, System, log_path, obituary};
+use crate::run::logs::{check_running, log_path, obituary};
+use crate::run::system::{Profile, Subject, System};
 
 const READY_WITHIN: Duration = Duration::from_secs(30);
 
@@ -161,7 +162,7 @@ async fn announced_address(
 #[async_trait]
 impl System for Cluster {
     fn client(&self, node: NodeId) -> Box<dyn Client> {
-        Box::new(self.clients.client(ServerId(node.0)))
+        self.clients.client(ServerId(node.0))
     }
 
     async fn kill(&self, node: NodeId) -> Result<()> {
@@ -192,16 +193,8 @@ impl System for Cluster {
     }
 
     fn check_alive(&self) -> Result<()> {
-        for (&node, process) in self.running().iter_mut() {
-            if let Some(status) = process.exited()? {
-                return Err(obituary(
-                    &self.dir,
-                    node,
-                    &format!("died when nobody killed it ({status})"),
-                ));
-            }
-        }
-        Ok(())
+        let check = |(&node, process)| check_running(process, &self.dir, node);
+        self.running().iter_mut().try_for_each(check)
     }
 }
 

@@ -1,23 +1,8 @@
-//! How a command speaks and how it ends.
+//! How a command ends.
 
 use std::fmt;
-use std::io::{ErrorKind, Write};
-use std::sync::OnceLock;
 
 use quorate_checker::Verdict;
-
-/// Prints a line of results. A closed pipe is no error: the exit code still gives the verdict.
-macro_rules! say {
-    ($($words:tt)*) => { $crate::exit::print(format_args!($($words)*)) };
-}
-
-/// Prints a line of progress or a warning, to standard error.
-macro_rules! note {
-    ($($words:tt)*) => {{
-        use std::io::Write as _;
-        let _ = writeln!(std::io::stderr(), $($words)*);
-    }};
-}
 
 /// An error that is the user's to mend, worded like `format!`. It ends the command with 254.
 macro_rules! bad_input {
@@ -35,6 +20,20 @@ pub(crate) enum Exit {
     BadInput = 254,
     /// The tool or the set-up failed. Every error not marked by [`bad_input`] ends so.
     Failed = 255,
+}
+
+impl Exit {
+    /// How a command ends that judged several things.
+    pub(crate) fn worst(exits: impl IntoIterator<Item = Exit>) -> Exit {
+        let gravity = |exit: &Exit| match exit {
+            Exit::Valid => 0,
+            Exit::Unknown => 1,
+            Exit::Invalid => 2,
+            Exit::BadInput => 3,
+            Exit::Failed => 4,
+        };
+        exits.into_iter().max_by_key(gravity).unwrap_or(Exit::Valid)
+    }
 }
 
 impl From<Verdict> for Exit {
@@ -56,19 +55,9 @@ pub(crate) fn bad_input(cause: impl fmt::Display) -> anyhow::Error {
     BadInput(format!("{cause:#}")).into()
 }
 
-static LOST_OUTPUT: OnceLock<std::io::Error> = OnceLock::new();
-
-pub(crate) fn print(line: fmt::Arguments<'_>) {
-    if let Err(error) = writeln!(std::io::stdout(), "{line}")
-        && error.kind() != ErrorKind::BrokenPipe
-    {
-        let _ = LOST_OUTPUT.set(error);
-    }
-}
-
 /// Says what went wrong, if anything did, and picks the exit code.
 pub(crate) fn conclude(result: anyhow::Result<Exit>) -> Exit {
-    match (result, LOST_OUTPUT.get()) {
+    match (result, crate::terminal::lost_output()) {
         (Ok(exit), None) => exit,
         (Ok(_), Some(error)) => {
             note!("quorate: cannot write to standard output: {error}");

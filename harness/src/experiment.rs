@@ -10,13 +10,13 @@ mod timed;
 
 use std::path::PathBuf;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use indicatif::ProgressBar;
 use quorate_backends::registry::Wishes;
 use rayon::prelude::*;
 
-use crate::cli::claim_out;
 use crate::exit::Exit;
+use crate::out;
 use table::Table;
 
 /// Put a paper's claim to the test in the simulator, and get a table and a plot
@@ -64,7 +64,7 @@ pub(crate) fn execute(Args { experiment, seed, out }: Args) -> Result<Exit> {
         Experiment::Cwfr(_) => "cwfr",
         Experiment::Speed(_) => "speed",
     };
-    let given = out.as_deref().map(|out| claim_out(Some(out), name)).transpose()?;
+    let given = out.as_deref().map(out::given).transpose()?;
     let outcome = match experiment {
         Experiment::Bounds(args) => bounds::run(&args, seed),
         Experiment::Semifast(args) => semifast::run(&args, seed),
@@ -72,11 +72,11 @@ pub(crate) fn execute(Args { experiment, seed, out }: Args) -> Result<Exit> {
         Experiment::Speed(args) => speed::run(&args, seed),
     }?;
     say!("{}\n", outcome.summary.trim_end());
-    let dir = given.map_or_else(|| claim_out(None, name), Ok)?;
+    let dir = given.map_or_else(|| out::fresh(name), Ok)?;
     for (extension, text) in [("csv", Some(outcome.data.csv())), ("svg", outcome.plot)] {
         let Some(text) = text else { continue };
         let path = dir.join(name).with_extension(extension);
-        std::fs::write(&path, text).with_context(|| format!("cannot write {}", path.display()))?;
+        out::write(&path, text)?;
         say!("wrote {}", path.display());
     }
     Ok(outcome.exit)

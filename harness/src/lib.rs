@@ -31,15 +31,21 @@
 //! To judge a history that you already have, `quorate-checker` is enough.
 
 #[macro_use]
+mod terminal;
+#[macro_use]
 mod exit;
 
 mod check;
 mod cli;
 mod cluster;
 mod experiment;
+mod flags;
+mod input;
 mod list;
 mod node;
+mod out;
 mod report;
+mod rounds;
 mod run;
 mod serve;
 mod sim;

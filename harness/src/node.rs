@@ -8,8 +8,8 @@ use quorate_backends::node::{Config, Error, Node};
 use quorate_backends::quorum::ServerId;
 use quorate_backends::registry::Backend;
 
-use crate::cli::ClusterArgs;
 use crate::exit::{self, Exit};
+use crate::flags::ClusterArgs;
 
 /// What a node prints, followed by its address, once it is ready.
 pub(crate) const READY: &str = "listening on http://";

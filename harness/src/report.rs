@@ -49,9 +49,7 @@ pub(crate) fn execute(args: Args) -> Result<Exit> {
         say!("{}, {}: {}", night.suite.escape_debug(), night.night.escape_debug(), night.tally());
     }
     say!("{}", args.out.join("index.html").display());
-    let exits: Vec<_> = latest.into_iter().map(suite::exit_for).collect();
-    let worst = [Exit::Invalid, Exit::Unknown].into_iter().find(|exit| exits.contains(exit));
-    Ok(worst.filter(|_| args.strict).unwrap_or(Exit::Valid))
+    Ok(Exit::worst(latest.into_iter().filter(|_| args.strict).map(suite::exit_for)))
 }
 
 fn blame(error: Error) -> anyhow::Error {

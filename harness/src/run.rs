@@ -4,9 +4,12 @@ mod beat;
 mod clients;
 mod faults;
 mod judge;
+mod load;
+pub(crate) mod logs;
 mod progress;
 mod recorder;
 mod settings;
+mod signals;
 mod smoke;
 mod stage;
 mod summary;
@@ -16,21 +19,22 @@ pub(crate) mod system;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use quorate_backends::registry::{BACKENDS, Backend};
 use quorate_checker::Verdict;
-use quorate_history::History;
+use quorate_history::Reader;
 use quorate_reports::{Report, Results};
-use tokio::signal::unix::{SignalKind, signal};
+
 use tokio_util::sync::CancellationToken;
 
-use crate::cli::{ClusterArgs, claim_out};
 use crate::cluster::Blueprint;
 use crate::exit::{self, Exit};
+use crate::flags::ClusterArgs;
+use crate::out;
 use crate::store::{BUILTINS, builtin, from_file};
 
+pub(crate) use load::Load;
 use recorder::Recorder;
-pub(crate) use settings::Load;
 use settings::Settings;
 use stage::Stage;
 use system::Subject;
@@ -60,12 +64,17 @@ pub(crate) struct Args {
 
 pub(crate) fn execute(args: Args) -> Result<Exit> {
     let subject = choose_subject(&args)?;
-    let results = test_until(&*subject, args.load, watch_signals()?)?;
-    Ok(match (results.judgement.verdict, results.error) {
-        // A violation that was proven stands, whatever went wrong besides.
-        (verdict @ Verdict::Invalid, _) | (verdict, None) => verdict.into(),
-        (_, Some(_)) => Exit::Failed,
-    })
+    let results = test_until(&*subject, args.load, signals::watch()?)?;
+    // The summary has said what went wrong.
+    Ok(verdict(results).map_or(Exit::Failed, Exit::from))
+}
+
+/// Why the run broke down, unless it proved a violation, which stands whatever went wrong besides.
+pub(crate) fn verdict(results: Results) -> Result<Verdict> {
+    match (results.judgement.verdict, results.error) {
+        (verdict @ Verdict::Invalid, _) | (verdict, None) => Ok(verdict),
+        (_, Some(error)) => Err(anyhow::Error::msg(error)),
+    }
 }
 
 /// Runs a whole test and prints its summary. If the run itself broke down, the results say how.
@@ -75,7 +84,7 @@ pub(crate) fn test(subject: &dyn Subject, load: Load) -> Result<Results> {
 
 fn test_until(subject: &dyn Subject, load: Load, interrupt: CancellationToken) -> Result<Results> {
     let settings = Settings::new(subject.profile(), &load)?;
-    let dir = claim_out(load.out.as_deref(), &settings.profile.name)?;
+    let dir = out::claim(load.out.as_deref(), &settings.profile.name)?;
     let recorder = Recorder::create(&dir.join(HISTORY))?;
     save_schedule(&dir, &settings)?;
     summary::announce(&settings);
@@ -86,7 +95,7 @@ fn test_until(subject: &dyn Subject, load: Load, interrupt: CancellationToken) -
     let ending = runtime.block_on(Stage::play(subject, &settings, recorder, &dir, interrupt));
     drop(runtime);
 
-    let history = History::open(dir.join(HISTORY))?;
+    let history = Reader::new().max_size(u64::MAX).open(dir.join(HISTORY))?;
     let mut results = Results::new(HISTORY, judge::judge(&history, &settings, &ending)?, &history);
     results.set_started(started);
     results.seed = Some(settings.plan.seed);
@@ -98,8 +107,13 @@ fn test_until(subject: &dyn Subject, load: Load, interrupt: CancellationToken) -
     }
     // First, so that a full disk cannot hide the verdict.
     summary::conclude(&results, &history);
-    Report::new(&results, &history).write_run(&dir)?;
-    summary::point_to(&dir, &settings);
+    match Report::new(&results, &history).write_run(&dir) {
+        Ok(()) => summary::point_to(&dir, &settings),
+        Err(error) => {
+            note!("quorate: {error}");
+            results.error.get_or_insert(error.to_string());
+        }
+    }
     Ok(results)
 }
 
@@ -108,7 +122,7 @@ fn choose_subject(args: &Args) -> Result<Box<dyn Subject>> {
     if let Some(file) = &args.store {
         return from_file(file, &wishes);
     }
-    if let Some(store) = builtin(&args.backend.to_lowercase(), &wishes) {
+    if let Some(store) = builtin(&args.backend, &wishes) {
         return store;
     }
     let backend = Backend::named(&args.backend).map_err(|_| {
@@ -120,35 +134,11 @@ fn choose_subject(args: &Args) -> Result<Box<dyn Subject>> {
 }
 
 fn save_schedule(dir: &Path, settings: &Settings) -> Result<()> {
-    let path = dir.join("faults.json");
-    let steps = settings.schedule().steps;
-    let schedule = serde_json::json!({"format": 1, "seed": settings.plan.seed, "steps": steps});
-    std::fs::write(&path, format!("{schedule}\n"))
-        .with_context(|| format!("cannot write {}", path.display()))
-}
-
-/// The first Ctrl-C or SIGTERM ends the load early; the second ends the process.
-fn watch_signals() -> Result<CancellationToken> {
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build()?;
-    let (mut ctrl_c, mut terminate) = {
-        let _context = runtime.enter();
-        (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?)
-    };
-    let interrupt = CancellationToken::new();
-    let trigger = interrupt.clone();
-    std::thread::spawn(move || {
-        let mut next = || {
-            runtime.block_on(async {
-                tokio::select! { _ = ctrl_c.recv() => {}, _ = terminate.recv() => {} }
-            });
-        };
-        next();
-        trigger.cancel();
-        note!("interrupted: checking what there is (again to quit at once)");
-        next();
-        std::process::exit(Exit::Failed as i32);
-    });
-    Ok(interrupt)
+    let (seed, steps) = (settings.plan.seed, serde_json::to_string(&settings.schedule.steps)?);
+    out::write(
+        &dir.join("faults.json"),
+        format!("{{\"format\":1,\"seed\":{seed},\"steps\":{steps}}}\n"),
+    )
 }
 
 /// The links of S nodes take some 5·S² descriptors, and the usual soft limit is 1024.

@@ -2,6 +2,7 @@
 
 mod adapter;
 mod builtin;
+mod contact;
 mod embedded;
 mod file;
 mod local;

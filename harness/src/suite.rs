@@ -12,8 +12,8 @@ use std::time::SystemTime;
 use anyhow::{Context, Result};
 use quorate_reports::SuiteResults;
 
-use crate::cli;
 use crate::exit::{self, Exit};
+use crate::out;
 use file::Suite;
 use matrix::Job;
 
@@ -175,7 +175,7 @@ fn plan(
 /// The directory is ours until the lock is dropped.
 fn claim(out: Option<&Path>, results: &mut SuiteResults) -> Result<(PathBuf, File)> {
     let resumed = out.filter(|out| out.join(RESULTS).exists());
-    let out = resumed.map_or_else(|| cli::claim_out(out, &results.suite), |out| Ok(out.into()))?;
+    let out = resumed.map_or_else(|| out::claim(out, &results.suite), |out| Ok(out.into()))?;
     let lock = File::open(&out).with_context(|| format!("cannot open {}", out.display()))?;
     if let Err(TryLockError::WouldBlock) = lock.try_lock() {
         return Err(bad_input!("another suite is running in {}", out.display()));

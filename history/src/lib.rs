@@ -36,8 +36,10 @@
 //! ```
 
 mod builder;
+mod call;
 mod error;
 mod event;
+mod fields;
 mod formats;
 mod history;
 mod json;
@@ -53,9 +55,10 @@ mod tuples;
 mod value;
 mod version;
 
+pub use call::{Call, ValueRef};
 pub use error::Error;
 pub use event::{Event, Kind, Process};
-pub use history::{Call, History, ValueRef};
+pub use history::History;
 pub use operation::{Failure, Operation, Response};
 pub use raw::Outcome;
 pub use reader::Reader;

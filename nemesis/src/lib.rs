@@ -20,7 +20,7 @@ compile_error!("quorate kills and pauses process groups, which needs Linux, macO
 
 mod fault;
 mod grudge;
-pub mod isolation;
+mod isolation;
 mod network;
 mod process;
 mod proxy;
@@ -28,6 +28,9 @@ mod schedule;
 
 pub use fault::{Fault, UnknownFault};
 pub use grudge::Grudge;
+// For the `quorate` package alone, which pins this crate's version.
+#[doc(hidden)]
+pub use isolation::Switchboard;
 pub use network::{Delays, Link, Network, NodeId};
 pub use process::Process;
 pub use proxy::Proxies;

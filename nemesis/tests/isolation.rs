@@ -6,8 +6,7 @@ use std::net::SocketAddr;
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
-use quorate_nemesis::isolation::Switchboard;
-use quorate_nemesis::{Grudge, Link, Network, NodeId, Process};
+use quorate_nemesis::{Grudge, Link, Network, NodeId, Process, Switchboard};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 

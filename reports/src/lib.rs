@@ -1,8 +1,7 @@
 //! Pages and files that explain a test run.
 //!
 //! One run is its [`Results`], which are stored as `results.json`, and a [`Report`], which is one
-//! HTML file. [`counterexample`] draws a violation for a terminal. Many runs with the verdicts
-//! that they should give are [`SuiteResults`], and many nights of those are a [`Site`].
+//! HTML file. [`counterexample`] draws a violation for a terminal.
 //!
 //! ```
 //! use quorate_checker::{Judgement, Violation};
@@ -45,11 +44,19 @@ mod words;
 
 pub use error::Error;
 pub use impact::Impact;
-pub use listing::listing;
+
 pub use page::Report;
 pub use results::Results;
-pub use site::Site;
+
 pub use statistics::{Counts, Latency, Statistics};
-pub use suite::{Case, CaseResult, Status, SuiteResults};
+
 pub use terminal::counterexample;
-pub use trace::Trace;
+
+// For the `quorate` package alone, which pins this crate's version.
+#[doc(hidden)]
+pub use {
+    listing::listing,
+    site::Site,
+    suite::{Case, CaseResult, Status, SuiteResults},
+    trace::Trace,
+};

@@ -43,6 +43,7 @@ impl<'a> Report<'a> {
     }
 
     /// The same report with a message diagram.
+    #[doc(hidden)]
     pub fn with_trace(self, trace: &'a Trace) -> Self {
         Report { trace: Some(trace), ..self }
     }

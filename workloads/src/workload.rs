@@ -26,8 +26,13 @@ pub enum Workload {
 }
 
 /// A name that is no workload's.
-#[derive(Debug)]
+#[derive(Debug, thiserror::Error)]
+#[error("there is no workload {0:?}; choose one of {names}", names = names())]
 pub struct UnknownWorkload(String);
+
+fn names() -> String {
+    Workload::ALL.iter().map(|workload| workload.name()).collect::<Vec<_>>().join(", ")
+}
 
 impl Workload {
     /// Every workload.
@@ -95,7 +100,8 @@ impl FromStr for Workload {
     type Err = UnknownWorkload;
 
     fn from_str(name: &str) -> Result<Self, Self::Err> {
-        let found = Workload::ALL.iter().find(|known| known.name().eq_ignore_ascii_case(name));
+        let found =
+            Workload::ALL.iter().find(|known| known.name().eq_ignore_ascii_case(name.trim()));
         found.copied().ok_or_else(|| UnknownWorkload(name.to_owned()))
     }
 }
@@ -105,12 +111,3 @@ impl fmt::Display for Workload {
         f.pad(self.name())
     }
 }
-
-impl fmt::Display for UnknownWorkload {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let names: Vec<_> = Workload::ALL.iter().map(|workload| workload.name()).collect();
-        write!(f, "there is no workload {:?}; choose one of {}", self.0, names.join(", "))
-    }
-}
-
-impl std::error::Error for UnknownWorkload {}

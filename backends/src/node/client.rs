@@ -9,9 +9,9 @@ use reqwest::Url;
 use serde::Deserialize;
 
 use super::{ADDRESSEE, Error, addressee};
-use crate::Client;
 use crate::quorum::ServerId;
 use crate::registry::Instance;
+use crate::{Client, http};
 
 /// Makes clients of one cluster, whose nodes may come back from a restart on another port.
 pub struct NodeClients {
@@ -20,7 +20,7 @@ pub struct NodeClients {
 
 /// A client of one node.
 #[derive(Clone)]
-pub struct NodeClient {
+struct NodeClient {
     http: reqwest::Client,
     addressee: String,
     home: Arc<RwLock<Option<Url>>>,
@@ -29,7 +29,7 @@ pub struct NodeClient {
 impl NodeClients {
     /// For the nodes of `cluster`, all of which are down until [`NodeClients::set_home`].
     pub fn new(cluster: &str, instance: &Instance) -> Result<Self, Error> {
-        let http = super::http().build();
+        let http = http::plain().build();
         let http = http.map_err(|error| Error::Failed(format!("no HTTP client: {error}")))?;
         let client = |index| NodeClient {
             http: http.clone(),
@@ -46,8 +46,8 @@ impl NodeClients {
     }
 
     /// A client of `node`.
-    pub fn client(&self, node: ServerId) -> NodeClient {
-        self.nodes[node.0].clone()
+    pub fn client(&self, node: ServerId) -> Box<dyn Client> {
+        Box::new(self.nodes[node.0].clone())
     }
 }
 
@@ -65,24 +65,16 @@ impl Client for NodeClient {
             path.push(key);
         }
         let request = self.http.post(url).header(ADDRESSEE, &self.addressee).json(operation);
-        let response = request.send().await.map_err(unanswered)?;
+        let response = request.send().await.map_err(http::failure)?;
         let status = response.status();
         if status.is_success() {
-            return response.json().await.map_err(unanswered);
+            return response.json().await.map_err(http::failure);
         }
-        let Refusal { error } = response.json().await.map_err(unanswered)?;
+        let Refusal { error } = response.json().await.map_err(http::failure)?;
         Err(if status.is_client_error() {
             Failure::Definite(error)
         } else {
             Failure::Unknown(error)
         })
-    }
-}
-
-fn unanswered(error: reqwest::Error) -> Failure {
-    if error.is_connect() {
-        Failure::Definite("connection refused".to_owned())
-    } else {
-        Failure::Unknown("connection lost".to_owned())
     }
 }

@@ -96,16 +96,17 @@ fn recover(path: &Path, config: &Config) -> Result<(Database, Recovered), Cause>
     let mut meta = transaction.open_table(META)?;
     let mut label: Label =
         serde_json::from_str(meta.get("label")?.ok_or("it has no label")?.value())?;
-    let refuse = |why| Err(Error::Misconfigured(format!("{} {why}", path.display())).into());
+    let refuse = |why| Err(Error::Misconfigured(format!("{}: {why}", path.display())).into());
     if label.format > FORMAT {
         let found = label.format;
         return refuse(format!(
-            "has node data format {found}, and this quorate reads up to {FORMAT}; upgrade quorate"
+            "it is in format {found}, and this quorate reads up to format {FORMAT}; \
+             use a newer release"
         ));
     }
     if label.owner != owner {
         return refuse(format!(
-            "belongs to {}, not to {owner}; give --data another directory",
+            "it belongs to {}, not to {owner}; give --data another directory",
             label.owner
         ));
     }

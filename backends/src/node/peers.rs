@@ -51,7 +51,7 @@ struct Peer {
 
 impl Peers {
     pub(super) fn connect(config: &Config) -> Result<Peers, Error> {
-        let http = super::http().connect_timeout(PATIENCE).read_timeout(PATIENCE).build();
+        let http = crate::http::plain().connect_timeout(PATIENCE).read_timeout(PATIENCE).build();
         let http = http.map_err(|error| Error::Failed(format!("no HTTP client: {error}")))?;
         let mut queues = Vec::new();
         for (index, address) in config.peers.iter().enumerate() {

@@ -7,7 +7,7 @@ const SEARCH_LIMIT: usize = 200_000;
 
 /// Which sets of servers are enough to go on.
 #[derive(Clone, Debug)]
-pub struct Quorums {
+pub(crate) struct Quorums {
     servers: usize,
     rule: Rule,
 }
@@ -51,12 +51,12 @@ impl Quorums {
     }
 
     /// Every server.
-    pub fn servers(&self) -> ServerSet {
+    pub(crate) fn servers(&self) -> ServerSet {
         ServerSet::first(self.servers)
     }
 
     /// Whether `set` holds a quorum.
-    pub fn is_met_by(&self, set: ServerSet) -> bool {
+    pub(crate) fn is_met_by(&self, set: ServerSet) -> bool {
         let holds_any = |sets: &[ServerSet]| sets.iter().any(|one| one.without(set).is_empty());
         match &self.rule {
             Rule::Size(size) => set.len() >= *size,
@@ -144,6 +144,15 @@ mod tests {
                 Quorums::listed(servers, sets.collect())
             }
         }
+    }
+
+    #[test]
+    fn a_quorum_of_a_grid_needs_a_column_as_well_as_a_row() {
+        let met = |servers: &[usize]| {
+            Quorums::grid(3, 3).is_met_by(servers.iter().copied().map(ServerId).collect())
+        };
+        assert!(met(&[0, 1, 2, 3, 6]));
+        assert!(!met(&[0, 1, 2, 3, 4, 5]));
     }
 
     #[test]

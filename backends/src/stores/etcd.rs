@@ -10,8 +10,8 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use quorate_history::{Failure, Operation, Response, Value, Version};
 use serde_json::{Value as Json, json};
 
-use super::{counter, http_failure, mismatch, stored_value, unsupported};
-use crate::Client;
+use super::{counter, mismatch, stored_value, unsupported};
+use crate::{Client, http};
 
 /// A client of one etcd member. A register's version is its key's `mod_revision`.
 #[derive(Clone, Debug)]
@@ -24,8 +24,8 @@ pub struct Etcd {
 impl Etcd {
     /// A client of the member that serves at `member`. Serializable reads ask no other member.
     pub fn new(member: SocketAddr, serializable: bool) -> Result<Self, Failure> {
-        let http = reqwest::Client::builder().no_proxy().tls_built_in_root_certs(false).build();
-        Ok(Etcd { http: http.map_err(http_failure)?, member, serializable })
+        let http = http::plain().build();
+        Ok(Etcd { http: http.map_err(http::failure)?, member, serializable })
     }
 
     /// Whether the member believes that it leads.
@@ -46,9 +46,9 @@ impl Etcd {
 
     async fn call(&self, method: &str, request: Json) -> Result<Json, Failure> {
         let sent = self.http.post(format!("http://{}/v3/{method}", self.member)).json(&request);
-        let reply = sent.send().await.map_err(http_failure)?;
+        let reply = sent.send().await.map_err(http::failure)?;
         let status = reply.status();
-        let body = reply.bytes().await.map_err(http_failure)?;
+        let body = reply.bytes().await.map_err(http::failure)?;
         match serde_json::from_slice::<Json>(&body) {
             Ok(body) if status.is_success() && body["header"].is_object() => Ok(body),
             Ok(body) if body["message"].is_string() => Err(failure(&body)),

@@ -1,6 +1,6 @@
 //! Defaults, bounds and quorum systems.
 
-use quorate_backends::quorum::{FORMS, ServerId, ServerSet};
+use quorate_backends::quorum::FORMS;
 use quorate_backends::registry::{BACKENDS, Roles};
 use serde_json::{Value as Json, json};
 
@@ -89,10 +89,6 @@ fn each_form_of_quorum_system_sets_the_cluster_and_what_it_survives() {
             assert_eq!(shape(backend, json!({"quorums": quorums})), expected, "{quorums}");
         }
     }
-    let grid = instantiate("cwfr", json!({"quorums": "grid:3x3"})).unwrap();
-    let live = |servers: &[usize]| servers.iter().map(|&it| ServerId(it)).collect::<ServerSet>();
-    assert!(grid.can_progress(live(&[0, 1, 2, 3, 6])));
-    assert!(!grid.can_progress(live(&[0, 1, 2, 3, 4, 5])));
 }
 
 #[test]

@@ -6,7 +6,12 @@ use std::path::Path;
 
 use anyhow::{Context, Result};
 use quorate_checker::{Judgement, Verdict, Witness};
-use quorate_history::{History, Outcome, decode_text};
+use quorate_history::{History, Outcome};
+
+use crate::input;
+
+/// Room for a hundred million operations.
+const MAX_WITNESS_MEBIBYTES: u64 = 1024;
 
 /// A report may replace an earlier report, and a witness an earlier witness, but nothing else.
 pub(super) fn refuse_to_overwrite(report: Option<&Path>, witness: Option<&Path>) -> Result<()> {
@@ -56,7 +61,7 @@ pub(super) fn write_witness(path: &Path, judgement: &Judgement, history: &Histor
 }
 
 pub(super) fn read_witness(path: &Path) -> Result<Witness> {
-    let read = || -> Result<Witness> { Ok(decode_text(&fs::read(path)?)?.parse()?) };
+    let read = || -> Result<Witness> { Ok(input::read(path, MAX_WITNESS_MEBIBYTES)?.parse()?) };
     read().map_err(|error| bad_input!("{}: {error}", path.display()))
 }
 

@@ -1,11 +1,11 @@
 //! Shows how a long check is going: a live bar on a terminal, plain lines otherwise.
 
-use std::io::IsTerminal;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use quorate_checker::Progress;
+
+use crate::terminal;
 
 /// Runs `check`, and shows `progress` if it takes long enough to wonder.
 pub(super) fn showing<T>(name: &str, progress: &Progress, check: impl FnOnce() -> T) -> T {
@@ -17,7 +17,7 @@ pub(super) fn showing<T>(name: &str, progress: &Progress, check: impl FnOnce() -
 }
 
 fn watch(name: &str, progress: &Progress, finished: &Receiver<()>) {
-    let (began, is_live) = (Instant::now(), std::io::stderr().is_terminal());
+    let (began, is_live) = (Instant::now(), terminal::is_live());
     let mut wait = Duration::from_secs(if is_live { 1 } else { 5 });
     let mut bar = None;
     while finished.recv_timeout(wait) == Err(RecvTimeoutError::Timeout) {
@@ -29,12 +29,7 @@ fn watch(name: &str, progress: &Progress, finished: &Receiver<()>) {
         };
         let line = format!("checking {name}: {seconds}s{placed}");
         if is_live {
-            let bar = bar.get_or_insert_with(|| {
-                let style = ProgressStyle::with_template("{bar:30} {wide_msg}");
-                ProgressBar::new(total.max(1) as u64)
-                    .with_style(style.expect("the template is well formed"))
-                    .with_finish(ProgressFinish::AndClear)
-            });
+            let bar = bar.get_or_insert_with(|| terminal::bar(total.max(1) as u64));
             bar.set_position(done as u64);
             bar.set_message(line);
             wait = Duration::from_millis(200);

@@ -11,8 +11,8 @@ use quorate_backends::registry::{BACKENDS, Backend, Wishes};
 
 use super::Outcome;
 use super::table::Table;
-use crate::cli::parse_duration;
 use crate::exit::Exit;
+use crate::flags::parse_duration;
 use crate::sim::exhaustive::{Scope, Walk};
 use crate::sim::search::Search;
 use crate::sim::setup::{Setup, cast};

@@ -8,7 +8,7 @@ use quorate_backends::quorum::ServerId;
 use quorate_checker::Verdict;
 use quorate_workloads::{Generator, Role};
 
-use crate::cli::parse_duration;
+use crate::flags::parse_duration;
 use crate::sim::agenda::Agenda;
 use crate::sim::dice::Dice;
 use crate::sim::judge::safety;

@@ -17,6 +17,7 @@ use tokio_util::sync::CancellationToken;
 use super::beat::Beat;
 use super::stage::Stage;
 use super::suspense::SLOW;
+use crate::rounds;
 
 /// Keeps a client of a dead node from filling the history with failures.
 const PAUSE_AFTER_FAILURE: Duration = Duration::from_millis(20);
@@ -190,18 +191,10 @@ impl Actor {
         if operation.is_update() && response.changed != Some(false) {
             tally.changes.fetch_add(1, Ordering::Relaxed);
         }
-        let Some(instance) = &settings.profile.instance else { return };
-        let promise =
-            if operation.is_update() { instance.update_rounds } else { instance.read_rounds };
-        if let (Some(promised), Some(took)) = (promise, response.rounds)
-            && took > promised
+        if let Some(instance) = &settings.profile.instance
+            && let Some(violation) = rounds::overlong(instance, operation, response, || line)
         {
-            let explanation = format!(
-                "The {} on line {line} took {took} round trips, and {} promises at most {promised}.",
-                operation.name(),
-                instance.backend.name
-            );
-            let _ = tally.overlong.set(Violation::new("rounds", vec![line], explanation));
+            let _ = tally.overlong.set(violation);
         }
     }
 }

@@ -4,7 +4,7 @@ use std::mem::take;
 
 use anyhow::{Context, Result, bail};
 use quorate_history::Event;
-use quorate_nemesis::{Action, Delays, Grudge, Network, NodeId, Schedule, Target};
+use quorate_nemesis::{Action, Delays, Grudge, Network, NodeId, Target};
 use serde_json::{Value as Json, json};
 use tokio::time::{Instant, sleep_until};
 use tokio_util::sync::CancellationToken;
@@ -20,17 +20,13 @@ struct Nemesis<'a> {
     slow: bool,
 }
 
-/// Follows `schedule` until `stop`, then heals everything.
-pub(super) async fn inflict(
-    stage: &Stage,
-    schedule: &Schedule,
-    stop: &CancellationToken,
-) -> Result<()> {
+/// Follows the schedule until `stop`, then heals everything.
+pub(super) async fn inflict(stage: &Stage, stop: &CancellationToken) -> Result<()> {
     let mut nemesis =
         Nemesis { stage, down: Vec::new(), paused: Vec::new(), cut: false, slow: false };
     let began = Instant::now();
     let followed = async {
-        for step in &schedule.steps {
+        for step in &stage.settings.schedule.steps {
             if stop.run_until_cancelled(sleep_until(began + step.at)).await.is_none() {
                 break;
             }

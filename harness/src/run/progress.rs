@@ -1,12 +1,12 @@
 //! Shows how a run is going: a live bar on a terminal, plain lines otherwise.
 
-use std::io::IsTerminal;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use indicatif::ProgressBar;
 
 use super::clients::Tally;
+use crate::terminal;
 
 /// How many plain lines a run prints, at most.
 const LINES: u32 = 10;
@@ -20,12 +20,7 @@ pub(super) struct Progress {
 
 impl Progress {
     pub(super) fn new(length: Duration) -> Self {
-        let bar = std::io::stderr().is_terminal().then(|| {
-            let style = ProgressStyle::with_template("{bar:30} {wide_msg}");
-            ProgressBar::new(length.as_millis() as u64)
-                .with_style(style.expect("the template is well formed"))
-                .with_finish(ProgressFinish::AndClear)
-        });
+        let bar = terminal::is_live().then(|| terminal::bar(length.as_millis() as u64));
         Progress { bar, began: Instant::now(), length, next_line: line_interval(length) }
     }
 

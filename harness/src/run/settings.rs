@@ -1,6 +1,6 @@
-//! The flags of a run, and what they come to for one subject.
+//! What the flags of a run come to for one subject.
 
-use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::Result;
@@ -10,58 +10,24 @@ use quorate_nemesis::{Fault, NodeId, Schedule, Terms};
 use quorate_workloads::{Plan, Role, Workload};
 use serde_json::{Map, Value as Json, json};
 
+use super::load::Load;
 use super::system::Profile;
-use crate::cli::{command_line, fresh_seed, parse_duration};
 use crate::exit;
+use crate::flags::{command_line, fresh_seed};
 
 const MAX_CLIENTS: usize = 10_000;
 const MAX_KEYS: usize = 100_000;
 const MAX_FILE_BYTES: usize = 16 << 20;
-
-/// What to put a subject through.
-#[derive(clap::Args, Clone, Debug, Default)]
-pub(crate) struct Load {
-    /// The mix of operations; see `quorate list` [default: what suits the backend]
-    #[arg(long, value_name = "NAME")]
-    pub(crate) workload: Option<String>,
-    /// The faults, or none, or all [default: kill,partition,delay for our protocols]
-    #[arg(long, value_name = "A,B")]
-    pub(crate) nemesis: Option<String>,
-    /// Clients at work at once [default: four for each node, or W + R]
-    #[arg(long, value_name = "N")]
-    pub(crate) concurrency: Option<usize>,
-    /// Registers [default: 8, and 48 for coverable on our protocols]
-    #[arg(long, value_name = "N")]
-    pub(crate) keys: Option<usize>,
-    /// Operations a second over all clients; 0: no limit [default: 300, and 20 for file]
-    #[arg(long, value_name = "N")]
-    pub(crate) rate: Option<f64>,
-    /// How long the load lasts, such as 10s or 2m [default: 10s for our protocols]
-    #[arg(long, value_name = "DURATION", value_parser = parse_duration)]
-    pub(crate) time_limit: Option<Duration>,
-    /// How long a client waits for an answer [default: 500ms for our protocols, 5s for file]
-    #[arg(long, value_name = "DURATION", value_parser = parse_duration)]
-    pub(crate) timeout: Option<Duration>,
-    /// Bytes in each value of the file workload [default: 1048576]
-    #[arg(long, value_name = "BYTES")]
-    pub(crate) file_size: Option<usize>,
-    /// Decides the operations and the faults [default: a fresh one]
-    #[arg(long, value_name = "N")]
-    pub(crate) seed: Option<u64>,
-    /// The model to check [default: what the backend promises]
-    #[arg(long, value_name = "NAME")]
-    pub(crate) model: Option<String>,
-    /// A new or empty directory for the history, the report and the logs [default: under runs/]
-    #[arg(long, value_name = "DIR")]
-    pub(crate) out: Option<PathBuf>,
-}
+/// The fault schedule is made whole before the run, and the history is checked whole after it.
+const MAX_TIME_LIMIT: Duration = Duration::from_secs(7 * 24 * 3600);
 
 /// Everything about a run that is known before it starts.
 #[derive(Clone)]
 pub(super) struct Settings {
     pub(super) profile: Profile,
     pub(super) plan: Plan,
-    pub(super) faults: Vec<Fault>,
+    faults: Vec<Fault>,
+    pub(super) schedule: Arc<Schedule>,
     pub(super) rate: f64,
     pub(super) time_limit: Duration,
     pub(super) timeout: Duration,
@@ -72,12 +38,10 @@ pub(super) struct Settings {
 impl Settings {
     pub(super) fn new(profile: &Profile, load: &Load) -> Result<Settings> {
         let workload = choose_workload(profile, load.workload.as_deref())?;
-        let roles = profile.instance.as_ref().and_then(|instance| instance.roles);
+        let roles = profile.roles();
         let clients = roles.map_or(4 * profile.nodes.max(2), |roles| roles.writers + roles.readers);
         let clients = within("--concurrency", load.concurrency.unwrap_or(clients), MAX_CLIENTS)?;
-        // A slow cvr-write is refused on any key but a cold one, and so never left half done.
-        let roomy = workload == Workload::Coverable && profile.instance.is_some();
-        let keys = within("--keys", load.keys.unwrap_or(if roomy { 48 } else { 8 }), MAX_KEYS)?;
+        let keys = within("--keys", load.keys.unwrap_or(profile.default_keys(workload)), MAX_KEYS)?;
         let mut plan = Plan::new(workload, load.seed.unwrap_or_else(fresh_seed), keys, clients);
 
         let files = workload == Workload::File;
@@ -97,9 +61,17 @@ impl Settings {
         if timeout.is_zero() || time_limit.is_zero() {
             return Err(bad_input!("--time-limit and --timeout must be more than 0, such as 10s"));
         }
+        if time_limit > MAX_TIME_LIMIT {
+            return Err(bad_input!("--time-limit must be at most 7 days"));
+        }
+        let faults = choose_faults(profile, load.nemesis.as_deref())?;
+        let model = choose_model(plan, workload.model(&profile.model), load.model.as_deref())?;
+        let mut terms = Terms::new(profile.nodes, profile.tolerated, &faults, time_limit);
+        terms.pace = profile.pace;
         Ok(Settings {
-            faults: choose_faults(profile, load.nemesis.as_deref())?,
-            model: choose_model(plan, workload.model(&profile.model), load.model.as_deref())?,
+            schedule: Arc::new(Schedule::new(plan.seed, &terms)),
+            faults,
+            model,
             profile: profile.clone(),
             plan,
             rate,
@@ -109,17 +81,10 @@ impl Settings {
         })
     }
 
-    pub(super) fn schedule(&self) -> Schedule {
-        let Profile { nodes, tolerated, pace, .. } = self.profile;
-        let mut terms = Terms::new(nodes, tolerated, &self.faults, self.time_limit);
-        terms.pace = pace;
-        Schedule::new(self.plan.seed, &terms)
-    }
-
     /// Which node client number `client` talks to, and what it may do there.
     pub(super) fn seat(&self, client: usize) -> (NodeId, Role) {
         let node = |identity: usize| NodeId(identity % self.profile.nodes);
-        match self.profile.instance.as_ref().and_then(|instance| instance.roles) {
+        match self.profile.roles() {
             None => (node(client), Role::Both),
             Some(roles) if client < roles.writers => (node(client), Role::Writer),
             // Clients beyond W + R share the readers, so that one writer's writes never overlap.
@@ -132,7 +97,7 @@ impl Settings {
 
     /// The nodes that can be asked to read.
     pub(super) fn reading_nodes(&self) -> Vec<NodeId> {
-        let roles = self.profile.instance.as_ref().and_then(|instance| instance.roles);
+        let roles = self.profile.roles();
         let nodes = self.profile.nodes;
         let readers = roles.map_or(0..nodes, |roles| roles.writers..roles.writers + roles.readers);
         readers.take(nodes).map(|client| self.seat(client).0).collect()

@@ -87,12 +87,12 @@ impl Stage {
         ending: &mut Ending,
     ) -> Result<()> {
         let stop = interrupt.child_token();
-        let schedule = self.settings.schedule();
+
         // Whichever ends first, by error or by the clock, stops the others.
         let (watched, loaded, inflicted) = tokio::join!(
             then_cancel(self.watch(&stop), &stop),
             then_cancel(clients::load(self, &stop), &stop),
-            then_cancel(faults::inflict(self, &schedule, &stop), &stop),
+            then_cancel(faults::inflict(self, &stop), &stop),
         );
         ending.ok = self.tally.ok.load(Ordering::Relaxed);
         ending.changes = self.tally.changes.load(Ordering::Relaxed);

@@ -2,12 +2,11 @@
 
 use std::path::Path;
 
-use console::style;
-use quorate_checker::Verdict;
 use quorate_history::History;
 use quorate_reports::{Results, counterexample};
 
 use super::settings::Settings;
+use crate::terminal;
 
 pub(super) fn announce(settings: &Settings) {
     let Settings { profile, plan, .. } = settings;
@@ -27,12 +26,7 @@ pub(super) fn conclude(results: &Results, history: &History) {
     if let Some(error) = &results.error {
         note!("quorate: {error}");
     }
-    let verdict = style(judgement.verdict).bold();
-    let verdict = match judgement.verdict {
-        Verdict::Valid => verdict.green(),
-        Verdict::Invalid => verdict.red(),
-        Verdict::Unknown => verdict.yellow(),
-    };
+    let verdict = terminal::coloured(judgement.verdict);
     let reason = judgement.reason.as_ref().map(|reason| format!(": {reason}")).unwrap_or_default();
     say!("\n{verdict} as {}{reason}", judgement.model);
     if let Some((first, others)) = judgement.violations.split_first() {

@@ -13,7 +13,7 @@ use quorate_history::{Failure, Response};
 pub(super) const SLOW: Duration = Duration::from_millis(100);
 /// How long after it began an update is still worth watching.
 const WATCHED: Duration = Duration::from_millis(900);
-const MOST_WATCHED: usize = 8;
+const MAX_WATCHED: usize = 8;
 
 /// The key of each update that is not settled, by when it began and whose it is.
 #[derive(Default)]
@@ -44,8 +44,8 @@ impl Suspense {
     pub(super) fn key(&self, turn: usize) -> Option<usize> {
         let began_before = (Instant::now().checked_sub(SLOW)?, 0);
         let updates = self.updates();
-        let slow = updates.range(..began_before).rev().take(MOST_WATCHED);
-        slow.cycle().nth(turn % MOST_WATCHED).map(|(_, &key)| key)
+        let slow = updates.range(..began_before).rev().take(MAX_WATCHED);
+        slow.cycle().nth(turn % MAX_WATCHED).map(|(_, &key)| key)
     }
 
     fn updates(&self) -> MutexGuard<'_, BTreeMap<(Instant, usize), usize>> {

@@ -1,12 +1,12 @@
 //! What a run needs from the thing that it tests.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::time::Duration;
 
-use anyhow::{Result, anyhow};
+use anyhow::Result;
 use async_trait::async_trait;
 use quorate_backends::Client;
-use quorate_backends::registry::Instance;
+use quorate_backends::registry::{Instance, Roles};
 use quorate_nemesis::{Fault, Network, NodeId};
 use quorate_workloads::Workload;
 
@@ -17,7 +17,7 @@ pub(crate) trait Subject: Send + Sync {
 
     /// Starts every node and waits until all are ready.
     ///
-    /// Logs go to [`log_path`], and node data under `data`, which the run removes afterwards.
+    /// Logs go to [`log_path`](super::logs::log_path), and node data under `data`, which the run removes afterwards.
     /// Dropping the result, or this future, must end everything that it started.
     async fn start(&self, dir: &Path, data: &Path) -> Result<Box<dyn System>>;
 }
@@ -48,6 +48,19 @@ pub(crate) struct Profile {
     pub(crate) instance: Option<Instance>,
 }
 
+impl Profile {
+    /// The fixed clients of a protocol that has them.
+    pub(crate) fn roles(&self) -> Option<Roles> {
+        self.instance.as_ref()?.roles
+    }
+
+    pub(crate) fn default_keys(&self, workload: Workload) -> usize {
+        // Our protocols refuse a slow cvr-write on any key but a cold one, and then never leave it
+        // half done.
+        if workload == Workload::Coverable && self.instance.is_some() { 48 } else { 8 }
+    }
+}
+
 /// A running cluster. The run asks only for faults that the [`Profile`] lists, one at a time.
 #[async_trait]
 pub(crate) trait System: Send + Sync {
@@ -74,21 +87,6 @@ pub(crate) trait System: Send + Sync {
         None
     }
 
-    /// Fails if a node has died that nobody killed; see [`obituary`]. Called every few moments.
+    /// Fails if a node has died that nobody killed; see [`logs`](super::logs). Called every few moments.
     fn check_alive(&self) -> Result<()>;
-}
-
-pub(crate) fn log_path(dir: &Path, node: NodeId) -> PathBuf {
-    dir.join(format!("{node}.log"))
-}
-
-/// An error saying what became of `node`, with the end of its log.
-pub(crate) fn obituary(dir: &Path, node: NodeId, fate: &str) -> anyhow::Error {
-    const LINES: usize = 15;
-    let path = log_path(dir, node);
-    let log = std::fs::read(&path).unwrap_or_default();
-    let log = String::from_utf8_lossy(&log);
-    let lines: Vec<_> = log.lines().collect();
-    let tail = lines[lines.len().saturating_sub(LINES)..].join("\n  ");
-    anyhow!("{node} {fate}; the end of {}:\n  {tail}", path.display())
 }

@@ -3,8 +3,8 @@
 use std::path::Path;
 use std::time::SystemTime;
 
-use anyhow::{Context, Result};
-use quorate_checker::{Judgement, Verdict};
+use anyhow::Result;
+use quorate_checker::Judgement;
 use quorate_history::History;
 use quorate_reports::{Report, Results, counterexample};
 use serde_json::{Map, Value as Json, json};
@@ -12,7 +12,8 @@ use serde_json::{Map, Value as Json, json};
 use super::run::Run;
 use super::setup::Setup;
 use super::{diagram, judge, schedule, story};
-use crate::cli::command_line;
+use crate::flags::command_line;
+use crate::{out, terminal};
 
 /// The most lines of a schedule that are printed.
 const STORY: usize = 60;
@@ -43,13 +44,7 @@ impl Finding<'_> {
         for violation in self.judgement.violations.iter().take(3) {
             say!("\n{}", counterexample(&history, violation).trim_end());
         }
-        let verdict = self.judgement.verdict;
-        let word = console::style(verdict).bold();
-        let word = match verdict {
-            Verdict::Valid => word.green(),
-            Verdict::Invalid => word.red(),
-            Verdict::Unknown => word.yellow(),
-        };
+        let word = terminal::coloured(self.judgement.verdict);
         match &self.judgement.reason {
             Some(reason) => say!("\n{word}: {reason}"),
             None => say!("\n{word}"),
@@ -58,15 +53,11 @@ impl Finding<'_> {
     }
 
     pub(super) fn save(&self, dir: &Path) -> Result<()> {
-        let write = |name: &str, text: String| {
-            let path = dir.join(name);
-            std::fs::write(&path, text).with_context(|| format!("cannot write {}", path.display()))
-        };
         if let Some(run) = &self.run {
-            write("schedule.json", schedule::encode(run, self.seed)?)?;
+            out::write(&dir.join("schedule.json"), schedule::encode(run, self.seed)?)?;
             let events = judge::events(self.setup, &run.world);
             let lines = events.iter().map(|event| Ok(serde_json::to_string(event)? + "\n"));
-            write("history.jsonl", lines.collect::<Result<_>>()?)?;
+            out::write(&dir.join("history.jsonl"), lines.collect::<Result<String>>()?)?;
         }
         let history = self.history()?;
         let results = self.results(&history)?;

@@ -8,7 +8,7 @@ use serde_json::json;
 use super::run::{PATIENCE, Run};
 use super::setup::Setup;
 use super::world::{Entry, World};
-use crate::exit;
+use crate::{exit, rounds};
 
 /// The property of an operation that never finishes.
 pub(crate) const LIVENESS: &str = "liveness";
@@ -74,17 +74,8 @@ pub(crate) fn judge(run: &Run<'_>) -> Result<Judgement> {
 }
 
 fn too_many_rounds(setup: &Setup, world: &World) -> Option<Violation> {
-    let instance = &setup.instance;
     world.ops.iter().enumerate().find_map(|(number, op)| {
-        let update = op.operation.is_update();
-        let promised = if update { instance.update_rounds } else { instance.read_rounds }?;
-        let taken = op.response()?.rounds.filter(|&taken| taken > promised)?;
-        let (line, name) = (line_of(world, number), op.operation.name());
-        let explanation = format!(
-            "the {name} on line {line} took {taken} rounds, but {} promises at most {promised}",
-            instance.backend.name
-        );
-        Some(Violation::new("rounds", vec![line], explanation))
+        rounds::overlong(&setup.instance, &op.operation, op.response()?, || line_of(world, number))
     })
 }
 
@@ -99,7 +90,7 @@ fn hang(world: &World, op: usize) -> Violation {
     };
     let name = world.ops[op].operation.name();
     let explanation = format!(
-        "the {name} on line {line} never finishes after faults stop with {down} down: {how}"
+        "The {name} on line {line} never finishes after faults stop with {down} down: {how}."
     );
     Violation::new(LIVENESS, vec![line], explanation)
 }

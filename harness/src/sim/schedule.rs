@@ -5,7 +5,7 @@ use std::path::Path;
 use anyhow::Result;
 use quorate_backends::registry::Wishes;
 use quorate_checker::Model;
-use quorate_history::{Error, decode_text};
+use quorate_history::Error;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::json;
@@ -14,10 +14,10 @@ use serde_json::value::RawValue;
 use super::run::Run;
 use super::setup::{MAX_CLIENTS, Setup};
 use super::step::Step;
-use crate::exit;
+use crate::{exit, input};
 
 const FORMAT: u64 = 1;
-const MAX_BYTES: u64 = 8 << 20;
+const MAX_MEBIBYTES: u64 = 8;
 
 /// A schedule that has been read but not yet played.
 pub(crate) struct Schedule {
@@ -75,7 +75,8 @@ pub(crate) fn encode(run: &Run<'_>, seed: Option<u64>) -> Result<String> {
 impl Schedule {
     pub(crate) fn open(path: &Path) -> Result<Schedule> {
         let file = path.display().to_string();
-        let schedule = read(path).and_then(|bytes| Schedule::parse(&decode_text(&bytes)?, &file));
+        let schedule =
+            input::read(path, MAX_MEBIBYTES).and_then(|text| Schedule::parse(&text, &file));
         schedule.map_err(|error| exit::bad_input(error.in_file(&file)))
     }
 
@@ -83,14 +84,7 @@ impl Schedule {
         let source = Source::new(text);
         let whole = |error| Error::at(serde_json::Error::line(&error).max(1), cause(&error));
         let Heading { format } = serde_json::from_str(text).map_err(whole)?;
-        match source.parse(format)? {
-            FORMAT => {}
-            other => {
-                let cause = format!("this is format {other}, but this quorate reads {FORMAT}");
-                let advice = if other > FORMAT { "; upgrade it" } else { "" };
-                return Err(Error::at(source.line(format), cause + advice));
-            }
-        }
+        input::check_format(source.parse(format)?, FORMAT, source.line(format))?;
         let parts: Parts<'_> = serde_json::from_str(text).map_err(whole)?;
         let blame = |part, cause: String| Error::at(source.line(part), cause);
         let workload = source.parse::<String>(parts.workload)?.parse();
@@ -120,18 +114,6 @@ impl Schedule {
         }
         Ok(run)
     }
-}
-
-fn read(path: &Path) -> Result<Vec<u8>, Error> {
-    use std::io::Read;
-    let mut bytes = Vec::new();
-    std::fs::File::open(path)
-        .and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes))
-        .map_err(|error| Error::new(format!("cannot read it: {error}")))?;
-    if bytes.len() as u64 > MAX_BYTES {
-        return Err(Error::new(format!("a schedule has at most {} MiB", MAX_BYTES >> 20)));
-    }
-    Ok(bytes)
 }
 
 /// Finds the lines of parts borrowed from one text.

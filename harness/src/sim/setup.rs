@@ -5,8 +5,8 @@ use quorate_backends::registry::{Backend, Instance, Roles, Wishes};
 use quorate_checker::Model;
 use quorate_workloads::{Plan, Role, Workload};
 
-use crate::cli::flags_for;
 use crate::exit;
+use crate::flags::flags_for;
 
 /// The most clients that one schedule can have.
 pub(crate) const MAX_CLIENTS: usize = 1024;

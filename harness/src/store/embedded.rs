@@ -14,7 +14,7 @@ use quorate_history::{Failure, Operation, Response};
 use quorate_nemesis::{Delays, Fault, Grudge, Link, Network, NodeId};
 
 use super::outline::{Outline, options};
-use crate::cli::{ClusterArgs, flags_for};
+use crate::flags::{ClusterArgs, flags_for};
 use crate::run::system::{Profile, Subject, System};
 use crate::run::{self, Load};
 
@@ -99,11 +99,7 @@ pub fn test<S: Store>(store: S, flags: &[&str]) -> io::Result<Verdict> {
         profile.default_faults.clear();
         // No flag chooses this store.
         profile.flags = flags_for(&shape.wishes());
-        let results = run::test(&Embedded { store: Arc::new(store), profile }, load)?;
-        match (results.judgement.verdict, results.error) {
-            (verdict @ Verdict::Invalid, _) | (verdict, None) => Ok(verdict),
-            (_, Some(error)) => Err(anyhow::Error::msg(error)),
-        }
+        run::verdict(run::test(&Embedded { store: Arc::new(store), profile }, load)?)
     };
     // On a thread of its own, since a runtime cannot be started inside `#[tokio::test]`.
     let verdict = std::thread::scope(|scope| scope.spawn(play).join());

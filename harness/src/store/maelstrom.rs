@@ -17,13 +17,14 @@ use serde_json::json;
 use tokio::task::JoinSet;
 use tokio::time::Instant;
 
-use self::lin_kv::{Keys, LinKv};
-use self::router::Router;
-use super::local::check_running;
+use lin_kv::{Keys, LinKv};
+use router::Router;
+
 use super::outline::{CUTS, KILLS, Outline, PAUSES, Updates, options};
 use super::program;
 use super::secrets::Secrets;
-use crate::run::system::{Profile, Subject, System, log_path, obituary};
+use crate::run::logs::{check_running, log_path, obituary};
+use crate::run::system::{Profile, Subject, System};
 
 /// Makes the command of a node, given its data directory.
 pub(super) type Launcher = Arc<dyn Fn(NodeId, &Path) -> Result<Command> + Send + Sync>;
@@ -117,7 +118,6 @@ impl System for Cluster {
     }
 
     async fn kill(&self, node: NodeId) -> Result<()> {
-        self.check_alive()?;
         self.running()[node.0] = None;
         self.router.unplug(node);
         Ok(())

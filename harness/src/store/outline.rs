@@ -8,11 +8,11 @@ use quorate_backends::registry::Wishes;
 use quorate_nemesis::Fault;
 use quorate_workloads::Workload;
 
-use crate::cli::flags_for;
+use crate::flags::flags_for;
 use crate::run::system::Profile;
 
 /// More nodes than one machine runs well.
-pub(super) const MOST_NODES: usize = 32;
+pub(super) const MAX_NODES: usize = 32;
 
 pub(super) const KILLS: &[Fault] = &[Fault::Kill, Fault::KillAll, Fault::KillLeader];
 pub(super) const PAUSES: &[Fault] = &[Fault::Pause, Fault::PauseLeader];
@@ -96,8 +96,8 @@ impl Outline {
             return Err(bad_input!("{flag} is for quorate's own protocols, not for {name}"));
         }
         let nodes = wishes.nodes.unwrap_or(self.nodes);
-        if !(1..=MOST_NODES).contains(&nodes) {
-            return Err(bad_input!("--nodes must be from 1 to {MOST_NODES} for {name}"));
+        if !(1..=MAX_NODES).contains(&nodes) {
+            return Err(bad_input!("--nodes must be from 1 to {MAX_NODES} for {name}"));
         }
         let tolerated = wishes.faults.unwrap_or((nodes - 1) / 2);
         if tolerated > nodes {

@@ -14,7 +14,7 @@ use tokio::process::{ChildStdin, ChildStdout};
 use super::secrets::Secrets;
 
 /// The longest reply or message: sixty-four times the `file` workload's usual value.
-pub(super) const MOST_BYTES: usize = 64 << 20;
+pub(super) const MAX_BYTES: usize = 64 << 20;
 
 /// The executable `name`, on PATH or in one of `also`.
 pub(super) fn find(name: &str, also: &[PathBuf]) -> Option<PathBuf> {
@@ -84,11 +84,11 @@ impl Lines {
     /// The next line that is not blank, until the program ends. Cancelling this loses nothing.
     pub(super) async fn next(&mut self) -> Option<String> {
         loop {
-            let room = (MOST_BYTES - self.line.len()) as u64;
+            let room = (MAX_BYTES - self.line.len()) as u64;
             (&mut self.output).take(room).read_until(b'\n', &mut self.line).await.ok()?;
             let line = std::mem::take(&mut self.line);
             // Half a line is what a killed program leaves.
-            if !line.ends_with(b"\n") && line.len() < MOST_BYTES {
+            if !line.ends_with(b"\n") && line.len() < MAX_BYTES {
                 return None;
             }
             if !line.trim_ascii().is_empty() {

@@ -57,9 +57,9 @@ impl Secrets {
 
     /// The start of `text` on one line, fit for a history or a message.
     pub(super) fn excerpt(&self, text: &str) -> String {
-        const MOST_CHARS: usize = 300;
+        const MAX_CHARS: usize = 300;
         let mut line = self.scrub(text).split_whitespace().collect::<Vec<_>>().join(" ");
-        if let Some((end, _)) = line.char_indices().nth(MOST_CHARS) {
+        if let Some((end, _)) = line.char_indices().nth(MAX_CHARS) {
             line.replace_range(end.., "...");
         }
         line

@@ -6,10 +6,9 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
-use quorate_nemesis::NodeId;
-use quorate_nemesis::isolation::Switchboard;
+use quorate_nemesis::{NodeId, Switchboard};
 
-use crate::cli::fresh_seed;
+use crate::flags::fresh_seed;
 
 /// Below those that the system gives to outgoing connections, one of which could otherwise take a
 /// node's port while the node is down.

@@ -6,13 +6,15 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use quorate_checker::Verdict;
-use quorate_history::{Error, decode_text};
+use quorate_history::Error;
 use serde::Deserialize;
 use toml::{Spanned, Value};
 
-use crate::cli::parse_duration;
+use crate::flags::parse_duration;
+use crate::input::{self, spell};
 
-const FORMAT: i64 = 1;
+const FORMAT: u64 = 1;
+const MAX_MEBIBYTES: u64 = 8;
 
 pub(super) struct Suite {
     pub(super) path: PathBuf,
@@ -43,7 +45,7 @@ type Table = BTreeMap<String, Spanned<Value>>;
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 struct Document {
     #[serde(rename = "format")]
-    _format: Option<i64>,
+    _format: Option<u64>,
     name: Option<String>,
     seed: Option<Spanned<Value>>,
     jobs: Option<NonZeroUsize>,
@@ -56,27 +58,13 @@ struct Document {
 
 impl Suite {
     pub(super) fn read(path: &Path) -> Result<Suite, Error> {
-        let bytes =
-            std::fs::read(path).map_err(|error| Error::new(format!("cannot read it: {error}")));
-        let suite = bytes.and_then(|bytes| Suite::parse(path, &decode_text(&bytes)?));
+        let suite = input::read(path, MAX_MEBIBYTES).and_then(|text| Suite::parse(path, &text));
         suite.map_err(|error| error.in_file(path.display()))
     }
 
     fn parse(path: &Path, text: &str) -> Result<Suite, Error> {
-        let line = |offset: usize| 1 + text.bytes().take(offset).filter(|&b| b == b'\n').count();
-        let malformed = |error: toml::de::Error| {
-            Error::at(line(error.span().map_or(0, |span| span.start)), error.message())
-        };
-        // A newer format may have keys that this one refuses, so its number is read first.
-        let format = text.parse::<toml::Table>().map_err(malformed)?.remove("format");
-        if let Some(Value::Integer(format)) = format
-            && format > FORMAT
-        {
-            return Err(Error::new(format!(
-                "it is in format {format}, and this quorate reads up to format {FORMAT}; use a newer release"
-            )));
-        }
-        let document: Document = toml::from_str(text).map_err(malformed)?;
+        let document: Document = input::parse_toml(text, FORMAT)?;
+        let line = |offset| input::line_at(text, offset);
         let at = |value: &Spanned<Value>, cause| Error::at(line(value.span().start), cause);
         let seed =
             document.seed.map(|seed| read_seed(seed.get_ref()).map_err(|cause| at(&seed, cause)));
@@ -171,11 +159,6 @@ impl Block {
         }
         Ok(())
     }
-}
-
-/// A value as it is written on a command line.
-pub(super) fn spell(value: &Value) -> String {
-    value.as_str().map_or_else(|| value.to_string(), str::to_owned)
 }
 
 pub(super) fn read_duration(value: &Value) -> Result<Duration, String> {

@@ -10,8 +10,10 @@ use quorate_history::Error;
 use quorate_reports::Case;
 use toml::Value;
 
-use super::file::{Block, Suite, read_duration, spell};
-use crate::{cli, run, sim};
+use super::file::{Block, Suite, read_duration};
+use crate::flags::command_line;
+use crate::input::spell;
+use crate::{run, sim};
 
 const MAX_CASES: usize = 10_000;
 /// What a case may take beyond twice its time limit, unless it has a `kill-after`.
@@ -101,7 +103,7 @@ fn job(block: &Block, point: &Point<'_>, copy: u32, seed: u64, home: &Path) -> R
         kill_after: block.kill_after.unwrap_or(time_limit.unwrap_or_default() * 2 + SLACK),
         flags: flags(false),
     };
-    job.case.command = cli::command_line(&job.args(1));
+    job.case.command = command_line(&job.args(1));
     job.case.property.clone_from(&block.property);
     Ok(job)
 }

@@ -12,8 +12,8 @@ use quorate_reports::{CaseResult, Results, Status};
 use tokio::signal::unix::{SignalKind, signal};
 
 use super::matrix::Job;
-use crate::cli;
 use crate::exit::Exit;
+use crate::flags::command_line;
 
 const POLL: Duration = Duration::from_millis(20);
 /// How long a case that was told to stop gets to clean up and write its report.
@@ -150,7 +150,7 @@ impl<'a> Attempt<'a> {
 
     fn error(&self, cause: &str) -> CaseResult {
         let mut result = self.job.case.error(cause);
-        result.repeat = cli::command_line(&self.job.args(self.number));
+        result.repeat = command_line(&self.job.args(self.number));
         result
     }
 

@@ -2,12 +2,15 @@
 
 mod binary;
 mod checker;
+#[cfg(target_os = "linux")]
+mod colour;
 mod faults;
+mod formats;
 mod mishaps;
 mod node;
 mod protocols;
 mod reports;
-
 mod run;
+mod shell;
 mod sim;
 mod stores;

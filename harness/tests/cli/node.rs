@@ -194,5 +194,5 @@ fn node_data_of_a_newer_format_is_refused_by_name() {
     transaction.open_table(meta).unwrap().insert("label", r#"{"format":2}"#).unwrap();
     transaction.commit().unwrap();
     drop(database);
-    Node::start(&scratch, "").err().unwrap().exits(254).says("node data format 2");
+    Node::start(&scratch, "").err().unwrap().exits(254).says("state.redb: it is in format 2");
 }

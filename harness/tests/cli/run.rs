@@ -1,8 +1,6 @@
-//! `quorate run` from start to verdict, and the command line around it.
+//! `quorate run` from start to verdict.
 
-use std::process::Stdio;
-
-use crate::binary::{Ended, Scratch};
+use crate::binary::Scratch;
 
 #[test]
 fn the_default_run_is_valid_through_faults_refusals_and_forks() {
@@ -54,12 +52,10 @@ fn is_caught(backend: &str, seconds: u32, property: &str) {
         let args =
             format!("run --backend {backend} --time-limit {seconds} --seed {seed} --out {seed}");
         let run = scratch.quorate(&args);
-        if run.code != 0 {
+        assert!(matches!(run.code, 0..=2), "{run:?}");
+        // A run may show the bug through another property alone.
+        if scratch.json(&format!("{seed}/results.json"))["violations"][0]["property"] == property {
             run.exits(1).says(property);
-            assert_eq!(
-                scratch.json(&format!("{seed}/results.json"))["violations"][0]["property"],
-                property
-            );
             return assert!(scratch.read(&format!("{seed}/report.html")).contains(property));
         }
     }
@@ -121,6 +117,7 @@ fn bad_arguments_exit_254_with_what_would_work_and_start_nothing() {
         ("--rate nan", "0 for no limit"),
         ("--time-limit soon", "10s"),
         ("--time-limit 0", "10s"),
+        ("--time-limit 8d", "at most 7 days"),
         ("--no-such-flag", "Usage"),
     ] {
         scratch.quorate(&format!("run {args}")).exits(254).says(advice);
@@ -135,35 +132,4 @@ fn an_out_that_holds_a_run_is_left_as_it_is() {
     scratch.write("old/history.jsonl", "precious");
     scratch.quorate("run --out old").exits(254).says("old is not empty");
     assert_eq!(scratch.read("old/history.jsonl"), "precious");
-}
-
-#[test]
-fn list_puts_names_first_and_marks_what_is_broken() {
-    let list = Scratch::new().quorate("list").exits(0).stdout;
-    let line = |name| list.lines().find(|line| line.split(' ').next() == Some(name)).unwrap();
-    assert!(line("broken-volatile").contains("broken:") && !line("vmwabd").contains("broken"));
-    assert!(line("etcd").contains("backend") && line("coverable").contains("workload"));
-    assert!(line("partition").contains("fault") && line("atomic").contains("model"));
-}
-
-#[test]
-fn every_command_has_an_example_and_a_completion() {
-    let scratch = Scratch::new();
-    let script = scratch.quorate("completions bash").exits(0).stdout;
-    for command in "run check sim replay experiment suite report serve node list".split(' ') {
-        scratch.quorate(&format!("{command} --help")).exits(0).says("Example");
-        assert!(script.contains(&format!("quorate,{command})")), "{command}");
-    }
-}
-
-#[test]
-fn a_closed_pipe_is_no_panic() {
-    let scratch = Scratch::new();
-    for args in ["list", "completions zsh", "--help", "run --nemesis none --time-limit 1"] {
-        let (reader, writer) = std::io::pipe().unwrap();
-        drop(reader);
-        let mut command = scratch.command(args);
-        let output = command.stdout(writer).stderr(Stdio::piped()).output().unwrap();
-        assert!(!Ended::from(output).exits(0).stderr.contains("panicked"));
-    }
 }

@@ -7,7 +7,7 @@ use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 use super::sequence::{Stop, Syntax, start};
-use crate::builder::Fields;
+use crate::fields::Fields;
 use crate::json::{float, quote, unquote};
 use crate::limits::{MAX_DEPTH, too_deep};
 

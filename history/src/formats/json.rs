@@ -9,7 +9,7 @@ use serde::de::{Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
 use super::sequence::{Stop, Syntax, start};
-use crate::builder::Fields;
+use crate::fields::Fields;
 use crate::json::{canonical, cause};
 
 pub(super) struct Json;

@@ -6,7 +6,8 @@
 use super::edn::Parser;
 use super::sequence::{Stop, start, torn};
 use crate::Error;
-use crate::builder::{Builder, Fields};
+use crate::builder::Builder;
+use crate::fields::Fields;
 use crate::json::quote;
 use crate::source::Source;
 

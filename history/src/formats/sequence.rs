@@ -1,7 +1,8 @@
 //! What JSON and EDN share: a run of maps, bare or inside one pair of brackets.
 
 use crate::Error;
-use crate::builder::{Builder, Fields};
+use crate::builder::Builder;
+use crate::fields::Fields;
 use crate::source::Source;
 use crate::text::{excerpt, newlines};
 

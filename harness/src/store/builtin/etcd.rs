@@ -16,7 +16,8 @@ use tokio::time::{sleep, timeout};
 
 use super::weak_reads;
 use crate::run::system::Subject;
-use crate::store::local::{self, Contact, Local, Nodes, Recipe, answers_a_read};
+use crate::store::contact::{Contact, answers_a_read};
+use crate::store::local::{self, Local, Nodes, Recipe};
 use crate::store::outline::Outline;
 use crate::store::program;
 use crate::store::site::{Needs, Reach, Site};

@@ -14,7 +14,8 @@ use quorate_backends::stores::Redis;
 use quorate_nemesis::{Fault, NodeId};
 
 use crate::run::system::Subject;
-use crate::store::local::{self, Contact, Local, Nodes, Recipe, answers_a_read};
+use crate::store::contact::{Contact, answers_a_read};
+use crate::store::local::{self, Local, Nodes, Recipe};
 use crate::store::outline::{Outline, options};
 use crate::store::program;
 use crate::store::site::{Needs, Reach, Site};

@@ -19,7 +19,8 @@ use quorate_nemesis::NodeId;
 
 use super::weak_reads;
 use crate::run::system::Subject;
-use crate::store::local::{self, Contact, Local, Nodes, Recipe};
+use crate::store::contact::Contact;
+use crate::store::local::{self, Local, Nodes, Recipe};
 use crate::store::outline::Outline;
 use crate::store::program;
 use crate::store::site::{Needs, Reach, Site};

@@ -11,13 +11,13 @@ use quorate_nemesis::{NodeId, Process};
 use reqwest::Url;
 use toml::Spanned;
 
-use super::Description;
+use super::description::Description;
 use super::http::{self, Endpoint};
 use super::mapping;
 use super::schema::{Exchange, Flaw, fill, words};
 use super::template::{Facts, Landing};
 use crate::store::adapter::Adapters;
-use crate::store::local::{Contact, READY_KEY, answers_a_read};
+use crate::store::contact::{Contact, READY_KEY, answers_a_read};
 use crate::store::program;
 use crate::store::secrets::Secrets;
 

@@ -16,14 +16,14 @@ use quorate_backends::Client;
 use quorate_nemesis::{Delays, Fault, Grudge, Link, Network, NodeId};
 use reqwest::Url;
 
-use super::Description;
 use super::access::{Access, Target};
+use super::description::{Description, identity};
 use super::http::base_url;
 use super::schema::{Attach, CommandLine, Flaw, fill, words};
 use super::template::{Fact, Facts, Landing};
-use crate::cli::fresh_seed;
+use crate::flags::fresh_seed;
 use crate::run::system::{Profile, Subject, System};
-use crate::store::local::{Contact, await_ready, leader};
+use crate::store::contact::{Contact, await_ready, leader};
 use crate::store::outline::{CUTS, KILLS, PAUSES};
 use crate::store::program;
 
@@ -89,7 +89,7 @@ fn access(
         let url = Url::parse(&format!("{scheme}{endpoint}")).ok();
         let host = url.as_ref().and_then(Url::host_str).map(|host| Fact::Text(host.to_owned()));
         let port = url.as_ref().and_then(Url::port_or_known_default);
-        let mut facts = super::identity(NodeId(node));
+        let mut facts = identity(NodeId(node));
         facts.extend(host.map(|host| ("host".to_owned(), host)));
         facts.extend(port.map(|port| ("port".to_owned(), Fact::Json(port.to_string()))));
         facts.insert("endpoint".to_owned(), Fact::Text(endpoint));

@@ -4,7 +4,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
-use quorate_backends::stores::http_failure;
+use quorate_backends::http::{builder, failure};
 use quorate_history::Failure;
 use reqwest::header::{AUTHORIZATION, CONTENT_TYPE, HeaderMap, HeaderName, HeaderValue, LOCATION};
 use reqwest::{Certificate, Identity, Method, Request, StatusCode, Url};
@@ -13,9 +13,9 @@ use toml::Spanned;
 use super::reply::Reply;
 use super::schema::{Exchange, Flaw, Http, Text, Texts, fill};
 use super::template::{Facts, Landing, Scope};
-use crate::store::program::MOST_BYTES;
+use crate::store::program::MAX_BYTES;
 
-const MOST_REDIRECTS: usize = 5;
+const MAX_REDIRECTS: usize = 5;
 
 /// The HTTP side of one node.
 pub(super) struct Endpoint {
@@ -26,15 +26,14 @@ pub(super) struct Endpoint {
     cluster: Arc<[Url]>,
 }
 
-/// A client with the file's certificates. It follows no redirect and uses no proxy.
+/// A client with the file's certificates.
 pub(super) fn client(http: &Http, dir: &Path, scope: &Scope) -> Result<reqwest::Client, Flaw> {
     let read = |file: &Text| {
         let path = dir.join(fill(file, Landing::Plain, scope)?);
         std::fs::read(&path)
             .map_err(|error| Flaw::at(file, format!("cannot read {}: {error}", path.display())))
     };
-    let mut client =
-        reqwest::Client::builder().no_proxy().redirect(reqwest::redirect::Policy::none());
+    let mut client = builder();
     if let Some(file) = &http.ca_file {
         let roots = Certificate::from_pem_bundle(&read(file)?).unwrap_or_default();
         if roots.is_empty() {
@@ -55,7 +54,7 @@ pub(super) fn client(http: &Http, dir: &Path, scope: &Scope) -> Result<reqwest::
         (None, Some(key)) => return Err(Flaw::at(key, "key-file needs a cert-file")),
         (None, None) => {}
     }
-    client.build().map_err(|error| Flaw::anywhere(format!("[http]: {}", http_failure(error))))
+    client.build().map_err(|error| Flaw::anywhere(format!("[http]: {}", failure(error))))
 }
 
 /// `text` as a URL that a path can follow.
@@ -121,9 +120,9 @@ impl Endpoint {
 
     /// Sends `request` once, and again only where a node says that it belongs elsewhere.
     pub(super) async fn send(&self, mut request: Request) -> Result<Reply, Failure> {
-        for _ in 0..=MOST_REDIRECTS {
+        for _ in 0..=MAX_REDIRECTS {
             let again = request.try_clone();
-            let mut reply = self.client.execute(request).await.map_err(http_failure)?;
+            let mut reply = self.client.execute(request).await.map_err(failure)?;
             if let Some(mut again) = again
                 && let Some(url) = self.redirect(&reply, again.method())
             {
@@ -132,9 +131,9 @@ impl Endpoint {
                 continue;
             }
             let mut body = Vec::new();
-            while let Some(chunk) = reply.chunk().await.map_err(http_failure)? {
-                if body.len() + chunk.len() > MOST_BYTES {
-                    return Err(Failure::Unknown(format!("a reply of over {MOST_BYTES} bytes")));
+            while let Some(chunk) = reply.chunk().await.map_err(failure)? {
+                if body.len() + chunk.len() > MAX_BYTES {
+                    return Err(Failure::Unknown(format!("a reply of over {MAX_BYTES} bytes")));
                 }
                 body.extend_from_slice(&chunk);
             }

@@ -11,10 +11,11 @@ use toml::Spanned;
 
 use super::reply::{Condition, Selector};
 use super::template::{Landing, Scope, Template, Words};
-use crate::cli::parse_duration;
+use crate::flags::parse_duration;
+use crate::input::spell;
 
 /// The newest format that this release reads.
-pub(super) const FORMAT: i64 = 1;
+pub(super) const FORMAT: u64 = 1;
 
 /// Something wrong with the file, and where it is.
 #[derive(Debug, thiserror::Error)]
@@ -50,7 +51,7 @@ pub(super) fn words(command: &CommandLine, scope: &Scope) -> Result<Vec<String>,
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 pub(super) struct StoreFile {
     #[serde(rename = "format")]
-    _format: Option<i64>,
+    _format: Option<u64>,
     pub(super) name: Option<String>,
     pub(super) nodes: Option<Spanned<usize>>,
     pub(super) promises: Option<Promise>,
@@ -234,7 +235,7 @@ impl TryFrom<toml::Value> for Span {
     type Error = String;
 
     fn try_from(value: toml::Value) -> Result<Span, String> {
-        let span = parse_duration(&plain(&value))?;
+        let span = parse_duration(&spell(&value))?;
         if span.is_zero() { Err("a duration must be above zero".into()) } else { Ok(Span(span)) }
     }
 }
@@ -249,9 +250,4 @@ impl TryFrom<String> for Promise {
     fn try_from(name: String) -> Result<Promise, String> {
         name.parse::<Model>().map(Promise).map_err(|error| error.to_string())
     }
-}
-
-/// `value` as a user would type it on a command line.
-pub(super) fn plain(value: &toml::Value) -> String {
-    value.as_str().map_or_else(|| value.to_string(), str::to_owned)
 }

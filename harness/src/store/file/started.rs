@@ -9,8 +9,8 @@ use anyhow::{Context, Result};
 use quorate_nemesis::NodeId;
 use toml::Spanned;
 
-use super::Description;
 use super::access::{Access, Target};
+use super::description::{Description, identity};
 use super::http::base_url;
 use super::schema::{Flaw, Node, Text, fill, words};
 use super::template::{Fact, Facts, Landing, is_node};
@@ -54,7 +54,7 @@ impl Started {
     }
 
     fn own_facts(&self, site: &Site, node: NodeId) -> Result<Facts, Flaw> {
-        let mut facts = super::identity(node);
+        let mut facts = identity(node);
         facts.insert("data".into(), Fact::Text(site.data(node).to_string_lossy().into()));
         for port in self.ports().keys() {
             let suffix = if port.is_empty() { String::new() } else { format!(".{port}") };

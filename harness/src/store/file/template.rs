@@ -212,7 +212,7 @@ impl TryFrom<toml::Value> for Words {
         const OPERATORS: [&str; 9] = ["|", "||", "&", "&&", ";", ">", ">>", "<", "2>&1"];
         let words = match command {
             toml::Value::String(line) => {
-                let line = line.replace("\r\n", "\n").replace("\\\n", " ");
+                let line = line.replace("\\\n", " ");
                 let words = shlex::split(&line).ok_or("the command has an unclosed quote")?;
                 if let Some(word) = words.iter().find(|word| OPERATORS.contains(&word.as_str())) {
                     return Err(format!("no shell runs the command; for {word} use sh -c '...'"));

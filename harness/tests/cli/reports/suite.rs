@@ -172,7 +172,7 @@ fn a_bad_suite_is_refused_by_line_before_anything_runs() {
         ("[[sim]]\nseeds = 4000000000", "line 1: the suite has over 10000 cases"),
         ("\n[[case]]", "line 2: unknown field `case`"),
         ("[[sim]\n", "line 1:"),
-        ("format = 2\nnew = 1", "it is in format 2"),
+        ("format = 2\nnew = 1", "line 1: it is in format 2"),
         ("", "it has no cases"),
     ];
     for (text, complaint) in mistakes {

@@ -2,8 +2,8 @@
 
 use crate::binary::Scratch;
 
-const SCHEDULE: &str = include_str!("format-1.json");
-const HISTORY: &str = include_str!("format-1.jsonl");
+const SCHEDULE: &str = include_str!("../../fixtures/schedule-1.json");
+const HISTORY: &str = include_str!("../../fixtures/schedule-1.jsonl");
 
 #[test]
 fn a_replay_gives_the_same_history_byte_for_byte_and_check_agrees() {
@@ -54,7 +54,7 @@ fn a_schedule_saved_on_windows_reads_like_a_clean_one() {
 fn a_bad_schedule_is_refused_with_its_line_and_cause() {
     let scratch = Scratch::new();
     for (good, bad, cause) in [
-        (r#""format": 1,"#, r#""format": 2, "new": 0,"#, "this is format 2"),
+        (r#""format": 1,"#, r#""format": 2, "new": 0,"#, "it is in format 2"),
         ("broken-volatile", "nope", "there is no backend"),
         (r#""coverable""#, r#""nope""#, "there is no workload"),
         ("weak-coverable", "nope", "there is no model"),

@@ -60,7 +60,7 @@ fn a_wrong_file_is_refused_with_its_line_before_anything_starts() {
         ("[node]", "nodes = 0\n[node]", "line 1: a store has from 1 to 32 nodes"),
         ("[node]", "pace = 'soon'\n[node]", "line 1: write a duration"),
         ("[node]", "promises = 'acid'\n[node]", "line 1: "),
-        ("[node]", "format = 2\nnew = 1\n[node]", "has format 2; this quorate reads format 1"),
+        ("[node]", "format = 2\nnew = 1\n[node]", "line 1: it is in format 2"),
         ("[node]", "[node]\nfiles.'../x' = ''", "line 2: a file's name is a path inside"),
         ("[node]", "[attach]\nendpoints = ['a']\n[node]", "line 1: give exactly one of"),
         ("[node]", "http.ca-file = 'kv.py'\n[node]", "line 1: ca-file holds no certificate"),

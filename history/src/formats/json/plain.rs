@@ -3,7 +3,7 @@
 //! It accepts a subset of JSON and reports no errors: for anything else it returns `None`, and
 //! `serde_json` takes over.
 
-use crate::builder::Fields;
+use crate::fields::Fields;
 
 /// Reads the object that `text` starts with into `fields`, and returns its length.
 #[inline]

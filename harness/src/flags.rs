@@ -1,0 +1,96 @@
+//! The flags that several commands share, read and written back.
+
+use std::time::{Duration, SystemTime};
+
+use quorate_backends::registry::Wishes;
+
+/// The shape of a cluster, for `run`, `sim` and `node`.
+#[derive(clap::Args, Clone, Debug, Default)]
+pub(crate) struct ClusterArgs {
+    /// Servers, S [default: what suits the backend]
+    #[arg(long, value_name = "S")]
+    pub(crate) nodes: Option<usize>,
+    /// Servers that may be faulty at once, t [default: what suits the backend]
+    #[arg(long, value_name = "T")]
+    pub(crate) faults: Option<usize>,
+    /// Clients that write, W
+    #[arg(long, value_name = "W")]
+    pub(crate) writers: Option<usize>,
+    /// Clients that read, R
+    #[arg(long, value_name = "R")]
+    pub(crate) readers: Option<usize>,
+    /// The quorum system, for backends that take one; `quorate list` shows the forms
+    #[arg(long, value_name = "SYSTEM")]
+    pub(crate) quorums: Option<String>,
+    /// Run even with settings for which the backend promises nothing
+    #[arg(long)]
+    pub(crate) beyond_bounds: bool,
+    /// One of the backend's own settings; may be repeated
+    #[arg(long = "option", value_name = "NAME=VALUE", value_parser = parse_option)]
+    pub(crate) options: Vec<(String, String)>,
+}
+
+impl ClusterArgs {
+    pub(crate) fn wishes(&self) -> Wishes {
+        let mut wishes = Wishes::default();
+        wishes.nodes = self.nodes;
+        wishes.faults = self.faults;
+        wishes.writers = self.writers;
+        wishes.readers = self.readers;
+        wishes.quorums = self.quorums.clone();
+        wishes.beyond_bounds = self.beyond_bounds;
+        wishes.options = self.options.iter().cloned().collect();
+        wishes
+    }
+}
+
+/// The flags that [`ClusterArgs`] would read as `wishes`.
+pub(crate) fn flags_for(wishes: &Wishes) -> Vec<String> {
+    let counts = [
+        ("--nodes", wishes.nodes),
+        ("--faults", wishes.faults),
+        ("--writers", wishes.writers),
+        ("--readers", wishes.readers),
+    ];
+    let counts = counts.into_iter().filter_map(|(flag, count)| Some((flag, count?.to_string())));
+    let quorums = wishes.quorums.iter().map(|system| ("--quorums", system.clone()));
+    let options =
+        wishes.options.iter().map(|(name, value)| ("--option", format!("{name}={value}")));
+    let pairs = counts.chain(quorums).chain(options);
+    let mut flags: Vec<_> = pairs.flat_map(|(flag, value)| [flag.to_owned(), value]).collect();
+    flags.extend(wishes.beyond_bounds.then(|| "--beyond-bounds".to_owned()));
+    flags
+}
+
+/// `quorate` and `args` as one line that a shell reads back word for word.
+pub(crate) fn command_line(args: &[String]) -> String {
+    let words = std::iter::once("quorate").chain(args.iter().map(String::as_str));
+    let plain = |c: char| c.is_ascii_alphanumeric() || "-_=,.:/".contains(c);
+    let quoted = words.map(|word| match shlex::try_quote(word) {
+        Ok(quoted) if word.is_empty() || !word.chars().all(plain) => quoted,
+        _ => word.into(),
+    });
+    quoted.collect::<Vec<_>>().join(" ")
+}
+
+fn parse_option(text: &str) -> Result<(String, String), String> {
+    let (name, value) = text.split_once('=').ok_or("write it as NAME=VALUE")?;
+    Ok((name.trim().to_lowercase(), value.trim().to_owned()))
+}
+
+/// Reads `10s` or `2m`; a bare number is seconds.
+pub(crate) fn parse_duration(text: &str) -> Result<Duration, String> {
+    const YEAR: Duration = Duration::from_secs(365 * 24 * 3600);
+    let duration = match text.trim().parse::<f64>() {
+        Ok(seconds) => Duration::try_from_secs_f64(seconds).ok(),
+        Err(_) => humantime::parse_duration(&text.to_lowercase()).ok(),
+    };
+    let usable = duration.filter(|&duration| duration <= YEAR);
+    usable.ok_or_else(|| "write a duration of at most a year, such as 500ms, 10s or 2m".to_owned())
+}
+
+/// A seed for a user who gave none, short enough to read out.
+pub(crate) fn fresh_seed() -> u64 {
+    use std::hash::{BuildHasher, RandomState};
+    RandomState::new().hash_one(SystemTime::now()) % 1_000_000_000
+}
