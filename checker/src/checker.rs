@@ -99,7 +99,7 @@ impl Checker {
     pub fn check(&self, history: &History) -> Result<Judgement, Error> {
         self.refuse_bad_settings()?;
         if self.model.register() != Some(self.model) {
-            refuse_unknown_functions(raw::tables(history), self.model)?;
+            refuse_unknown_functions(raw::tables(history), self.model, |_| self.model)?;
             let register = self.model.register().map(|model| Checker { model, ..self.clone() });
             let found = register.map(|checker| checker.check(history)).transpose()?;
             return objects::check(history, self.model, self.initial.as_ref(), found);
@@ -112,20 +112,26 @@ impl Checker {
         let input = Input::new(tables, self.model, &initial)?;
         let budget = Budget::new(self.time_limit, self.memory_limit, self.progress.as_ref());
         let words = |key| Words { history, key, initial: &initial };
-        let findings = if self.model.is_coverable() {
-            let strong = self.model == Model::StrongCoverable;
-            each_key(&input.versioned()?, &budget, |key, meter| {
-                coverable::check(key, input.initial, strong, self.witness, &words(key.id), meter)
-            })
-        } else if self.engine == Engine::Porcupine {
-            vec![porcupine::check(&input.registers()?, &words(0), &budget)]
-        } else {
-            each_key(&input.registers()?, &budget, |key, meter| match self.model {
+        let (versioned, registers) = (input.versioned()?, input.registers()?);
+        budget.expect(operations(&versioned) + operations(&registers));
+        let strong = self.model == Model::StrongCoverable;
+        let mut findings = each_key(&versioned, &budget, |key, meter| {
+            coverable::check(key, input.initial, strong, self.witness, &words(key.id), meter)
+        });
+        findings.extend(match self.engine {
+            Engine::Porcupine => vec![porcupine::check(&registers, &words(0), &budget)],
+            Engine::Quorate => each_key(&registers, &budget, |key, meter| match self.model {
                 Model::Safe | Model::Regular => self.single_writer(key, &words(key.id), meter),
                 _ => self.atomic(key, &words(key.id), meter),
-            })
-        };
+            }),
+        });
         let mut judgement = self.conclude(findings);
+        if self.model.is_coverable() && !registers.is_empty() {
+            let count = registers.len();
+            judgement.notes.push(format!(
+                "keys with plain writes and no cvr-write, judged as atomic: {count}"
+            ));
+        }
         if tables.records.is_empty() {
             judgement.doubt("there is nothing to judge: the history has no operations");
         } else if !tables.records.iter().any(|record| record.outcome == Outcome::Ok) {
@@ -252,13 +258,15 @@ impl Checker {
     }
 }
 
+fn operations<T>(keys: &[Key<T>]) -> usize {
+    keys.iter().map(|key| key.ops.len()).sum()
+}
+
 fn each_key<T: Sync>(
     keys: &[Key<T>],
     budget: &Budget<'_>,
     judge: impl Fn(&Key<T>, &mut Meter<'_>) -> Finding + Sync,
 ) -> Vec<Finding> {
-    let operations = keys.iter().map(|key| key.ops.len()).sum();
-    budget.expect(operations);
     let judge = |key: &Key<T>| {
         let mut meter = budget.meter();
         let finding = judge(key, &mut meter);
@@ -268,7 +276,7 @@ fn each_key<T: Sync>(
         meter.reach(key.ops.len());
         finding
     };
-    if keys.len() > 1 && operations >= PARALLEL_FROM {
+    if keys.len() > 1 && operations(keys) >= PARALLEL_FROM {
         keys.par_iter().map(judge).collect()
     } else {
         keys.iter().map(judge).collect()

@@ -30,13 +30,19 @@ pub(crate) struct Input<'a> {
     model: Model,
     /// The meaning of each `f`.
     functions: Vec<Function>,
+    /// Whether each key is judged with its versions, rather than as a plain register.
+    versioned: Vec<bool>,
     /// The history's number for the initial value, or one that no value has.
     pub(crate) initial: u32,
 }
 
 impl<'a> Input<'a> {
     pub(crate) fn new(tables: &'a Tables, model: Model, initial: &str) -> Result<Self, Error> {
-        refuse_unknown_functions(tables, model)?;
+        let versioned = versioned_keys(tables, model);
+        let is_plain = |record: &Record| model.is_coverable() && !versioned[record.key as usize];
+        refuse_unknown_functions(tables, model, |record| {
+            if is_plain(record) { Model::Atomic } else { model }
+        })?;
         let functions = (0..tables.names.count() as u32).map(|f| match tables.names.get(f) {
             "read" | "get" => Function::Read,
             "cas" => Function::Cas,
@@ -45,7 +51,7 @@ impl<'a> Input<'a> {
             _ => Function::Write,
         });
         let initial = tables.values.find(initial).unwrap_or(tables.values.count() as u32);
-        Ok(Input { tables, model, functions: functions.collect(), initial })
+        Ok(Input { tables, model, functions: functions.collect(), versioned, initial })
     }
 
     pub(crate) fn registers(&self) -> Result<Vec<Key<Op>>, Error> {
@@ -55,7 +61,7 @@ impl<'a> Input<'a> {
         if self.model == Model::Kv {
             self.refuse_other_than_strings()?;
         }
-        self.split(values.count(), self.initial, |record, numbers| {
+        self.split(false, values.count(), self.initial, |record, numbers| {
             let ok = record.outcome == Outcome::Ok;
             let (expects, writes) = match self.functions[usize::from(record.f)] {
                 Function::Read if !ok => return Ok(None),
@@ -84,7 +90,7 @@ impl<'a> Input<'a> {
     pub(crate) fn versioned(&self) -> Result<Vec<Key<VersionedOp>>, Error> {
         let versions = &self.tables.versions;
         let initial = versions.initial().unwrap_or(versions.count() as u32);
-        self.split(versions.count(), initial, |record, numbers| {
+        self.split(true, versions.count(), initial, |record, numbers| {
             let ok = record.outcome == Outcome::Ok;
             let role = match self.functions[usize::from(record.f)] {
                 Function::Read if ok => Role::Read,
@@ -115,19 +121,28 @@ impl<'a> Input<'a> {
         })
     }
 
-    /// Converts each key's operations, failed ones aside, numbering what they name from `initial`.
+    /// Converts the operations of each key that is `versioned`, or of each that is not, failed ones
+    /// aside, numbering what they name from `initial`.
     fn split<T>(
         &self,
+        versioned: bool,
         names: usize,
         initial: u32,
         mut convert: impl FnMut(&Record, &mut Numbers) -> Result<Option<T>, Error>,
     ) -> Result<Vec<Key<T>>, Error> {
+        if !self.versioned.contains(&versioned) {
+            return Ok(Vec::new());
+        }
         let records = &self.tables.records;
         let mut numbers = Numbers { local: vec![0; names + 1], global: Vec::new() };
         let (order, ends) = self.group();
         let mut keys = Vec::with_capacity(ends.len());
         let mut start = 0;
         for (end, id) in ends.into_iter().zip(0..) {
+            if self.versioned[id as usize] != versioned {
+                start = end;
+                continue;
+            }
             let mut ops = Vec::with_capacity(end - start);
             numbers.global.reserve(names.min(end - start) + 1);
             numbers.of(initial);
@@ -187,20 +202,40 @@ impl<'a> Input<'a> {
     }
 }
 
-pub(crate) fn refuse_unknown_functions(tables: &Tables, model: Model) -> Result<(), Error> {
-    let known = model.functions();
+/// Under a coverable model, every key but those that have a write or a cas and no cvr-write. In a
+/// history with no cvr-write at all the model is a mistake, and none is excused.
+fn versioned_keys(tables: &Tables, model: Model) -> Vec<bool> {
+    let mut versioned = vec![model.is_coverable(); tables.keys.count().max(1)];
+    let find = |names: [&str; 2]| names.map(|name| tables.names.find(name));
+    let (plain, revising) = (find(["write", "cas"]), find(["cvr-write", "revise"]));
+    if model.is_coverable() && plain != [None; 2] && revising != [None; 2] {
+        for (functions, has_versions) in [(plain, false), (revising, true)] {
+            let records = tables.records.iter().filter(|it| functions.contains(&Some(it.f.into())));
+            records.for_each(|record| versioned[record.key as usize] = has_versions);
+        }
+    }
+    versioned
+}
+
+/// Refuses the first operation that is unknown to the model that `judges` it.
+pub(crate) fn refuse_unknown_functions(
+    tables: &Tables,
+    model: Model,
+    judges: impl Fn(&Record) -> Model,
+) -> Result<(), Error> {
     let name = |f: u32| tables.names.get(f);
-    let Some(f) = (0..tables.names.count() as u32).find(|&f| !known.contains(&name(f))) else {
+    if (0..tables.names.count() as u32).all(|f| model.functions().contains(&name(f))) {
         return Ok(());
-    };
-    let record = tables.records.iter().find(|record| u32::from(record.f) == f);
-    let mut cause =
-        format!("the model {model} knows {}, but not `{}`", known.join(", "), shorten(name(f)));
-    let fitting = Model::names(|model| model.functions().contains(&name(f)));
+    }
+    let is_unknown = |it: &&Record| !judges(it).functions().contains(&name(it.f.into()));
+    let Some(record) = tables.records.iter().find(is_unknown) else { return Ok(()) };
+    let (f, known) = (name(record.f.into()), model.functions().join(", "));
+    let mut cause = format!("the model {model} knows {known}, but not `{}`", shorten(f));
+    let fitting = Model::names(|model| model.functions().contains(&f));
     if !fitting.is_empty() {
         cause += &format!(", which belongs to {fitting}");
     }
-    Err(Error::at(record.map_or(0, |record| record.line as usize), cause))
+    Err(Error::at(record.line as usize, cause))
 }
 
 fn changed(record: &Record) -> Result<bool, Error> {

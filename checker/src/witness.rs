@@ -102,15 +102,20 @@ impl Witness {
             call.into_iter().for_each(|call| keys[call.key_index()].1.push(call));
         }
         for call in history.operations().filter(|call| call.outcome() != Outcome::Fail) {
-            require(
-                self.model.functions().contains(&call.f()),
-                call.line(),
-                "is not in the model",
-            )?;
             keys[call.key_index()].0.push(call);
         }
         let initial = raw::canonical(&self.initial);
+        let has =
+            |calls: &[Call<'_>], names: [&str; 2]| calls.iter().any(|it| names.contains(&it.f()));
+        let revising = ["cvr-write", "revise"];
+        let has_versions = history.operations().any(|call| revising.contains(&call.f()));
         for (calls, order) in &keys {
+            let is_plain = has_versions && has(calls, ["write", "cas"]) && !has(calls, revising);
+            let model =
+                if is_plain && self.model.is_coverable() { Model::Atomic } else { self.model };
+            for call in calls {
+                require(model.functions().contains(&call.f()), call.line(), "is not in the model")?;
+            }
             if order.is_empty() && matches!(self.model, Model::Safe | Model::Regular) {
                 self.verify_sources(history, calls, &initial)?;
                 continue;
@@ -123,7 +128,7 @@ impl Witness {
                 )?;
             }
             self.verify_order(order, &initial)?;
-            if self.model.is_coverable() {
+            if model.is_coverable() {
                 self.verify_versions(order)?;
             }
         }

@@ -1,10 +1,10 @@
 //! Each property of a coverable register, broken with as little else as can be.
 
 use quorate_checker::Model::{Atomic, StrongCoverable as Strong, WeakCoverable as Weak};
-use quorate_checker::{Verdict, check};
-use quorate_history::Kind;
+use quorate_checker::{Checker, Verdict, check};
+use quorate_history::{History, Kind};
 
-use crate::sketch::Sketch;
+use crate::sketch::{Sketch, verified};
 
 trait Versioned {
     fn finds(self, value: i64, version: i64) -> Self;
@@ -172,4 +172,38 @@ fn a_missing_version_is_an_error_with_its_line() {
     let error = check(&Sketch::new().revise(1, 0, 10).read(1).history(), Weak).unwrap_err();
     assert_eq!(error.line(), Some(4));
     assert!(error.cause().contains("`version`"), "{error}");
+}
+
+/// The key `a` is written plainly and read as `found`. On `cvr_key`, 7 revises `revises`.
+fn beside_a_plain_key(found: i64, cvr_key: &str, revises: i64) -> History {
+    let events = format!(
+        "{{:process 0 :type :invoke :f :write :key :a :value 1}}
+         {{:process 0 :type :ok :f :write :value 1}}
+         {{:process 0 :type :invoke :f :cvr-write :key :{cvr_key} :value 7 :revises {revises}}}
+         {{:process 0 :type :ok :f :cvr-write :value 7 :changed true :version 5}}
+         {{:process 0 :type :invoke :f :read :key :a}}
+         {{:process 0 :type :ok :f :read :value {found}}}"
+    );
+    events.parse().unwrap()
+}
+
+#[test]
+fn a_key_without_versions_is_judged_as_atomic_beside_keys_with_them() {
+    for model in [Weak, Strong] {
+        let judge = |history| verified(&history, Checker::new(model));
+        let sound = judge(beside_a_plain_key(1, "b", 0));
+        assert_eq!(sound.verdict, Verdict::Valid);
+        assert!(sound.notes[0].ends_with("judged as atomic: 1"));
+        assert_eq!(judge(beside_a_plain_key(2, "b", 0)).violations[0].property, "atomicity");
+        assert_eq!(judge(beside_a_plain_key(1, "b", 3)).violations[0].property, "validity");
+        assert!(sound.witness.unwrap().verify(&beside_a_plain_key(1, "b", 3)).is_err());
+    }
+}
+
+#[test]
+fn a_plain_write_to_a_key_with_versions_or_in_a_history_with_none_is_refused() {
+    for history in [beside_a_plain_key(7, "a", 0), Sketch::new().write(1).history()] {
+        let error = check(&history, Weak).unwrap_err();
+        assert!(error.line() == Some(1) && error.cause().contains("but not `write`"), "{error}");
+    }
 }
