@@ -14,7 +14,7 @@ use tempfile::TempDir;
 
 const NODES: usize = 3;
 const SECONDS: u32 = 4;
-const TURNS: usize = 3;
+const TURNS: usize = 5;
 
 fn main() -> Result<()> {
     println!("| Operations a second, {NODES} nodes | 12 clients | 48 clients |\n|---|---:|---:|");
@@ -33,16 +33,21 @@ fn main() -> Result<()> {
             samples[1].push(measure(48)?);
         }
     }
-    let rates = samples.map(|row| row.map(median));
-    for ((name, _), [few, many]) in contenders.iter().zip(rates) {
-        println!("| {name} | {few:.0} | {many:.0} |");
+    samples.iter_mut().flatten().for_each(|turns| turns.sort_by(f64::total_cmp));
+    let median = |row: usize, column: usize| samples[row][column][TURNS / 2];
+    for (row, (name, _)) in contenders.iter().enumerate() {
+        let [few, many] = [0, 1].map(|column| {
+            let turns = &samples[row][column];
+            format!("{:.0} ({:.0} to {:.0})", median(row, column), turns[0], turns[TURNS - 1])
+        });
+        println!("| {name} | {few} | {many} |");
     }
     for (name, ours, theirs) in [
         ("Harness ÷ `wrk` on a run's cluster", 0, 1),
         ("Harness ÷ `wrk` on bare nodes", 0, 2),
         ("`vmwabd` ÷ etcd", 3, 4),
     ] {
-        let [few, many] = [0, 1].map(|column| rates[ours][column] / rates[theirs][column]);
+        let [few, many] = [0, 1].map(|column| median(ours, column) / median(theirs, column));
         println!("| {name} | {few:.2} | {many:.2} |");
     }
 
@@ -53,11 +58,6 @@ fn main() -> Result<()> {
         began.elapsed() - Duration::from_secs(10)
     );
     Ok(())
-}
-
-fn median(mut samples: Vec<f64>) -> f64 {
-    samples.sort_by(f64::total_cmp);
-    samples[samples.len() / 2]
 }
 
 /// On the checkout's disk, since the temporary directory may be memory, where a sync is free.
@@ -112,11 +112,12 @@ fn wrk_on_bare_nodes(clients: usize) -> Result<f64> {
 fn wrk(dir: &Path, clients: usize) -> Result<f64> {
     let addresses = (1..=NODES).map(|id| address(&dir.join(format!("n{id}.log"))));
     let mut tools = Vec::new();
-    for address in addresses.collect::<Result<Vec<_>>>()? {
+    for (seed, address) in addresses.collect::<Result<Vec<_>>>()?.iter().enumerate() {
         let mut wrk = Command::new("wrk");
         wrk.args(["-t1", &format!("-c{}", clients / NODES), &format!("-d{SECONDS}s")]);
         wrk.args(["-s", concat!(env!("CARGO_MANIFEST_DIR"), "/benches/mix.lua")]);
-        let wrk = wrk.arg(format!("http://{address}")).stdout(Stdio::piped()).spawn();
+        wrk.args([&format!("http://{address}"), "--", &seed.to_string()]);
+        let wrk = wrk.stdout(Stdio::piped()).spawn();
         tools.push(wrk.context("cannot start wrk")?);
     }
     let rate = |tool: std::process::Child| {

@@ -1,12 +1,13 @@
 -- The register workload for wrk: half reads and half writes, on eight keys of which a few are hot.
--- luacheck: globals request wrk
-local key = 0
+-- luacheck: globals init request wrk
+
+-- Without a seed of its own, every wrk would ask for the same keys in the same order.
+function init(args)
+  math.randomseed(tonumber(args[1]))
+end
 
 function request()
-  if math.random() < 0.5 then
-    key = math.floor(math.random() ^ 4 * 8)
-  end
-  local path = "/v1/keys/wrk" .. key
+  local path = "/v1/keys/wrk" .. math.floor(math.random() ^ 4 * 8)
   if math.random() < 0.5 then
     return wrk.format("GET", path)
   end

@@ -1,3 +1,5 @@
+//! The page of one run.
+
 use quorate_checker::{Judgement, Violation};
 use quorate_history::History;
 use quorate_history::Kind::{Fail, Info, Invoke, Ok};

@@ -1,3 +1,5 @@
+//! Shards and nights, merged into a site.
+
 use std::fs;
 use std::path::PathBuf;
 

@@ -1,3 +1,5 @@
+//! The figures of a run, from histories small enough to work out by hand.
+
 use quorate_history::History;
 use quorate_history::Kind::{Fail, Info, Invoke, Ok};
 use quorate_reports::Statistics;

@@ -1,3 +1,5 @@
+//! The files that a suite writes, as their readers parse them.
+
 use junit_parser::TestStatus;
 use pulldown_cmark::{Event, Options, Parser, Tag};
 use quorate_checker::Verdict;

@@ -1,3 +1,5 @@
+//! `quorate serve` gives out its directory, and nothing else.
+
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpStream;
 use std::os::unix::fs::symlink;
