@@ -16,4 +16,5 @@ jobs:
       - uses: actions/checkout@v4
       - name: Allow user namespaces, in which tests mount a full or read-only disk
         run: sudo sysctl -w kernel.apparmor_restrict_unprivileged_userns=0
-      - run: rustup update stable && .ci/run
+      - name: Everything but the public histories, which are not in the repository
+        run: rustup update stable && .ci/run --skip public_history

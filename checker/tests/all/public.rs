@@ -12,7 +12,8 @@ use crate::sketch::verified;
 fn every_public_history_gets_its_published_verdict() {
     let beside = || concat!(env!("CARGO_MANIFEST_DIR"), "/../../shared/histories").into();
     let folder: PathBuf = std::env::var_os("QUORATE_HISTORIES").map_or_else(beside, Into::into);
-    let table = std::fs::read_to_string(folder.join("verdicts.tsv")).unwrap();
+    let table = std::fs::read_to_string(folder.join("verdicts.tsv"))
+        .expect("set QUORATE_HISTORIES to the folder that docs/architecture.md describes");
     let rows: Vec<Vec<&str>> = table.lines().skip(1).map(|row| row.split('\t').collect()).collect();
     assert!(!rows.is_empty());
     for row in rows {
