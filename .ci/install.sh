@@ -5,7 +5,7 @@ set -euo pipefail
 
 checkout=$(git rev-parse --show-toplevel)
 scratch=$(mktemp -d)
-trap 'rm -rf "$scratch"' EXIT
+trap 'wait; rm -rf "$scratch"' EXIT
 
 # The dependencies that the tests built are reused, and only our own crates are built again, fast.
 quick=(--debug --target-dir "$checkout/target" --config profile.dev.debug=false
@@ -32,7 +32,10 @@ cargo update --quiet "${patches[@]}" --workspace --manifest-path "$binary/Cargo.
 cargo install --quiet "${quick[@]}" "${patches[@]}" --locked --root from-crates --path "$binary"
 rm -r quorate-*
 
-for root in from-git from-crates; do
-    mkdir "$root/empty"
-    (cd "$root/empty" && ../bin/quorate run && test -s runs/*/report.html)
-done
+main_job() (
+    mkdir "$1/empty" && cd "$1/empty" && ../bin/quorate run && test -s runs/*/report.html
+)
+main_job from-git &
+from_git=$!
+main_job from-crates
+wait "$from_git"

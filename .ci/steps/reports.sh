@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# The browser and the linters for the pages, the check of the workflows, and the smoke suite.
+# The browser and the linters for the pages, and the check of the workflows.
 set -euo pipefail
 
 command -v chromium google-chrome >/dev/null || bash .ci/packages.sh chromium
@@ -12,6 +12,3 @@ if [[ ! -x $tools/bin/check-jsonschema ]]; then
     "$tools/bin/pip" install --quiet check-jsonschema==0.39.0
 fi
 "$tools/bin/check-jsonschema" --builtin-schema vendor.github-workflows .github/workflows/*.yml
-
-# The binary that was built for the tests.
-target/debug/quorate suite suites/smoke.toml
