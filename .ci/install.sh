@@ -8,15 +8,15 @@ scratch=$(mktemp -d)
 trap 'wait; rm -rf "$scratch"' EXIT
 
 # The dependencies that the tests built are reused, and only our own crates are built again, fast.
-quick=(--debug --target-dir "$checkout/target" --config profile.dev.debug=false
-    --config profile.dev.opt-level=1 --config profile.dev.build-override.opt-level=0
-    --config profile.dev.package.redb.debug-assertions=false)
+quick=(--debug --target-dir "$checkout/target" --config "$checkout/.cargo/config.toml")
 patches=()
 cargo package --quiet --workspace --no-verify --locked --allow-dirty
 for crate in target/package/quorate-*.crate; do
     tar -xzf "$crate" -C "$scratch"
     name=$(basename "${crate%-*}")
-    quick+=(--config "profile.dev.package.$name.opt-level=0")
+    for setting in opt-level=0 codegen-units=16; do
+        quick+=(--config "profile.dev.package.$name.$setting")
+    done
     source=$scratch/$(basename "$crate" .crate)
     if [[ $name == quorate ]]; then
         binary=$source
