@@ -1,4 +1,4 @@
-//! Register protocols, the node that serves them, and clients of other stores, for quorate.
+//! Register protocols, and the node that serves them, for quorate.
 //!
 //! The [`registry`] has each protocol by name. A protocol is a [`machine`] without I/O, so anything
 //! that can carry its messages can run it: `quorate node` does so over HTTP, and this example by hand.
@@ -24,7 +24,6 @@
 //! # Ok::<(), quorate_backends::registry::Refusal>(())
 //! ```
 
-mod client;
 pub mod machine;
 mod protocol;
 mod protocols;
@@ -33,11 +32,4 @@ pub mod registry;
 
 // For the `quorate` package alone, which pins this crate's version.
 #[doc(hidden)]
-pub mod http;
-#[doc(hidden)]
 pub mod node;
-#[doc(hidden)]
-pub mod stores;
-
-#[doc(hidden)]
-pub use client::Client;

@@ -1,7 +1,6 @@
 //! The node: one process that is a replica and also coordinates clients' operations, over HTTP.
 
 mod api;
-mod client;
 mod coordinator;
 mod disk;
 mod peers;
@@ -18,7 +17,6 @@ use tokio::sync::oneshot;
 
 use crate::quorum::ServerId;
 use crate::registry::Instance;
-pub use client::NodeClients;
 use coordinator::Coordinator;
 use disk::Disk;
 use peers::Peers;
@@ -72,13 +70,9 @@ impl Config {
     }
 
     fn addressee(&self, server: ServerId) -> String {
-        addressee(&self.cluster, &self.instance, server)
+        let (cluster, instance) = (self.cluster.escape_default(), &self.instance);
+        format!("{cluster}/{}/{server}-of-{}", instance.backend.name, instance.nodes)
     }
-}
-
-fn addressee(cluster: &str, instance: &Instance, server: ServerId) -> String {
-    let cluster = cluster.escape_default();
-    format!("{cluster}/{}/{server}-of-{}", instance.backend.name, instance.nodes)
 }
 
 impl Node {

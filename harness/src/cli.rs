@@ -5,8 +5,9 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::{CommandFactory, Parser};
 
+use crate::commands::{list, node, run};
 use crate::exit::{self, Exit};
-use crate::{check, experiment, list, node, report, run, serve, sim, suite};
+use crate::{check, experiment, report, serve, sim, suite};
 
 /// Fault-injection tests for replicated registers, with a checked verdict.
 #[derive(Parser)]

@@ -1,8 +1,9 @@
 //! The flags that several commands share, read and written back.
 
-use std::time::{Duration, SystemTime};
+use std::time::SystemTime;
 
 use quorate_backends::registry::Wishes;
+pub(crate) use quorate_stores::{flags_for, input::parse_duration};
 
 /// The shape of a cluster, for `run`, `sim` and `node`.
 #[derive(clap::Args, Clone, Debug, Default)]
@@ -44,24 +45,6 @@ impl ClusterArgs {
     }
 }
 
-/// The flags that [`ClusterArgs`] would read as `wishes`.
-pub(crate) fn flags_for(wishes: &Wishes) -> Vec<String> {
-    let counts = [
-        ("--nodes", wishes.nodes),
-        ("--faults", wishes.faults),
-        ("--writers", wishes.writers),
-        ("--readers", wishes.readers),
-    ];
-    let counts = counts.into_iter().filter_map(|(flag, count)| Some((flag, count?.to_string())));
-    let quorums = wishes.quorums.iter().map(|system| ("--quorums", system.clone()));
-    let options =
-        wishes.options.iter().map(|(name, value)| ("--option", format!("{name}={value}")));
-    let pairs = counts.chain(quorums).chain(options);
-    let mut flags: Vec<_> = pairs.flat_map(|(flag, value)| [flag.to_owned(), value]).collect();
-    flags.extend(wishes.beyond_bounds.then(|| "--beyond-bounds".to_owned()));
-    flags
-}
-
 /// `quorate` and `args` as one line that a shell reads back word for word.
 pub(crate) fn command_line(args: &[String]) -> String {
     let words = std::iter::once("quorate").chain(args.iter().map(String::as_str));
@@ -76,17 +59,6 @@ pub(crate) fn command_line(args: &[String]) -> String {
 fn parse_option(text: &str) -> Result<(String, String), String> {
     let (name, value) = text.split_once('=').ok_or("write it as NAME=VALUE")?;
     Ok((name.trim().to_lowercase(), value.trim().to_owned()))
-}
-
-/// Reads `10s` or `2m`; a bare number is seconds.
-pub(crate) fn parse_duration(text: &str) -> Result<Duration, String> {
-    const YEAR: Duration = Duration::from_secs(365 * 24 * 3600);
-    let duration = match text.trim().parse::<f64>() {
-        Ok(seconds) => Duration::try_from_secs_f64(seconds).ok(),
-        Err(_) => humantime::parse_duration(&text.to_lowercase()).ok(),
-    };
-    let usable = duration.filter(|&duration| duration <= YEAR);
-    usable.ok_or_else(|| "write a duration of at most a year, such as 500ms, 10s or 2m".to_owned())
 }
 
 /// A seed for a user who gave none, short enough to read out.

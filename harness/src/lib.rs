@@ -37,22 +37,21 @@ mod exit;
 
 mod check;
 mod cli;
-mod cluster;
+mod commands;
+mod embedded;
 mod experiment;
 mod flags;
-mod input;
-mod list;
-mod node;
 mod out;
 mod report;
 mod rounds;
 mod run;
 mod serve;
 mod sim;
-mod store;
 mod suite;
 
 pub use cli::main;
+pub use embedded::test;
 pub use quorate_checker::Verdict;
 pub use quorate_history::{Failure, Operation, Response, Value, Version};
-pub use store::{Disruption, Store, test};
+use quorate_stores::input;
+pub use quorate_stores::{Disruption, Store};

@@ -1,73 +1,37 @@
-//! `quorate run`: a cluster, a load, faults, and a verdict on what the clients saw.
+//! One run: a cluster, a load, faults, and a verdict on what the clients saw.
 
-mod beat;
 mod clients;
+mod execution;
 mod faults;
+mod flags;
 mod judge;
-mod load;
-pub(crate) mod logs;
 mod progress;
+mod rate_limit;
 mod recorder;
 mod settings;
 mod signals;
+mod slow_updates;
 mod smoke;
-mod stage;
 mod summary;
-mod suspense;
-pub(crate) mod system;
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::time::SystemTime;
 
 use anyhow::Result;
-use quorate_backends::registry::{BACKENDS, Backend};
 use quorate_checker::Verdict;
 use quorate_history::Reader;
 use quorate_reports::{Report, Results};
-
+use quorate_stores::Definition;
 use tokio_util::sync::CancellationToken;
 
-use crate::cluster::Blueprint;
-use crate::exit::{self, Exit};
-use crate::flags::ClusterArgs;
+use self::execution::Execution;
+pub(crate) use self::flags::RunFlags;
+use self::recorder::Recorder;
+use self::settings::Settings;
+pub(crate) use self::signals::watch_signals;
 use crate::out;
-use crate::store::{BUILTINS, builtin, from_file};
-
-pub(crate) use load::Load;
-use recorder::Recorder;
-use settings::Settings;
-use stage::Stage;
-use system::Subject;
 
 const HISTORY: &str = "history.jsonl";
-
-/// Start a cluster, load it under faults, and judge what its clients saw
-#[derive(clap::Args)]
-#[command(after_help = "\
-Examples:
-  quorate run                                   five vMWABD nodes under kills, cuts and slow links
-  quorate run --backend broken-volatile         see a bug caught
-  quorate run --backend etcd --nemesis all --time-limit 2m
-  quorate run --store my-store.toml --seed 7 --out runs/mine")]
-pub(crate) struct Args {
-    /// One of our protocols or a built-in store; see `quorate list`
-    #[arg(long, default_value = "vmwabd", value_name = "NAME")]
-    backend: String,
-    /// A file that describes a store of your own
-    #[arg(long, value_name = "FILE.toml", conflicts_with = "backend")]
-    store: Option<PathBuf>,
-    #[command(flatten)]
-    load: Load,
-    #[command(flatten, next_help_heading = "The cluster")]
-    shape: ClusterArgs,
-}
-
-pub(crate) fn execute(args: Args) -> Result<Exit> {
-    let subject = choose_subject(&args)?;
-    let results = test_until(&*subject, args.load, signals::watch()?)?;
-    // The summary has said what went wrong.
-    Ok(verdict(results).map_or(Exit::Failed, Exit::from))
-}
 
 /// Why the run broke down, unless it proved a violation, which stands whatever went wrong besides.
 pub(crate) fn verdict(results: Results) -> Result<Verdict> {
@@ -78,13 +42,13 @@ pub(crate) fn verdict(results: Results) -> Result<Verdict> {
 }
 
 /// Runs a whole test and prints its summary. If the run itself broke down, the results say how.
-pub(crate) fn test(subject: &dyn Subject, load: Load) -> Result<Results> {
-    test_until(subject, load, CancellationToken::new())
-}
-
-fn test_until(subject: &dyn Subject, load: Load, interrupt: CancellationToken) -> Result<Results> {
-    let settings = Settings::new(subject.profile(), &load)?;
-    let dir = out::claim(load.out.as_deref(), &settings.profile.name)?;
+pub(crate) fn test(
+    store: &Definition,
+    flags: &RunFlags,
+    interrupt: CancellationToken,
+) -> Result<Results> {
+    let settings = Settings::new(&store.profile, flags)?;
+    let dir = out::claim(flags.out.as_deref(), &settings.profile.name)?;
     let recorder = Recorder::create(&dir.join(HISTORY))?;
     save_schedule(&dir, &settings)?;
     summary::announce(&settings);
@@ -92,17 +56,17 @@ fn test_until(subject: &dyn Subject, load: Load, interrupt: CancellationToken) -
 
     let started = SystemTime::now();
     let runtime = tokio::runtime::Runtime::new()?;
-    let ending = runtime.block_on(Stage::play(subject, &settings, recorder, &dir, interrupt));
+    let outcome = runtime.block_on(Execution::run(store, &settings, recorder, &dir, interrupt));
     drop(runtime);
 
     let history = Reader::new().max_size(u64::MAX).open(dir.join(HISTORY))?;
-    let mut results = Results::new(HISTORY, judge::judge(&history, &settings, &ending)?, &history);
+    let mut results = Results::new(HISTORY, judge::judge(&history, &settings, &outcome)?, &history);
     results.set_started(started);
     results.seed = Some(settings.plan.seed);
     results.settings = settings.to_json();
     results.command = Some(settings.command());
-    results.error = ending.error.map(|error| format!("{error:#}"));
-    if let Some(bytes) = ending.bytes_between_nodes {
+    results.error = outcome.error.map(|error| format!("{error:#}"));
+    if let Some(bytes) = outcome.bytes_between_nodes {
         results.statistics.figures.insert("bytes_between_nodes".to_owned(), bytes.into());
     }
     // First, so that a full disk cannot hide the verdict.
@@ -115,22 +79,6 @@ fn test_until(subject: &dyn Subject, load: Load, interrupt: CancellationToken) -
         }
     }
     Ok(results)
-}
-
-fn choose_subject(args: &Args) -> Result<Box<dyn Subject>> {
-    let wishes = args.shape.wishes();
-    if let Some(file) = &args.store {
-        return from_file(file, &wishes);
-    }
-    if let Some(store) = builtin(&args.backend, &wishes) {
-        return store;
-    }
-    let backend = Backend::named(&args.backend).map_err(|_| {
-        let ours = BACKENDS.iter().map(|backend| backend.name);
-        let names: Vec<_> = ours.chain(BUILTINS.iter().map(|&(name, _)| name)).collect();
-        bad_input!("there is no backend {:?}; choose one of {}", args.backend, names.join(", "))
-    })?;
-    Ok(Box::new(Blueprint::new(backend.instantiate(&wishes).map_err(exit::bad_input)?)?))
 }
 
 fn save_schedule(dir: &Path, settings: &Settings) -> Result<()> {

@@ -51,7 +51,10 @@ struct Peer {
 
 impl Peers {
     pub(super) fn connect(config: &Config) -> Result<Peers, Error> {
-        let http = crate::http::plain().connect_timeout(PATIENCE).read_timeout(PATIENCE).build();
+        // Peers speak plain HTTP, and loading the system's certificates would slow every restart.
+        let http = reqwest::Client::builder().no_proxy().tls_built_in_root_certs(false);
+        let http = http.retry(reqwest::retry::never()).redirect(reqwest::redirect::Policy::none());
+        let http = http.connect_timeout(PATIENCE).read_timeout(PATIENCE).build();
         let http = http.map_err(|error| Error::Failed(format!("no HTTP client: {error}")))?;
         let mut queues = Vec::new();
         for (index, address) in config.peers.iter().enumerate() {

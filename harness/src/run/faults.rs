@@ -2,18 +2,18 @@
 
 use std::mem::take;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Result, bail};
 use quorate_history::Event;
-use quorate_nemesis::{Action, Delays, Grudge, Network, NodeId, Target};
+use quorate_nemesis::{Action, Delays, Grudge, NodeId, Target};
 use serde_json::{Value as Json, json};
 use tokio::time::{Instant, sleep_until};
 use tokio_util::sync::CancellationToken;
 
-use super::stage::Stage;
+use super::execution::Execution;
 
 /// What is wrong with the cluster at the moment.
 struct Nemesis<'a> {
-    stage: &'a Stage,
+    execution: &'a Execution,
     down: Vec<NodeId>,
     paused: Vec<NodeId>,
     cut: bool,
@@ -21,12 +21,12 @@ struct Nemesis<'a> {
 }
 
 /// Follows the schedule until `stop`, then heals everything.
-pub(super) async fn inflict(stage: &Stage, stop: &CancellationToken) -> Result<()> {
+pub(super) async fn inject(execution: &Execution, stop: &CancellationToken) -> Result<()> {
     let mut nemesis =
-        Nemesis { stage, down: Vec::new(), paused: Vec::new(), cut: false, slow: false };
+        Nemesis { execution, down: Vec::new(), paused: Vec::new(), cut: false, slow: false };
     let began = Instant::now();
     let followed = async {
-        for step in &stage.settings.schedule.steps {
+        for step in &execution.settings.schedule.steps {
             if stop.run_until_cancelled(sleep_until(began + step.at)).await.is_none() {
                 break;
             }
@@ -45,68 +45,68 @@ pub(super) async fn inflict(stage: &Stage, stop: &CancellationToken) -> Result<(
 
 impl Nemesis<'_> {
     async fn act(&mut self, action: &Action) -> Result<()> {
-        let system = &self.stage.system;
+        let cluster = &self.execution.cluster;
         match action {
             Action::Kill { target } => {
                 // The kill must not cover up a death that came before it.
-                system.check_alive()?;
-                self.down = self.aim(target).await;
+                cluster.check_alive()?;
+                self.down = self.resolve(target).await;
                 self.record_nodes("kill", &self.down)?;
                 for &node in &self.down {
-                    system.kill(node).await?;
+                    cluster.kill(node).await?;
                 }
             }
             Action::Wipe => {
                 for &node in &self.down {
-                    system.wipe(node).await?;
+                    cluster.wipe(node).await?;
                 }
                 self.record_nodes("wipe", &self.down)?;
             }
             Action::Restart => {
                 let down = take(&mut self.down);
                 for &node in &down {
-                    system.restart(node).await?;
+                    cluster.start(node).await?;
                 }
                 self.record_nodes("restart", &down)?;
             }
             Action::Pause { target } => {
-                self.paused = self.aim(target).await;
+                self.paused = self.resolve(target).await;
                 self.record_nodes("pause", &self.paused)?;
                 for &node in &self.paused {
-                    system.pause(node).await?;
+                    cluster.pause(node).await?;
                 }
             }
             Action::Resume => {
                 let paused = take(&mut self.paused);
                 for &node in &paused {
-                    system.resume(node).await?;
+                    cluster.resume(node).await?;
                 }
                 self.record_nodes("resume", &paused)?;
             }
             Action::Partition { shape, cut } => self.partition(shape, cut)?,
             Action::IsolateLeader => {
-                if let Some(leader) = system.leader().await {
-                    let nodes = self.stage.settings.profile.nodes;
+                if let Some(leader) = self.leader().await {
+                    let nodes = self.execution.settings.profile.nodes;
                     self.partition("isolate-leader", &Grudge::isolate(leader, nodes))?;
                 }
             }
             Action::Heal if take(&mut self.cut) => {
-                self.network()?.cut(&Grudge::default())?;
+                self.execution.cluster.network().cut(&Grudge::default())?;
                 self.record("heal", Json::Null)?;
             }
             Action::Delay { links } => {
                 self.slow = true;
                 self.record("delay", json!({"links": links}))?;
-                self.network()?.delay(links)?;
+                self.execution.cluster.network().delay(links)?;
             }
             Action::Undelay if take(&mut self.slow) => {
-                self.network()?.delay(&Delays::default())?;
+                self.execution.cluster.network().delay(&Delays::default())?;
                 self.record("undelay", Json::Null)?;
             }
             Action::Heal | Action::Undelay => {}
             Action::Reset => {
                 self.record("reset", Json::Null)?;
-                self.network()?.reset()?;
+                self.execution.cluster.network().reset()?;
             }
             _ => bail!("cannot carry out {action:?}"),
         }
@@ -114,21 +114,22 @@ impl Nemesis<'_> {
     }
 
     /// Nobody, if the target is the leader and there is none just now.
-    async fn aim(&self, target: &Target) -> Vec<NodeId> {
+    async fn resolve(&self, target: &Target) -> Vec<NodeId> {
         match target {
             Target::Nodes(nodes) => nodes.clone(),
-            _ => self.stage.system.leader().await.into_iter().collect(),
+            _ => self.leader().await.into_iter().collect(),
         }
     }
 
     fn partition(&mut self, shape: &str, cut: &Grudge) -> Result<()> {
         self.cut = true;
         self.record("partition", json!({"shape": shape, "cut": cut}))?;
-        Ok(self.network()?.cut(cut)?)
+        Ok(self.execution.cluster.network().cut(cut)?)
     }
 
-    fn network(&self) -> Result<&dyn Network> {
-        self.stage.system.network().context("the links of this system cannot be faulted")
+    async fn leader(&self) -> Option<NodeId> {
+        quorate_stores::leader(&*self.execution.cluster, self.execution.settings.profile.nodes)
+            .await
     }
 
     fn record_nodes(&self, f: &str, nodes: &[NodeId]) -> Result<()> {
@@ -136,6 +137,6 @@ impl Nemesis<'_> {
     }
 
     fn record(&self, f: &str, value: Json) -> Result<()> {
-        self.stage.recorder.record(Event::nemesis(f, value)).map(drop)
+        self.execution.recorder.record(Event::nemesis(f, value)).map(drop)
     }
 }

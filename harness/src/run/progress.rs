@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use indicatif::ProgressBar;
 
-use super::clients::Tally;
+use super::clients::Counters;
 use crate::terminal;
 
 /// How many plain lines a run prints, at most.
@@ -24,10 +24,10 @@ impl Progress {
         Progress { bar, began: Instant::now(), length, next_line: line_interval(length) }
     }
 
-    pub(super) fn show(&mut self, tally: &Tally) {
+    pub(super) fn show(&mut self, counters: &Counters) {
         let elapsed = self.began.elapsed();
-        let [ok, failed, unknown] =
-            [&tally.ok, &tally.failed, &tally.unknown].map(|count| count.load(Ordering::Relaxed));
+        let [ok, failed, unknown] = [&counters.ok, &counters.failed, &counters.unknown]
+            .map(|count| count.load(Ordering::Relaxed));
         let (now, end) = (elapsed.as_secs(), self.length.as_secs_f64().ceil());
         let line = format!("{now:>3}s of {end}s: {ok} ok, {failed} failed, {unknown} unknown");
         if let Some(bar) = &self.bar {

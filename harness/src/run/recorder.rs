@@ -3,19 +3,19 @@
 use std::fs::File;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, PoisonError};
 use std::time::Instant;
 
 use anyhow::{Context, Result};
+use parking_lot::Mutex;
 use quorate_history::Event;
 
 pub(super) struct Recorder {
     path: PathBuf,
     began: Instant,
-    tape: Mutex<Tape>,
+    output: Mutex<Output>,
 }
 
-struct Tape {
+struct Output {
     file: File,
     lines: usize,
     /// Set by the first failed write. A history cut short can be judged; one with a hole cannot.
@@ -30,22 +30,22 @@ impl Recorder {
             }
             _ => anyhow::Error::new(error).context(format!("cannot create {}", path.display())),
         })?;
-        let tape = Mutex::new(Tape { file, lines: 0, broken: None });
-        Ok(Recorder { path: path.to_owned(), began: Instant::now(), tape })
+        let output = Mutex::new(Output { file, lines: 0, broken: None });
+        Ok(Recorder { path: path.to_owned(), began: Instant::now(), output })
     }
 
     /// Appends `event` and gives its line. An operation is sent only after this has returned.
     pub(super) fn record(&self, mut event: Event) -> Result<usize> {
-        let mut tape = self.tape.lock().unwrap_or_else(PoisonError::into_inner);
-        if tape.broken.is_none() {
+        let mut output = self.output.lock();
+        if output.broken.is_none() {
             event.time = Some(self.began.elapsed().as_nanos() as u64);
             let mut line = serde_json::to_vec(&event)?;
             line.push(b'\n');
-            tape.broken = tape.file.write_all(&line).err();
-            tape.lines += 1;
+            output.broken = output.file.write_all(&line).err();
+            output.lines += 1;
         }
-        match &tape.broken {
-            None => Ok(tape.lines),
+        match &output.broken {
+            None => Ok(output.lines),
             Some(error) => Err(anyhow::anyhow!("{error}"))
                 .with_context(|| format!("cannot write {}", self.path.display())),
         }

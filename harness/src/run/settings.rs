@@ -1,19 +1,20 @@
-//! What the flags of a run come to for one subject.
+//! What the flags of a run come to for one store.
 
 use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::Result;
+use quorate_backends::registry::Roles;
 use quorate_checker::Model;
 use quorate_history::History;
 use quorate_nemesis::{Fault, NodeId, Schedule, Terms};
+use quorate_stores::{Origin, Profile};
 use quorate_workloads::{Plan, Role, Workload};
 use serde_json::{Map, Value as Json, json};
 
-use super::load::Load;
-use super::system::Profile;
+use super::flags::RunFlags;
 use crate::exit;
-use crate::flags::{command_line, fresh_seed};
+use crate::flags::{command_line, flags_for, fresh_seed};
 
 const MAX_CLIENTS: usize = 10_000;
 const MAX_KEYS: usize = 100_000;
@@ -36,36 +37,38 @@ pub(super) struct Settings {
 }
 
 impl Settings {
-    pub(super) fn new(profile: &Profile, load: &Load) -> Result<Settings> {
-        let workload = choose_workload(profile, load.workload.as_deref())?;
-        let roles = profile.roles();
+    pub(super) fn new(profile: &Profile, flags: &RunFlags) -> Result<Settings> {
+        let workload = choose_workload(profile, flags.workload.as_deref())?;
+        let roles = roles(profile);
         let clients = roles.map_or(4 * profile.nodes.max(2), |roles| roles.writers + roles.readers);
-        let clients = within("--concurrency", load.concurrency.unwrap_or(clients), MAX_CLIENTS)?;
-        let keys = within("--keys", load.keys.unwrap_or(profile.default_keys(workload)), MAX_KEYS)?;
-        let mut plan = Plan::new(workload, load.seed.unwrap_or_else(fresh_seed), keys, clients);
+        let clients = within("--concurrency", flags.concurrency.unwrap_or(clients), MAX_CLIENTS)?;
+        let keys =
+            within("--keys", flags.keys.unwrap_or(default_keys(profile, workload)), MAX_KEYS)?;
+        let mut plan = Plan::new(workload, flags.seed.unwrap_or_else(fresh_seed), keys, clients);
 
         let files = workload == Workload::File;
-        if let Some(bytes) = load.file_size {
+        if let Some(bytes) = flags.file_size {
             if !files {
                 return Err(bad_input!("--file-size goes with --workload file"));
             }
             plan = plan.with_file_size(within("--file-size", bytes, MAX_FILE_BYTES)?);
         }
-        let rate = load.rate.unwrap_or(if files { 20.0 } else { 300.0 });
+        let rate = flags.rate.unwrap_or(if files { 20.0 } else { 300.0 });
         if rate != 0.0 && !(0.001..=1e9).contains(&rate) {
             return Err(bad_input!("--rate must be from 0.001 to 1e9, or 0 for no limit"));
         }
         let timeout = profile.timeout.max(Duration::from_secs(if files { 5 } else { 0 }));
-        let timeout = load.timeout.unwrap_or(timeout);
-        let time_limit = load.time_limit.unwrap_or(profile.default_time_limit);
+        let timeout = flags.timeout.unwrap_or(timeout);
+        let time_limit = flags.time_limit.or(profile.time_limit).unwrap_or(profile.pace * 10);
         if timeout.is_zero() || time_limit.is_zero() {
             return Err(bad_input!("--time-limit and --timeout must be more than 0, such as 10s"));
         }
         if time_limit > MAX_TIME_LIMIT {
             return Err(bad_input!("--time-limit must be at most 7 days"));
         }
-        let faults = choose_faults(profile, load.nemesis.as_deref())?;
-        let model = choose_model(plan, workload.model(&profile.model), load.model.as_deref())?;
+        let faults = choose_faults(profile, flags.nemesis.as_deref())?;
+        let model =
+            choose_model(plan, workload.model(profile.model.name()), flags.model.as_deref())?;
         let mut terms = Terms::new(profile.nodes, profile.tolerated, &faults, time_limit);
         terms.pace = profile.pace;
         Ok(Settings {
@@ -77,14 +80,14 @@ impl Settings {
             rate,
             time_limit,
             timeout,
-            file_size: load.file_size,
+            file_size: flags.file_size,
         })
     }
 
     /// Which node client number `client` talks to, and what it may do there.
-    pub(super) fn seat(&self, client: usize) -> (NodeId, Role) {
+    pub(super) fn placement(&self, client: usize) -> (NodeId, Role) {
         let node = |identity: usize| NodeId(identity % self.profile.nodes);
-        match self.profile.roles() {
+        match roles(&self.profile) {
             None => (node(client), Role::Both),
             Some(roles) if client < roles.writers => (node(client), Role::Writer),
             // Clients beyond W + R share the readers, so that one writer's writes never overlap.
@@ -97,10 +100,10 @@ impl Settings {
 
     /// The nodes that can be asked to read.
     pub(super) fn reading_nodes(&self) -> Vec<NodeId> {
-        let roles = self.profile.roles();
+        let roles = roles(&self.profile);
         let nodes = self.profile.nodes;
         let readers = roles.map_or(0..nodes, |roles| roles.writers..roles.writers + roles.readers);
-        readers.take(nodes).map(|client| self.seat(client).0).collect()
+        readers.take(nodes).map(|client| self.placement(client).0).collect()
     }
 
     pub(super) fn nemesis(&self) -> String {
@@ -109,18 +112,19 @@ impl Settings {
 
     /// The command that repeats the run, or for a store inside a test, the flags that do.
     pub(super) fn command(&self) -> String {
-        let mut words = self.profile.flags.clone();
+        let mut words = flags_for(&self.profile.wishes);
         for (name, value) in self.load() {
             let value = value.as_str().map_or_else(|| value.to_string(), str::to_owned);
             words.extend([format!("--{}", name.replace('_', "-")), value]);
         }
         words.extend(["--model".to_owned(), self.model.to_string()]);
         words.extend(["--seed".to_owned(), self.plan.seed.to_string()]);
-        if !["--backend", "--store"].contains(&words[0].as_str()) {
-            return words.join(" ");
-        }
-        words.insert(0, "run".to_owned());
-        command_line(&words)
+        let (flag, store) = match &self.profile.origin {
+            Origin::Backend => ("--backend", self.profile.name.clone()),
+            Origin::File(path) => ("--store", path.to_string_lossy().into_owned()),
+            Origin::Embedded => return words.join(" "),
+        };
+        command_line(&[vec!["run".to_owned(), flag.to_owned(), store], words].concat())
     }
 
     /// The settings as `results.json` holds them.
@@ -131,14 +135,11 @@ impl Settings {
             ("nodes", json!(profile.nodes)),
             ("faults", json!(profile.tolerated)),
         ];
-        if let Some(instance) = &profile.instance {
-            let wishes = &instance.wishes;
-            settings.extend(instance.roles.map(|roles| ("writers", json!(roles.writers))));
-            settings.extend(instance.roles.map(|roles| ("readers", json!(roles.readers))));
-            settings.extend(wishes.quorums.as_ref().map(|system| ("quorums", json!(system))));
-        }
-        let options = profile.flags.windows(2).filter(|pair| pair[0] == "--option");
-        let options: Vec<_> = options.map(|pair| pair[1].as_str()).collect();
+        settings.extend(roles(profile).map(|roles| ("writers", json!(roles.writers))));
+        settings.extend(roles(profile).map(|roles| ("readers", json!(roles.readers))));
+        settings.extend(profile.wishes.quorums.as_ref().map(|quorums| ("quorums", json!(quorums))));
+        let options = profile.wishes.options.iter().map(|(name, value)| format!("{name}={value}"));
+        let options: Vec<_> = options.collect();
         settings.extend((!options.is_empty()).then(|| ("options", json!(options.join(",")))));
         settings.into_iter().chain(self.load()).map(|(name, value)| (name.into(), value)).collect()
     }
@@ -158,6 +159,17 @@ impl Settings {
         load.extend(self.file_size.map(|bytes| ("file_size", json!(bytes))));
         load
     }
+}
+
+/// The fixed clients of a protocol that has them.
+fn roles(profile: &Profile) -> Option<Roles> {
+    profile.instance.as_ref()?.roles
+}
+
+fn default_keys(profile: &Profile, workload: Workload) -> usize {
+    // More keys for our protocols, so that some stay idle. On a busy key a slow cvr-write is
+    // refused before it writes anything, and no half-done write would ever be tested.
+    if workload == Workload::Coverable && profile.instance.is_some() { 48 } else { 8 }
 }
 
 fn within(flag: &str, count: usize, most: usize) -> Result<usize> {

@@ -7,7 +7,7 @@ use tokio_util::sync::CancellationToken;
 use crate::exit::Exit;
 
 /// The first Ctrl-C or SIGTERM ends the load early; the second ends the process.
-pub(super) fn watch() -> Result<CancellationToken> {
+pub(crate) fn watch_signals() -> Result<CancellationToken> {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build()?;
     let (mut ctrl_c, mut terminate) = {
         let _context = runtime.enter();

@@ -3,45 +3,44 @@
 use std::time::Duration;
 
 use anyhow::{Result, bail};
-use quorate_backends::Client;
 use quorate_history::{Failure, Operation, Response, Value, Version};
 use quorate_nemesis::NodeId;
+use quorate_stores::{Client, Cluster};
 use quorate_workloads::Workload;
 use tokio::time::{Instant, sleep};
 
 use super::clients::invoke;
 use super::settings::Settings;
-use super::system::System;
 
 const RETRY: Duration = Duration::from_millis(100);
 /// How long a read may lag. Stale reads are for the run to find, not for this test.
 const LAG: Duration = Duration::from_secs(2);
 
-enum Trouble {
+enum Problem {
     /// The store may not be ready yet.
     Unanswered(String),
     Wrong(String),
 }
 
-struct Probe<'a> {
+struct Attempt<'a> {
     client: &'a mut dyn Client,
     key: String,
     timeout: Duration,
 }
 
-pub(super) async fn test(system: &dyn System, settings: &Settings) -> Result<()> {
+pub(super) async fn test(cluster: &dyn Cluster, settings: &Settings) -> Result<()> {
     let deadline = Instant::now() + settings.profile.recovery;
     // Each attempt has a key of its own, since an earlier one may yet take effect. Nodes take
     // turns, since some stores take updates only at their leader.
-    for attempt in 0.. {
-        let node = NodeId(attempt % settings.profile.nodes);
-        let mut client = system.client(node);
-        let key = format!("smoke{attempt}");
-        let mut probe = Probe { client: &mut *client, key, timeout: settings.timeout };
-        match probe.exercise(settings.plan.workload).await {
+    for number in 0.. {
+        let node = NodeId(number % settings.profile.nodes);
+        let mut client = cluster.client(node);
+        let key = format!("smoke{number}");
+        let mut attempt = Attempt { client: &mut *client, key, timeout: settings.timeout };
+        match attempt.exercise(settings.plan.workload).await {
             Ok(()) => break,
-            Err(Trouble::Unanswered(_)) if Instant::now() < deadline => sleep(RETRY).await,
-            Err(Trouble::Unanswered(what) | Trouble::Wrong(what)) => bail!(
+            Err(Problem::Unanswered(_)) if Instant::now() < deadline => sleep(RETRY).await,
+            Err(Problem::Unanswered(what) | Problem::Wrong(what)) => bail!(
                 "the smoke test on {node} failed before any fault: {what}. \
                  Check that the store is up, and how this operation is mapped to it"
             ),
@@ -50,8 +49,8 @@ pub(super) async fn test(system: &dyn System, settings: &Settings) -> Result<()>
     Ok(())
 }
 
-impl Probe<'_> {
-    async fn exercise(&mut self, workload: Workload) -> Result<(), Trouble> {
+impl Attempt<'_> {
+    async fn exercise(&mut self, workload: Workload) -> Result<(), Problem> {
         let [first, second, third] = [1, 2, 3].map(Value::from);
         let blank = self.read(&Value::NULL).await?;
         if workload.is_versioned() {
@@ -73,7 +72,7 @@ impl Probe<'_> {
         blank: Response,
         first: Value,
         second: Value,
-    ) -> Result<(), Trouble> {
+    ) -> Result<(), Problem> {
         let revises = Version::INITIAL;
         expect(blank.version == Some(Version::INITIAL), "a new key was not read with version 0")?;
         let written = self
@@ -92,7 +91,7 @@ impl Probe<'_> {
         expect(same, "a refused cvr-write did not give the value and version that it found")
     }
 
-    async fn read(&mut self, expected: &Value) -> Result<Response, Trouble> {
+    async fn read(&mut self, expected: &Value) -> Result<Response, Problem> {
         let deadline = Instant::now() + LAG;
         loop {
             let response = self.ask(&Operation::Read).await?;
@@ -105,13 +104,13 @@ impl Probe<'_> {
         }
     }
 
-    async fn ask(&mut self, operation: &Operation) -> Result<Response, Trouble> {
+    async fn ask(&mut self, operation: &Operation) -> Result<Response, Problem> {
         let result = invoke(self.client, &self.key, operation, self.timeout).await;
         result.map_err(|failure| unanswered(operation, &failure))
     }
 
     /// For an update that must not take effect. `None` if it ended in a definite failure.
-    async fn refusal(&mut self, operation: &Operation) -> Result<Option<Response>, Trouble> {
+    async fn refusal(&mut self, operation: &Operation) -> Result<Option<Response>, Problem> {
         match invoke(self.client, &self.key, operation, self.timeout).await {
             Err(failure @ Failure::Unknown(_)) => Err(unanswered(operation, &failure)),
             result => Ok(result.ok()),
@@ -119,10 +118,10 @@ impl Probe<'_> {
     }
 }
 
-fn unanswered(operation: &Operation, failure: &Failure) -> Trouble {
-    Trouble::Unanswered(format!("a {} failed: {failure}", operation.name()))
+fn unanswered(operation: &Operation, failure: &Failure) -> Problem {
+    Problem::Unanswered(format!("a {} failed: {failure}", operation.name()))
 }
 
-fn expect(holds: bool, otherwise: &str) -> Result<(), Trouble> {
-    if holds { Ok(()) } else { Err(Trouble::Wrong(otherwise.to_owned())) }
+fn expect(holds: bool, otherwise: &str) -> Result<(), Problem> {
+    if holds { Ok(()) } else { Err(Problem::Wrong(otherwise.to_owned())) }
 }

@@ -13,7 +13,7 @@ use toml::Value;
 use super::file::{Block, Suite, read_duration};
 use crate::flags::command_line;
 use crate::input::spell;
-use crate::{run, sim};
+use crate::{commands::run, sim};
 
 const MAX_CASES: usize = 10_000;
 /// What a case may take beyond twice its time limit, unless it has a `kill-after`.

@@ -1,0 +1,95 @@
+//! `quorate node`: one server of a cluster.
+
+use std::net::{Ipv4Addr, SocketAddr};
+use std::path::PathBuf;
+
+use anyhow::Result;
+use quorate_backends::node::{Config, Error, Node};
+use quorate_backends::quorum::ServerId;
+use quorate_backends::registry::Backend;
+use quorate_stores::READY;
+
+use crate::exit::{self, Exit};
+use crate::flags::ClusterArgs;
+
+/// Serve one node of a cluster over HTTP
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  quorate node                       a cluster of one, on port 7001
+  quorate node --id 2 --peers 127.0.0.1:7001,127.0.0.1:7002,127.0.0.1:7003
+  curl 127.0.0.1:7001/v1/keys/a -d '{\"f\":\"cvr-write\",\"value\":7,\"revises\":0}'
+  curl 127.0.0.1:7001/v1/keys/a")]
+pub(crate) struct Args {
+    /// The protocol; see `quorate list`
+    #[arg(long, default_value = "vmwabd", value_name = "NAME")]
+    backend: String,
+    /// Which of the peers this node is, from 1
+    #[arg(long, default_value_t = 1, value_parser = clap::value_parser!(u16).range(1..))]
+    id: u16,
+    /// Every node of the cluster in order, this one included
+    #[arg(
+        long,
+        value_delimiter = ',',
+        default_value = "127.0.0.1:7001",
+        value_name = "HOST:PORT,.."
+    )]
+    peers: Vec<String>,
+    /// Where to listen; port 0 picks a free one [default: 127.0.0.1, on this node's port in --peers]
+    #[arg(long, value_name = "IP:PORT")]
+    listen: Option<SocketAddr>,
+    /// Where to keep the state [default: quorate-nID]
+    #[arg(long, value_name = "DIR")]
+    data: Option<PathBuf>,
+    /// Hear only nodes that were given the same name
+    #[arg(long, default_value = "default", value_name = "NAME")]
+    cluster: String,
+    #[command(flatten)]
+    shape: ClusterArgs,
+}
+
+pub(crate) fn execute(args: Args) -> Result<Exit> {
+    let id = ServerId(usize::from(args.id) - 1);
+    let Some(own_entry) = args.peers.get(id.0) else {
+        return Err(bad_input!(
+            "--id must be from 1 to {}, the number of --peers",
+            args.peers.len()
+        ));
+    };
+    let own_port = own_entry.rsplit_once(':').and_then(|(_, port)| port.parse().ok());
+    let address = args.listen.or(own_port.map(|port| (Ipv4Addr::LOCALHOST, port).into()));
+    let address =
+        address.ok_or_else(|| bad_input!("the peer address {own_entry:?} is not HOST:PORT"))?;
+
+    let mut wishes = args.shape.wishes();
+    wishes.nodes.get_or_insert(args.peers.len());
+    let instance = Backend::named(&args.backend).and_then(|backend| backend.instantiate(&wishes));
+    let data = args.data.unwrap_or_else(|| format!("quorate-{id}").into());
+    let mut config = Config::new(instance.map_err(exit::bad_input)?, id, args.peers, data);
+    config.cluster = args.cluster;
+
+    // Nodes share a machine, so threads within one would only get in each other's way.
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let error = runtime.block_on(async {
+        let backend = config.instance.backend.name;
+        match Node::start(config, address).await {
+            Ok(node) => {
+                say!("{READY}{}", node.address());
+                let now = humantime::format_rfc3339_millis(std::time::SystemTime::now());
+                note!(
+                    "{now} {id} serves {backend} at {} as process {}, incarnation {}",
+                    node.address(),
+                    std::process::id(),
+                    node.incarnation()
+                );
+                node.serve().await
+            }
+            Err(error) => error,
+        }
+    });
+    Err(if matches!(error, Error::Misconfigured(_)) {
+        exit::bad_input(error)
+    } else {
+        error.into()
+    })
+}

@@ -1,0 +1,40 @@
+//! `quorate run`: test one of our protocols, a built-in store, or the store in a file.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+
+use crate::exit::{self, Exit};
+use crate::flags::ClusterArgs;
+use crate::run::{self, RunFlags};
+
+/// Start a cluster, load it under faults, and judge what its clients saw
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  quorate run                                   five vMWABD nodes under kills, cuts and slow links
+  quorate run --backend broken-volatile         see a bug caught
+  quorate run --backend etcd --nemesis all --time-limit 2m
+  quorate run --store my-store.toml --seed 7 --out runs/mine")]
+pub(crate) struct Args {
+    /// One of our protocols or a built-in store; see `quorate list`
+    #[arg(long, default_value = "vmwabd", value_name = "NAME")]
+    backend: String,
+    /// A file that describes a store of your own
+    #[arg(long, value_name = "FILE.toml", conflicts_with = "backend")]
+    store: Option<PathBuf>,
+    #[command(flatten)]
+    flags: RunFlags,
+    #[command(flatten, next_help_heading = "The cluster")]
+    shape: ClusterArgs,
+}
+
+pub(crate) fn execute(args: Args) -> Result<Exit> {
+    let store = match &args.store {
+        Some(file) => quorate_stores::from_file(file, &args.shape.wishes()),
+        None => quorate_stores::named(&args.backend, &args.shape.wishes()),
+    };
+    let results = run::test(&store.map_err(exit::bad_input)?, &args.flags, run::watch_signals()?)?;
+    // The summary has said what went wrong.
+    Ok(run::verdict(results).map_or(Exit::Failed, Exit::from))
+}

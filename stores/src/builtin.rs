@@ -1,0 +1,39 @@
+//! The stores that `--backend` can name. Each has a folder with its start-up and its client.
+
+mod etcd;
+mod redis;
+mod zookeeper;
+
+use quorate_backends::registry::{BACKENDS, Backend, Wishes};
+use quorate_history::Error;
+
+use crate::cluster::Definition;
+use crate::{maelstrom, own_nodes};
+
+type Define = fn(&Wishes) -> Result<Definition, Error>;
+
+/// Each store's name, its line in `quorate list`, and the function that defines it.
+pub const BUILTINS: &[(&str, &str, Define)] = &[
+    ("etcd", "three etcd members; --option reads=linearizable or serializable", etcd::define),
+    ("redis", "one Redis server that syncs every write to disk", redis::single),
+    (
+        "redis-sentinel",
+        "a Redis primary and two replicas, each beside a sentinel; loses writes",
+        redis::sentinel,
+    ),
+    ("zookeeper", "three ZooKeeper servers; --option reads=sync or local", zookeeper::define),
+    ("maelstrom", "three nodes of a Maelstrom lin-kv program; --option bin=PATH", maelstrom::named),
+];
+
+/// The built-in store or the protocol of ours that is called `name`.
+pub fn named(name: &str, wishes: &Wishes) -> Result<Definition, Error> {
+    if let Some((.., define)) = BUILTINS.iter().find(|store| store.0.eq_ignore_ascii_case(name)) {
+        return define(wishes);
+    }
+    let Ok(backend) = Backend::named(name) else {
+        let ours = BACKENDS.iter().map(|backend| backend.name);
+        let names: Vec<_> = ours.chain(BUILTINS.iter().map(|&(name, ..)| name)).collect();
+        refuse!("there is no backend {name:?}; choose one of {}", names.join(", "));
+    };
+    own_nodes::define(backend, wishes).map_err(|error| Error::new(error.to_string()))
+}

@@ -1,0 +1,173 @@
+//! One Redis server, or a primary and its replicas, each beside a sentinel.
+
+mod client;
+
+use std::fmt::Write;
+use std::path::PathBuf;
+use std::process::Command;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::Result;
+use async_trait::async_trait;
+use quorate_backends::registry::Wishes;
+use quorate_history::Error;
+use quorate_nemesis::{Fault, Network, NodeId};
+
+use self::client::RedisClient;
+use crate::client::Client;
+use crate::cluster::{Cluster, Definition, answers_a_read};
+use crate::local::{self, Local};
+use crate::ports::PortKind;
+use crate::processes::Processes;
+use crate::profile::{Profile, Updates, leaderless, options};
+use crate::program;
+use crate::secrets::Secrets;
+
+/// What the sentinels call the primary.
+const GROUP: &str = "quorate";
+const FIRST_PRIMARY: NodeId = NodeId(0);
+
+pub(super) fn single(wishes: &Wishes) -> Result<Definition, Error> {
+    options("redis", [], wishes)?;
+    if wishes.nodes.is_some_and(|nodes| nodes != 1) {
+        refuse!("redis is one server; for replicas use --backend redis-sentinel");
+    }
+    let ports = [("server".into(), PortKind::Direct)].into();
+    let faults = leaderless(&local::faults(&ports));
+    let mut profile = Profile::new("redis", 1, Updates::ALL, &faults, wishes)?;
+    profile.pace = Duration::from_secs(1);
+    Ok(local::define(profile, ports, |local| {
+        Ok(Redis { program: find()?, local, sentinels: false })
+    }))
+}
+
+pub(super) fn sentinel(wishes: &Wishes) -> Result<Definition, Error> {
+    options("redis-sentinel", [], wishes)?;
+    let ports = ["server", "sentinel"].map(|name| (name.into(), PortKind::Proxied)).into();
+    let faults = local::faults(&ports);
+    let mut profile = Profile::new("redis-sentinel", 3, Updates::ALL, &faults, wishes)?;
+    // A partition must outlast a failover to show anything.
+    profile.pace = Duration::from_secs(4);
+    // After a pause a sentinel distrusts its clock, and does nothing for thirty seconds.
+    profile.default_faults.retain(|&fault| fault != Fault::Pause);
+    profile.time_limit = Some(Duration::from_secs(20));
+    profile.recovery = Duration::from_secs(60);
+    Ok(local::define(profile, ports, |local| {
+        Ok(Redis { program: find()?, local, sentinels: true })
+    }))
+}
+
+fn find() -> Result<PathBuf> {
+    program::require("redis-server", &[], ("redis-server", "redis"))
+}
+
+struct Redis {
+    program: PathBuf,
+    local: Arc<Local>,
+    sentinels: bool,
+}
+
+impl Redis {
+    /// The address that other nodes dial, as a configuration file spells it.
+    fn advertised(&self, node: NodeId, port: &str) -> String {
+        let address = self.local.ports.advertised(node, port);
+        format!("{} {}", address.ip(), address.port())
+    }
+
+    fn server_config(&self, node: NodeId) -> Result<String> {
+        let mut config = "appendonly yes\nappendfsync always\nsave \"\"\n".to_owned();
+        if self.sentinels {
+            let port = self.local.ports.advertised(node, "server").port();
+            writeln!(config, "replica-announce-ip 127.0.0.1\nreplica-announce-port {port}")?;
+            writeln!(config, "repl-diskless-sync-delay 0")?;
+        }
+        if node != FIRST_PRIMARY {
+            writeln!(config, "replicaof {}", self.advertised(FIRST_PRIMARY, "server"))?;
+        }
+        Ok(config)
+    }
+
+    fn sentinel_config(&self, node: NodeId) -> String {
+        let id = |node: NodeId| format!("{:040}", node.0 + 1);
+        let (primary, quorum) =
+            (self.advertised(FIRST_PRIMARY, "server"), self.local.ports.nodes / 2 + 1);
+        let mut lines = vec![
+            format!("myid {}", id(node)),
+            "announce-ip 127.0.0.1".to_owned(),
+            format!("announce-port {}", self.local.ports.advertised(node, "sentinel").port()),
+            format!("monitor {GROUP} {primary} {quorum}"),
+            format!("down-after-milliseconds {GROUP} 500"),
+            format!("failover-timeout {GROUP} 1500"),
+        ];
+        // They would find one another, but only after ten seconds.
+        for other in NodeId::all(self.local.ports.nodes) {
+            if other != FIRST_PRIMARY {
+                lines.push(format!("known-replica {GROUP} {}", self.advertised(other, "server")));
+            }
+            if other != node {
+                let address = self.advertised(other, "sentinel");
+                lines.push(format!("known-sentinel {GROUP} {address} {}", id(other)));
+            }
+        }
+        lines.iter().map(|line| format!("sentinel {line}\n")).collect()
+    }
+
+    /// Redis records each failover in its configuration, so that is written only once.
+    fn command(&self, node: NodeId, role: &str, config: &str) -> Result<Command> {
+        let data = self.local.processes.dirs.create_data(node)?;
+        let file = data.join(format!("{role}.conf"));
+        if !file.exists() {
+            let port = self.local.ports.listening(node, role).port();
+            std::fs::write(&file, format!("bind 127.0.0.1\nport {port}\n{config}"))?;
+        }
+        let mut command = Command::new(&self.program);
+        command.arg(file).current_dir(data);
+        Ok(command)
+    }
+}
+
+#[async_trait]
+impl Cluster for Redis {
+    fn client(&self, node: NodeId) -> Box<dyn Client> {
+        Box::new(if self.sentinels {
+            RedisClient::through_sentinel(self.local.ports.listening(node, "sentinel"), GROUP)
+        } else {
+            RedisClient::new(self.local.ports.listening(node, "server"))
+        })
+    }
+
+    async fn start(&self, node: NodeId) -> Result<()> {
+        let server = self.command(node, "server", &self.server_config(node)?)?;
+        self.local.spawn(node, server, &Secrets::NONE)?;
+        if self.sentinels {
+            let mut sentinel = self.command(node, "sentinel", &self.sentinel_config(node))?;
+            sentinel.arg("--sentinel");
+            self.local.spawn(node, sentinel, &Secrets::NONE)?;
+        }
+        Ok(())
+    }
+
+    fn network(&self) -> &dyn Network {
+        &self.local.switchboard
+    }
+
+    fn processes(&self) -> Option<&Processes> {
+        Some(&self.local.processes)
+    }
+
+    async fn ready(&self, node: NodeId) -> Result<(), String> {
+        let link =
+            RedisClient::info(self.local.ports.listening(node, "server"), "master_link_status")
+                .await;
+        if node != FIRST_PRIMARY && link.as_deref() != Some("up") {
+            return Err("it has not caught up with the primary".to_owned());
+        }
+        answers_a_read(self.client(node)).await
+    }
+
+    async fn leads(&self, node: NodeId) -> bool {
+        RedisClient::info(self.local.ports.listening(node, "server"), "role").await.as_deref()
+            == Some("master")
+    }
+}

@@ -1,0 +1,106 @@
+//! What a run needs from the thing that it tests.
+
+use anyhow::{Context, Result};
+use async_trait::async_trait;
+use futures_util::future::BoxFuture;
+use quorate_history::Operation;
+use quorate_nemesis::{Network, NodeId};
+
+use crate::client::Client;
+use crate::processes::{Dirs, Processes};
+use crate::profile::Profile;
+
+/// The key that is read to see whether a node serves.
+pub(crate) const READY_KEY: &str = "ready";
+
+/// A running cluster. The run asks only for faults that the [`Profile`] lists, one at a time.
+///
+/// A cluster of local processes names them in `processes`, and gets their faults from the defaults.
+#[async_trait]
+pub trait Cluster: Send + Sync {
+    /// A new client of `node`. It connects when first used, and must cope with a node that is down.
+    fn client(&self, node: NodeId) -> Box<dyn Client>;
+
+    /// Starts a node that is down. It need not be ready on return, since that may take a quorum.
+    async fn start(&self, node: NodeId) -> Result<()>;
+
+    /// The links between the nodes.
+    fn network(&self) -> &dyn Network;
+
+    /// The nodes' processes, if the harness starts them.
+    fn processes(&self) -> Option<&Processes> {
+        None
+    }
+
+    /// Why `node` does not serve yet, if it does not.
+    async fn ready(&self, node: NodeId) -> Result<(), String> {
+        answers_a_read(self.client(node)).await
+    }
+
+    /// Whether `node` believes that it is the leader.
+    async fn leads(&self, _node: NodeId) -> bool {
+        false
+    }
+
+    /// Stops `node` at once. It keeps its data.
+    async fn kill(&self, node: NodeId) -> Result<()> {
+        self.processes().context(NO_PROCESSES)?.kill(node)
+    }
+
+    /// Erases the data of a killed node.
+    async fn wipe(&self, node: NodeId) -> Result<()> {
+        self.processes().context(NO_PROCESSES)?.wipe(node)
+    }
+
+    /// Freezes `node`.
+    async fn pause(&self, node: NodeId) -> Result<()> {
+        self.processes().context(NO_PROCESSES)?.pause(node)
+    }
+
+    /// Lets a paused node go on.
+    async fn resume(&self, node: NodeId) -> Result<()> {
+        self.processes().context(NO_PROCESSES)?.resume(node)
+    }
+
+    /// Fails if a node has died that nobody killed, or if a client has broken down in a way that
+    /// says nothing about the store. It is called several times a second.
+    fn check_alive(&self) -> Result<()> {
+        self.processes().map_or(Ok(()), Processes::check_alive)
+    }
+}
+
+const NO_PROCESSES: &str = "the nodes are not the harness's processes";
+
+pub(crate) async fn answers_a_read(mut client: Box<dyn Client>) -> Result<(), String> {
+    let read = client.invoke(READY_KEY, &Operation::Read).await;
+    read.map(drop).map_err(|failure| failure.to_string())
+}
+
+type Starting = BoxFuture<'static, Result<Box<dyn Cluster>>>;
+
+/// A store whose settings have been checked, and of which nothing runs yet.
+pub struct Definition {
+    /// What it promises, and what it can be put through.
+    pub profile: Profile,
+    start: Box<dyn Fn(Dirs) -> Starting + Send + Sync>,
+}
+
+impl Definition {
+    pub(crate) fn new<C: Cluster + 'static, F: Future<Output = Result<C>> + Send + 'static>(
+        profile: Profile,
+        start: impl FnOnce(Dirs) -> F + Clone + Send + Sync + 'static,
+    ) -> Definition {
+        let start = move |dirs| -> Starting {
+            let starting = start.clone()(dirs);
+            Box::pin(async { Ok(Box::new(starting.await?) as Box<dyn Cluster>) })
+        };
+        Definition { profile, start: Box::new(start) }
+    }
+
+    /// Starts every node and waits until all are ready.
+    ///
+    /// Dropping the result, or this future, ends everything that it started.
+    pub async fn start(&self, dirs: Dirs) -> Result<Box<dyn Cluster>> {
+        (self.start)(dirs).await
+    }
+}

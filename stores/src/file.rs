@@ -1,0 +1,48 @@
+//! A store that a TOML file describes.
+
+mod access;
+mod attached;
+mod description;
+mod http;
+mod mapping;
+mod reply;
+mod schema;
+mod started;
+mod template;
+
+use std::path::Path;
+use std::sync::Arc;
+
+use quorate_backends::registry::Wishes;
+use quorate_history::Error;
+use quorate_nemesis::NodeId;
+use toml::Spanned;
+
+use self::description::Description;
+use self::schema::FileError;
+use crate::cluster::Definition;
+use crate::maelstrom;
+use crate::secrets::Secrets;
+
+/// The store in the file at `path`. Whatever is wrong with the file is found here.
+pub fn from_file(path: &Path, wishes: &Wishes) -> Result<Definition, Error> {
+    let description = Arc::new(Description::read(path, wishes)?);
+    let (file, explain) = (&description.file, |error| description.explain(error));
+    match (&file.node, &file.attach, &file.maelstrom) {
+        (Some(node), None, None) => started::define(&description, node.get_ref(), wishes),
+        (None, Some(attach), None) => attached::define(&description, attach.get_ref(), wishes),
+        (None, None, Some(table)) => {
+            let profile =
+                description.profile(&maelstrom::faults(table.get_ref().durable), wishes)?;
+            let (shared, command) = (description.clone(), table.get_ref().command.clone());
+            let command = move |node, data: &Path| shared.maelstrom_node(&command, node, data);
+            command(NodeId(0), Path::new("")).map_err(explain)?;
+            let secrets = Secrets::new(description.secrets.clone());
+            Ok(maelstrom::define(profile, Arc::new(move |n, data| Ok(command(n, data)?)), secrets))
+        }
+        (_, attach, maelstrom) => Err(explain(FileError {
+            at: maelstrom.as_ref().map(Spanned::span).or(attach.as_ref().map(Spanned::span)),
+            cause: "give exactly one of [node], [attach] and [maelstrom]".to_owned(),
+        })),
+    }
+}

@@ -1,0 +1,92 @@
+//! What all stores share whose nodes are servers that the harness starts on this machine.
+
+use std::process::Command;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use anyhow::Result;
+use quorate_nemesis::{Fault, NodeId, Switchboard};
+use tokio::time::Instant;
+
+use crate::cluster::{Cluster, Definition};
+use crate::ports::{PortKind, PortKinds, Ports};
+use crate::probe::await_ready;
+use crate::processes::{Dirs, Processes};
+use crate::profile::{KILLS, PAUSES, Profile};
+use crate::program;
+use crate::secrets::Secrets;
+
+/// The processes, ports and links of a cluster.
+pub(crate) struct Local {
+    // First, so that the nodes die before their links do.
+    pub(crate) processes: Processes,
+    pub(crate) ports: Ports,
+    pub(crate) switchboard: Switchboard,
+    expects_peer_traffic: AtomicBool,
+}
+
+/// The faults that nodes with these ports can be put through.
+pub(crate) fn faults(ports: &PortKinds) -> Vec<Fault> {
+    if can_cut(ports) { Fault::ALL.to_vec() } else { [KILLS, PAUSES, &[Fault::Wipe]].concat() }
+}
+
+fn can_cut(ports: &PortKinds) -> bool {
+    Switchboard::CAN_CUT && ports.values().any(|&kind| kind != PortKind::Direct)
+}
+
+/// A store whose nodes each have these `ports`. `build` makes its cluster with no node up yet, and
+/// fails if a program is missing.
+pub(crate) fn define<C: Cluster + 'static>(
+    profile: Profile,
+    ports: PortKinds,
+    build: impl FnOnce(Arc<Local>) -> Result<C> + Clone + Send + Sync + 'static,
+) -> Definition {
+    let (nodes, startup) = (profile.nodes, profile.startup);
+    Definition::new(profile, move |dirs: Dirs| async move {
+        let mut switchboard = Switchboard::open(nodes).await?;
+        let local = Arc::new(Local {
+            processes: Processes::new(nodes, dirs.clone()),
+            ports: Ports::allocate(nodes, &ports, &mut switchboard)?,
+            switchboard,
+            expects_peer_traffic: false.into(),
+        });
+        let cluster = build(local.clone())?;
+        for node in NodeId::all(nodes) {
+            cluster.start(node).await?;
+        }
+        let deadline = Instant::now() + startup;
+        for node in NodeId::all(nodes) {
+            await_ready(&cluster, node, deadline).await?.map_err(|why| {
+                let startup = humantime::format_duration(startup);
+                dirs.error_with_log(node, &format!("was not ready after {startup} ({why})"))
+            })?;
+        }
+        local.expects_peer_traffic.store(nodes > 1 && can_cut(&ports), Ordering::Relaxed);
+        Ok(cluster)
+    })
+}
+
+impl Local {
+    /// Starts `command` as a process of `node`, with `secrets` kept out of its log.
+    pub(crate) fn spawn(
+        &self,
+        node: NodeId,
+        mut command: Command,
+        secrets: &Secrets,
+    ) -> Result<()> {
+        let spawn = || program::spawn(&mut command, &self.processes.dirs.log(node), secrets);
+        self.processes.add(node, self.switchboard.enrol(node, spawn)?);
+        Ok(())
+    }
+}
+
+impl Drop for Local {
+    fn drop(&mut self) {
+        if *self.expects_peer_traffic.get_mut() && !self.switchboard.was_used() {
+            crate::note(
+                "warning: no node dialled another's {address}, so faults of links did nothing; \
+                 they reach only TCP between processes that the harness started",
+            );
+        }
+    }
+}

@@ -1,0 +1,138 @@
+//! Nodes written for Maelstrom's `lin-kv` workload, which speak JSON on their standard streams.
+
+mod lin_kv;
+mod router;
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Result, bail};
+use async_trait::async_trait;
+use parking_lot::Mutex;
+use quorate_backends::registry::Wishes;
+use quorate_history::Error;
+use quorate_nemesis::{Fault, Network, NodeId};
+use serde_json::json;
+use tokio::task::JoinSet;
+use tokio::time::Instant;
+
+use self::lin_kv::{Keys, LinKv};
+use self::router::Router;
+use crate::client::Client;
+use crate::cluster::{Cluster, Definition};
+use crate::processes::Processes;
+use crate::profile::{CUTS, KILLS, PAUSES, Profile, Updates, leaderless, options};
+use crate::program;
+use crate::secrets::Secrets;
+
+/// Makes the command of a node, given its data directory.
+pub(crate) type MakeCommand = Arc<dyn Fn(NodeId, &Path) -> Result<Command> + Send + Sync>;
+
+pub(crate) const UPDATES: Updates = Updates { write: true, cas: true, cvr_write: false };
+
+/// Maelstrom gives its nodes no disk, so only one that says it is durable can be killed fairly.
+pub(crate) fn faults(durable: bool) -> Vec<Fault> {
+    let kills = [KILLS, &[Fault::Wipe]].concat();
+    [PAUSES, CUTS, &[Fault::Delay, Fault::Reset], if durable { &kills } else { &[] }].concat()
+}
+
+/// The program that `--option bin` names.
+pub(crate) fn named(wishes: &Wishes) -> Result<Definition, Error> {
+    let bin = PathBuf::from(&options("maelstrom", [("bin", "")], wishes)?["bin"]);
+    if bin.as_os_str().is_empty() {
+        refuse!("say which program to test: --option bin=PATH");
+    }
+    let on_path = || program::find(bin.to_str()?, &[]);
+    let Some(bin) = bin.canonicalize().ok().or_else(on_path) else {
+        refuse!("--option bin: there is no program {}", bin.display());
+    };
+    let profile = Profile::new("maelstrom", 3, UPDATES, &leaderless(&faults(false)), wishes)?;
+    Ok(define(profile, Arc::new(move |_, _| Ok(Command::new(&bin))), Secrets::NONE))
+}
+
+pub(crate) fn define(profile: Profile, command: MakeCommand, secrets: Secrets) -> Definition {
+    let nodes = profile.nodes;
+    Definition::new(profile, move |dirs| async move {
+        let cluster = Maelstrom {
+            processes: Processes::new(nodes, dirs),
+            pipes: Mutex::new(NodeId::all(nodes).map(|_| None).collect()),
+            router: Arc::new(Router::new(nodes, secrets.clone())),
+            keys: Keys::default(),
+            command,
+            secrets,
+        };
+        for node in NodeId::all(nodes) {
+            cluster.start(node).await?;
+        }
+        Ok(cluster)
+    })
+}
+
+struct Maelstrom {
+    processes: Processes,
+    /// For each node that is up, the tasks that carry its input and output.
+    pipes: Mutex<Vec<Option<JoinSet<()>>>>,
+    router: Arc<Router>,
+    keys: Keys,
+    command: MakeCommand,
+    secrets: Secrets,
+}
+
+#[async_trait]
+impl Cluster for Maelstrom {
+    fn client(&self, node: NodeId) -> Box<dyn Client> {
+        Box::new(LinKv::new(self.router.connect(), node, self.keys.clone(), self.secrets.clone()))
+    }
+
+    async fn start(&self, node: NodeId) -> Result<()> {
+        const INIT_WITHIN: Duration = Duration::from_secs(30);
+        let dirs = &self.processes.dirs;
+        let mut command = (self.command)(node, &dirs.create_data(node)?)?;
+        let (process, input, output) =
+            program::spawn_piped(&mut command, &dirs.log(node), &self.secrets)?;
+        self.processes.add(node, process);
+        self.pipes.lock()[node.0] = Some(self.router.attach(node, input, output));
+
+        let nodes: Vec<_> = NodeId::all(self.pipes.lock().len()).collect();
+        let mut connection = self.router.connect();
+        let init =
+            connection.call(node, json!({"type": "init", "node_id": node, "node_ids": nodes}));
+        let mut init = std::pin::pin!(init);
+        let deadline = Instant::now() + INIT_WITHIN;
+        while Instant::now() < deadline {
+            self.check_alive()?;
+            match tokio::time::timeout(Duration::from_millis(50), &mut init).await {
+                Ok(Some(reply)) if reply["type"] == "init_ok" => return Ok(()),
+                Ok(_) => break,
+                Err(_) => {}
+            }
+        }
+        self.check_alive()?;
+        Err(dirs.error_with_log(node, "did not answer init with init_ok"))
+    }
+
+    fn network(&self) -> &dyn Network {
+        &*self.router
+    }
+
+    fn processes(&self) -> Option<&Processes> {
+        Some(&self.processes)
+    }
+
+    async fn kill(&self, node: NodeId) -> Result<()> {
+        self.processes.kill(node)?;
+        self.pipes.lock()[node.0] = None;
+        self.router.detach(node);
+        Ok(())
+    }
+
+    fn check_alive(&self) -> Result<()> {
+        self.processes.check_alive()?;
+        match self.router.protocol_error() {
+            Some(protocol_error) => bail!("{protocol_error}"),
+            None => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,182 @@
+//! One of our own protocols under test: this binary, started again as `quorate node` for each node.
+//!
+//! A node binds a free port itself and says which, so no port can be taken between choosing and
+//! binding. Its peers know only the proxies, whose addresses never change.
+
+mod client;
+
+use std::fs::File;
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::process::{Command, Stdio};
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use async_trait::async_trait;
+use futures_util::future::join_all;
+use quorate_backends::registry::{Backend, Wishes};
+use quorate_nemesis::{Fault, Link, Network, NodeId, Process, Proxies};
+use tokio::io::{AsyncBufReadExt, BufReader};
+use tokio::process::ChildStdout;
+
+use self::client::NodeClient;
+use crate::client::Client;
+use crate::cluster::{Cluster, Definition};
+use crate::http;
+use crate::processes::{Dirs, Processes};
+use crate::profile::{Origin, Profile, leaderless};
+
+/// What a node prints, followed by its address, once it is ready.
+pub const READY: &str = "listening on http://";
+
+pub(crate) fn define(backend: &'static Backend, wishes: &Wishes) -> Result<Definition> {
+    let instance = backend.instantiate(wishes)?;
+    let profile = Profile {
+        name: backend.name.to_owned(),
+        origin: Origin::Backend,
+        wishes: instance.wishes.clone(),
+        nodes: instance.nodes,
+        tolerated: instance.faults,
+        model: backend.model.parse()?,
+        workloads: backend.workloads.iter().map(|name| name.parse()).collect::<Result<_, _>>()?,
+        faults: leaderless(Fault::ALL),
+        default_faults: vec![Fault::Kill, Fault::Partition, Fault::Delay],
+        timeout: Duration::from_millis(500),
+        pace: Duration::from_secs(1),
+        startup: Duration::from_secs(30),
+        recovery: Duration::from_secs(10),
+        time_limit: None,
+        instance: Some(instance),
+    };
+    Ok(Definition::new(profile.clone(), |dirs| OwnNodes::start_all(profile, dirs)))
+}
+
+/// The flags that the command line would read as `wishes`.
+pub fn flags_for(wishes: &Wishes) -> Vec<String> {
+    let counts = [
+        ("--nodes", wishes.nodes),
+        ("--faults", wishes.faults),
+        ("--writers", wishes.writers),
+        ("--readers", wishes.readers),
+    ];
+    let counts = counts.into_iter().filter_map(|(flag, count)| Some((flag, count?.to_string())));
+    let quorums = wishes.quorums.iter().map(|system| ("--quorums", system.clone()));
+    let options =
+        wishes.options.iter().map(|(name, value)| ("--option", format!("{name}={value}")));
+    let pairs = counts.chain(quorums).chain(options);
+    let mut flags: Vec<_> = pairs.flat_map(|(flag, value)| [flag.to_owned(), value]).collect();
+    flags.extend(wishes.beyond_bounds.then(|| "--beyond-bounds".to_owned()));
+    flags
+}
+
+struct OwnNodes {
+    // First, so that the nodes die before their links do.
+    processes: Processes,
+    proxies: Proxies,
+    clients: Vec<NodeClient>,
+    program: PathBuf,
+    profile: Profile,
+    /// Unique to this run. Nodes hear only nodes of the same name.
+    name: String,
+}
+
+impl OwnNodes {
+    async fn start_all(profile: Profile, dirs: Dirs) -> Result<OwnNodes> {
+        let (nodes, http) = (profile.nodes, http::plain().build().context("no HTTP client")?);
+        let name = format!("run-{}-{}", std::process::id(), fastrand::u32(..));
+        let client = |node| NodeClient {
+            http: http.clone(),
+            addressee: format!("{name}/{}/{node}-of-{nodes}", profile.name),
+            url: Default::default(),
+        };
+        let cluster = OwnNodes {
+            processes: Processes::new(nodes, dirs),
+            proxies: Proxies::open(nodes).await.context("cannot open the links between nodes")?,
+            clients: NodeId::all(nodes).map(client).collect(),
+            program: std::env::current_exe().context("cannot find this program to start nodes")?,
+            profile,
+            name,
+        };
+        let started = join_all(NodeId::all(nodes).map(|node| cluster.start(node))).await;
+        started.into_iter().collect::<Result<()>>().map(|()| cluster)
+    }
+
+    fn set_address(&self, node: NodeId, address: Option<SocketAddr>) {
+        self.proxies.set_home(node, address);
+        let url = address.and_then(|address| format!("http://{address}/v1/keys").parse().ok());
+        *self.clients[node.0].url.write() = url;
+    }
+}
+
+#[async_trait]
+impl Cluster for OwnNodes {
+    fn client(&self, node: NodeId) -> Box<dyn Client> {
+        Box::new(self.clients[node.0].clone())
+    }
+
+    async fn start(&self, node: NodeId) -> Result<()> {
+        let (dirs, profile) = (&self.processes.dirs, &self.profile);
+        let proxy = |to| self.proxies.entrance(Link { from: node, to });
+        let any_port = SocketAddr::from(([127, 0, 0, 1], 0));
+        let peers = NodeId::all(profile.nodes).map(|to| proxy(to).unwrap_or(any_port).to_string());
+        let log = File::options().create(true).append(true).open(dirs.log(node));
+        let mut command = Command::new(&self.program);
+        command.args(["node", "--backend", &profile.name]).args(flags_for(&profile.wishes));
+        command.args(["--cluster", &self.name, "--id", &(node.0 + 1).to_string()]);
+        command.arg("--peers").arg(peers.collect::<Vec<_>>().join(","));
+        command.arg("--data").arg(dirs.data(node)).stdin(Stdio::null()).stdout(Stdio::piped());
+        command.stderr(log.with_context(|| format!("cannot open the log of {node}"))?);
+        let mut process =
+            Process::spawn(&mut command).with_context(|| format!("cannot start {node}"))?;
+        let stdout = process.child().stdout.take().context("a node's output is piped")?;
+        let address = announced_address(ChildStdout::from_std(stdout)?, profile.startup).await;
+        let address = address.map_err(|happened| dirs.error_with_log(node, &happened))?;
+        self.processes.add(node, process);
+        self.set_address(node, Some(address));
+        Ok(())
+    }
+
+    fn network(&self) -> &dyn Network {
+        &self.proxies
+    }
+
+    fn processes(&self) -> Option<&Processes> {
+        Some(&self.processes)
+    }
+
+    async fn kill(&self, node: NodeId) -> Result<()> {
+        self.set_address(node, None);
+        self.processes.kill(node)
+    }
+}
+
+/// The address in a node's first line, or what became of the node instead.
+async fn announced_address(
+    output: impl tokio::io::AsyncRead + Unpin,
+    time_limit: Duration,
+) -> Result<SocketAddr, String> {
+    let mut lines = BufReader::new(output).lines();
+    let Ok(line) = tokio::time::timeout(time_limit, lines.next_line()).await else {
+        return Err(format!("was not ready within {time_limit:?}"));
+    };
+    let address = line.ok().flatten().and_then(|line| line.strip_prefix(READY)?.parse().ok());
+    address.ok_or_else(|| "ended before it was ready".to_owned())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test]
+    async fn a_node_that_stays_silent_is_given_up_on() {
+        let (_node, output) = tokio::io::duplex(64);
+        let happened = announced_address(output, Duration::from_millis(1)).await;
+        assert_eq!(happened, Err("was not ready within 1ms".to_owned()));
+    }
+
+    #[tokio::test]
+    async fn a_node_that_ends_is_not_waited_for() {
+        let happened = announced_address(tokio::io::empty(), Duration::MAX).await;
+        assert_eq!(happened, Err("ended before it was ready".to_owned()));
+    }
+}

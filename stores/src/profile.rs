@@ -1,0 +1,187 @@
+//! What a store promises, and what it can be put through.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use quorate_backends::registry::{Instance, Wishes};
+use quorate_checker::Model;
+use quorate_history::Error;
+use quorate_nemesis::Fault;
+use quorate_workloads::Workload;
+
+/// More nodes than one machine runs well.
+pub(crate) const MAX_NODES: usize = 32;
+
+pub(crate) const KILLS: &[Fault] = &[Fault::Kill, Fault::KillAll, Fault::KillLeader];
+pub(crate) const PAUSES: &[Fault] = &[Fault::Pause, Fault::PauseLeader];
+pub(crate) const CUTS: &[Fault] = &[
+    Fault::Partition,
+    Fault::Bridge,
+    Fault::Ring,
+    Fault::OneWay,
+    Fault::Flap,
+    Fault::IsolateLeader,
+];
+
+/// What a store promises, and what it can be put through.
+#[derive(Clone)]
+pub struct Profile {
+    /// What reports call it.
+    pub name: String,
+    /// How the user chose it.
+    pub origin: Origin,
+    /// The settings that give this cluster again.
+    pub wishes: Wishes,
+    /// How many nodes there are.
+    pub nodes: usize,
+    /// How many nodes a fault may strike, t.
+    pub tolerated: usize,
+    /// The model that it promises.
+    pub model: Model,
+    /// The workloads that it can serve, its default first.
+    pub workloads: Vec<Workload>,
+    /// The faults that can reach it.
+    pub faults: Vec<Fault>,
+    /// Those of them that a run without `--nemesis` uses.
+    pub default_faults: Vec<Fault>,
+    /// How long a client waits for an answer.
+    pub timeout: Duration,
+    /// About how long a fault lasts.
+    pub pace: Duration,
+    /// How long its nodes may take to become ready.
+    pub startup: Duration,
+    /// How long it may need after the last heal before every node serves again.
+    pub recovery: Duration,
+    /// How long a run lasts by default, if not ten times `pace`.
+    pub time_limit: Option<Duration>,
+    /// For one of our own protocols: its fixed clients and its bounds on rounds.
+    pub instance: Option<Instance>,
+}
+
+/// How the user chose a store.
+#[derive(Clone)]
+pub enum Origin {
+    /// With `--backend`.
+    Backend,
+    /// With `--store`.
+    File(PathBuf),
+    /// By passing it to `quorate::test`.
+    Embedded,
+}
+
+/// The updates that a store has, besides its read.
+#[derive(Clone, Copy)]
+pub(crate) struct Updates {
+    pub(crate) write: bool,
+    pub(crate) cas: bool,
+    pub(crate) cvr_write: bool,
+}
+
+impl Updates {
+    pub(crate) const ALL: Updates = Updates { write: true, cas: true, cvr_write: true };
+
+    /// The workloads that need no other updates, the one that finds most first.
+    fn workloads(self) -> Vec<Workload> {
+        let main = [
+            (Workload::Coverable, self.cvr_write),
+            (Workload::Cas, self.write && self.cas),
+            (Workload::Register, self.write),
+        ];
+        let main = main.into_iter().filter_map(|(workload, served)| served.then_some(workload));
+        // `forged` revises a version of several numbers, which a store may have no way to say.
+        let built_on_versions = Workload::ALL.iter().copied().filter(|&workload| {
+            let left_out = matches!(workload, Workload::Coverable | Workload::Forged);
+            self.cvr_write && workload.is_versioned() && !left_out
+        });
+        main.chain(built_on_versions).collect()
+    }
+}
+
+impl Profile {
+    /// The usual profile of a store that is not ours, of `nodes` unless the user asks otherwise.
+    pub(crate) fn new(
+        name: &str,
+        nodes: usize,
+        updates: Updates,
+        faults: &[Fault],
+        wishes: &Wishes,
+    ) -> Result<Profile, Error> {
+        let for_protocols = [
+            ("--readers", wishes.readers.is_some()),
+            ("--writers", wishes.writers.is_some()),
+            ("--quorums", wishes.quorums.is_some()),
+        ];
+        if let Some((flag, _)) = for_protocols.iter().find(|(_, given)| *given) {
+            refuse!("{flag} is for quorate's own protocols, not for {name}");
+        }
+        let nodes = wishes.nodes.unwrap_or(nodes);
+        if !(1..=MAX_NODES).contains(&nodes) {
+            refuse!("--nodes must be from 1 to {MAX_NODES} for {name}");
+        }
+        let tolerated = wishes.faults.unwrap_or((nodes - 1) / 2);
+        if tolerated > nodes {
+            refuse!("--faults {tolerated} is more than the {nodes} nodes");
+        }
+        let applies = |fault: &Fault| faults.contains(fault) && fault.least_nodes() <= nodes;
+        let usual = [Fault::Kill, Fault::Pause, Fault::Partition, Fault::IsolateLeader];
+        Ok(Profile {
+            name: name.to_owned(),
+            origin: Origin::Backend,
+            wishes: wishes.clone(),
+            nodes,
+            tolerated,
+            model: if updates.cvr_write { Model::StrongCoverable } else { Model::Atomic },
+            workloads: updates.workloads(),
+            faults: Fault::ALL.iter().copied().filter(applies).collect(),
+            default_faults: usual.into_iter().filter(applies).collect(),
+            timeout: Duration::from_secs(1),
+            pace: Duration::from_secs(2),
+            startup: Duration::from_secs(60),
+            recovery: Duration::from_secs(30),
+            time_limit: None,
+            instance: None,
+        })
+    }
+}
+
+/// Those of `faults` that a store without a leader can be put through.
+pub(crate) fn leaderless(faults: &[Fault]) -> Vec<Fault> {
+    faults.iter().copied().filter(|fault| !fault.needs_leader()).collect()
+}
+
+/// The `defaults` of a store's options, with the user's `--option`s in their place.
+pub(crate) fn options<'a>(
+    store: &str,
+    defaults: impl IntoIterator<Item = (&'a str, &'a str)>,
+    wishes: &Wishes,
+) -> Result<BTreeMap<String, String>, Error> {
+    let owned = |(name, value): (&str, &str)| (name.to_owned(), value.to_owned());
+    let mut options: BTreeMap<_, _> = defaults.into_iter().map(owned).collect();
+    for (name, value) in &wishes.options {
+        if options.is_empty() {
+            refuse!("{store} has no options, so --option {name} means nothing");
+        }
+        let Some(known) = options.keys().find(|known| known.eq_ignore_ascii_case(name)) else {
+            let known = options.into_keys().collect::<Vec<_>>().join(", ");
+            refuse!("{store} has no option {name:?}; it has {known}");
+        };
+        options.insert(known.clone(), value.clone());
+    }
+    Ok(options)
+}
+
+/// The user's choice for a store's only option, `name`. The first of the `choices` is the default.
+pub(crate) fn choice<T: Copy>(
+    store: &str,
+    name: &str,
+    choices: &[(&str, T)],
+    wishes: &Wishes,
+) -> Result<T, Error> {
+    let chosen = options(store, [(name, choices[0].0)], wishes)?[name].to_lowercase();
+    let Some(&(_, value)) = choices.iter().find(|(word, _)| *word == chosen) else {
+        let words: Vec<_> = choices.iter().map(|&(word, _)| word).collect();
+        refuse!("{store}'s {name} are {}, not {chosen:?}", words.join(" or "));
+    };
+    Ok(value)
+}

@@ -1,0 +1,103 @@
+//! Keeps what came from the environment out of histories, messages and logs.
+
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, Write};
+use std::path::Path;
+use std::process::Stdio;
+use std::sync::Arc;
+
+use aho_corasick::{AhoCorasick, MatchKind};
+use base64::prelude::{BASE64_STANDARD_NO_PAD, Engine};
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+
+/// What must be percent-encoded to be plain data in any part of a URL.
+pub(crate) const RESERVED: &AsciiSet =
+    &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
+
+/// Every spelling of every secret.
+#[derive(Clone)]
+pub(crate) struct Secrets(Option<Arc<AhoCorasick>>);
+
+impl Secrets {
+    pub(crate) const NONE: Secrets = Secrets(None);
+
+    pub(crate) fn new(secrets: impl IntoIterator<Item = String>) -> Secrets {
+        let mut spellings = Vec::new();
+        for secret in secrets {
+            let json = serde_json::Value::from(&*secret).to_string();
+            spellings.push(json[1..json.len() - 1].to_owned());
+            spellings.push(utf8_percent_encode(&secret, RESERVED).to_string());
+            spellings.push(BASE64_STANDARD_NO_PAD.encode(&secret));
+            // Logs are scrubbed a line at a time.
+            spellings.extend(secret.lines().map(|line| line.trim().to_owned()));
+        }
+        spellings.retain(|spelling| !spelling.is_empty());
+        let mut builder = AhoCorasick::builder();
+        builder.match_kind(MatchKind::LeftmostLongest);
+        let build = || builder.build(&spellings).expect("the environment is far below its limits");
+        Secrets((!spellings.is_empty()).then(build).map(Arc::new))
+    }
+
+    pub(crate) fn scrub(&self, text: &str) -> String {
+        let Some(secrets) = &self.0 else { return text.to_owned() };
+        secrets.replace_all(text, &vec!["[secret]"; secrets.patterns_len()])
+    }
+
+    /// Whether `value` holds a secret that is too long to be there by chance.
+    pub(crate) fn shown_in(&self, value: &str) -> bool {
+        let (Some(secrets), mut at) = (&self.0, 0) else { return false };
+        while let Some(found) = secrets.find(&value.as_bytes()[at..]) {
+            if found.len() >= 6 {
+                return true;
+            }
+            // A short secret may overlap the start of a long one.
+            at += found.start() + 1;
+        }
+        false
+    }
+
+    /// The start of `text` on one line, fit for a history or a message.
+    pub(crate) fn excerpt(&self, text: &str) -> String {
+        const MAX_CHARS: usize = 300;
+        let mut line = self.scrub(text).split_whitespace().collect::<Vec<_>>().join(" ");
+        if let Some((end, _)) = line.char_indices().nth(MAX_CHARS) {
+            line.replace_range(end.., "...");
+        }
+        line
+    }
+
+    /// Two streams for a child's output, which both end up, scrubbed, at the end of `log`.
+    pub(crate) fn log(&self, log: &Path) -> io::Result<(Stdio, Stdio)> {
+        let mut log = File::options().create(true).append(true).open(log)?;
+        if self.0.is_none() {
+            return Ok((log.try_clone()?.into(), log.into()));
+        }
+        let (output, input) = io::pipe()?;
+        let secrets = self.clone();
+        std::thread::spawn(move || {
+            for line in BufReader::new(output).split(b'\n').map_while(Result::ok) {
+                let line = secrets.scrub(&String::from_utf8_lossy(&line)) + "\n";
+                let _ = log.write_all(line.as_bytes());
+            }
+        });
+        Ok((input.try_clone()?.into(), input.into()))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_secret_is_hidden_however_it_was_escaped() {
+        let secrets = Secrets::new(["p@ss \"1\"".to_owned(), "e".to_owned()]);
+        let scrubbed = secrets.scrub(r#"p@ss "1", p@ss \"1\", p%40ss%20%221%22, cEBzcyAiMSI="#);
+        assert_eq!(scrubbed, "[secret], [secret], [secret], [secret]=");
+    }
+
+    #[test]
+    fn an_excerpt_does_not_end_with_half_a_secret() {
+        let secrets = Secrets::new(["hunter2hunter2".to_owned()]);
+        assert!(!secrets.excerpt(&("x".repeat(295) + "hunter2hunter2")).contains("hunt"));
+    }
+}
