@@ -17,13 +17,17 @@
 //! ```
 //!
 //! Read-modify-write, files and consensus are algorithms of the client, over any coverable
-//! register: Figures 2, 3 and 5 of Nicolaou, Fernández Anta and Georgiou, *CoVer-ability*.
+//! register, from Nicolaou, Fernández Anta and Georgiou, *CoVer-ability*.
 
-mod file;
-mod generator;
+mod client;
+mod mix;
 mod plan;
-mod workload;
+mod workloads;
 
-pub use generator::{Generator, Role};
-pub use plan::Plan;
-pub use workload::{UnknownWorkload, Workload};
+pub use client::Role;
+pub use plan::{Generator, Plan};
+pub use workloads::{UnknownWorkload, Workload};
+
+// For quorate's own crates, which pin this one's version.
+#[doc(hidden)]
+pub use mix::{OperationKind, Spec};

@@ -1,8 +1,13 @@
-//! What all the clients of one run share.
+//! The settings that all the clients of a run share, and each client's supply of operations.
 
-use quorate_history::{Event, Operation, Version};
+use std::collections::HashMap;
 
-use crate::{Generator, Role, Workload, file};
+use quorate_history::{Event, Failure, Operation, Response};
+use rand::SeedableRng;
+use rand_chacha::ChaCha8Rng;
+
+use crate::client::{Client, Role};
+use crate::workloads::{AnyMix, Workload};
 
 /// What all the clients of one run share.
 #[derive(Clone, Copy, Debug)]
@@ -33,7 +38,12 @@ impl Plan {
 
     /// The generator of client number `client`, counted from 0.
     pub fn generator(self, client: usize, role: Role) -> Generator {
-        Generator::new(self, client, role)
+        let Plan { workload, seed, keys, clients, file_size } = self;
+        let mut rng = ChaCha8Rng::seed_from_u64(seed);
+        rng.set_stream(client as u64);
+        let (number, key, values_made, seen) = (client, 0, 0, HashMap::new());
+        let client = Client { number, role, rng, clients, keys, file_size, key, values_made, seen };
+        Generator { mix: workload.mix(), client }
     }
 
     /// The name of key number `key`.
@@ -43,26 +53,32 @@ impl Plan {
 
     /// What to ask of each key at the end of a run, if the workload has a way to look.
     pub fn final_read(self) -> Option<Operation> {
-        match self.workload {
-            Workload::Consensus => None,
-            // Above any rank of the run, so that it must see every write that committed.
-            Workload::Ranked => Some(Operation::RrRead { rank: Version::Number(1 << 50) }),
-            _ => Some(Operation::Read),
-        }
+        self.workload.final_read()
     }
 
     /// The event as it goes into the history.
     pub fn record(self, mut event: Event) -> Event {
-        match self.workload {
-            Workload::File => event.value = file::digest(event.value),
-            Workload::Consensus if event.f == "cvr-write" => {
-                event.f = "propose".to_owned();
-                event
-                    .fields
-                    .retain(|name, _| !["revises", "version", "changed"].contains(&&**name));
-            }
-            _ => {}
-        }
+        self.workload.record(&mut event);
         event
+    }
+}
+
+/// One client's endless supply of operations.
+#[derive(Clone, Debug)]
+pub struct Generator {
+    mix: AnyMix,
+    client: Client,
+}
+
+impl Generator {
+    /// The next operation, and the number of its key.
+    pub fn next_operation(&mut self) -> (usize, Operation) {
+        let operation = self.mix.next(&mut self.client);
+        (self.client.key, operation)
+    }
+
+    /// Tells the generator how its last operation ended.
+    pub fn observe(&mut self, result: &Result<Response, Failure>) {
+        self.mix.observe(&mut self.client, result.as_ref().ok());
     }
 }

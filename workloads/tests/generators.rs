@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 
+use quorate_checker::Model;
 use quorate_history::{Failure, Operation, Response, Value, Version};
 use quorate_workloads::{Plan, Role, Workload};
 use serde_json::json;
@@ -75,4 +76,32 @@ fn a_lost_proposal_is_recorded_with_the_decision_and_moves_on_to_a_fresh_registe
     assert_eq!(recorded, json!({"process": 0, "type": "ok", "f": "propose", "value": 7}));
     client.observe(&lost);
     assert_eq!((first, client.next_operation().0), (0, 1));
+}
+
+#[test]
+fn a_workload_issues_exactly_the_operations_that_it_names() {
+    for &workload in Workload::ALL {
+        let issued = operations(Plan::new(workload, 1, 4, 1).with_file_size(16), 0, Role::Both);
+        let issued: HashSet<_> = issued.iter().map(|(_, it)| it.name().replace('-', "")).collect();
+        let name = |kind| format!("{kind:?}").replace("Forged", "").to_lowercase();
+        assert_eq!(issued, workload.spec().operations.iter().map(name).collect(), "{workload}");
+    }
+}
+
+#[test]
+fn the_model_is_the_workloads_own_or_as_much_of_the_promise_as_it_can_show() {
+    for (workload, promise, model) in [
+        (Workload::Register, Model::Regular, Model::Regular),
+        (Workload::Register, Model::WeakCoverable, Model::Atomic),
+        (Workload::Cas, Model::StrongCoverable, Model::Atomic),
+        (Workload::Coverable, Model::StrongCoverable, Model::StrongCoverable),
+        (Workload::Forged, Model::WeakCoverable, Model::WeakCoverable),
+        (Workload::File, Model::WeakCoverable, Model::WeakCoverable),
+        (Workload::Rmw, Model::StrongCoverable, Model::WeakRmw),
+        (Workload::Consensus, Model::StrongCoverable, Model::Consensus),
+        (Workload::Ranked, Model::Atomic, Model::Ranked),
+    ] {
+        assert_eq!(workload.model_for(promise), model, "{workload}");
+        assert_eq!(workload.model(promise.name()), model.name(), "{workload}");
+    }
 }
