@@ -66,7 +66,7 @@ impl<'a> Budget<'a> {
 
     pub(crate) fn expect(&self, operations: usize) {
         if let Some(progress) = self.progress {
-            progress.0.total.store(operations, Relaxed);
+            progress.0.total.fetch_add(operations, Relaxed);
         }
     }
 
@@ -118,7 +118,7 @@ impl Meter<'_> {
     }
 
     /// Whether another key has made the history invalid.
-    pub(crate) fn is_moot(&self) -> bool {
+    pub(crate) fn is_decided(&self) -> bool {
         self.budget.decided.load(Relaxed)
     }
 

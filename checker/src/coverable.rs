@@ -16,10 +16,12 @@ use std::cmp::Ordering;
 use quorate_history::raw::{self, Versions};
 use rustc_hash::FxHashMap;
 
+use crate::Model;
 use crate::budget::Meter;
 use crate::evidence::Words;
 use crate::input::Key;
 use crate::register::{Finding, INITIAL, NEVER, NONE, sorted_by_line};
+use crate::task::Task;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Role {
@@ -61,7 +63,7 @@ struct State {
 }
 
 /// A state that several writes of unknown outcome could have produced.
-struct Open {
+struct Undecided {
     state: u32,
     /// The line by which its producer must have begun.
     deadline: u32,
@@ -91,22 +93,15 @@ struct Tree<'a> {
     work: Cell<usize>,
 }
 
-pub(crate) fn check(
-    key: &Key<VersionedOp>,
-    initial: u32,
-    strong: bool,
-    witness: bool,
-    words: &Words<'_>,
-    meter: &mut Meter<'_>,
-) -> Finding {
+pub(crate) fn check(task: &Task<'_>, key: &Key<VersionedOp>, meter: &mut Meter<'_>) -> Finding {
     let blank = |version| State { version, value: NONE, producer: NONE, first_seen: NEVER };
     let mut tree = Tree {
         ops: &key.ops,
         names: &key.names,
-        versions: &raw::tables(words.history).versions,
-        words,
-        strong,
-        witness,
+        versions: &raw::tables(task.history).versions,
+        words: &task.words(key.id),
+        strong: task.model == Model::StrongCoverable,
+        witness: task.witness,
         states: (0..key.names.len() as u32).map(blank).collect(),
         state_of: vec![NONE; key.ops.len()],
         floors: Vec::new(),
@@ -115,7 +110,7 @@ pub(crate) fn check(
         chosen: Vec::new(),
         work: Cell::new(0),
     };
-    tree.states[INITIAL as usize].value = initial;
+    tree.states[INITIAL as usize].value = task.initial_id();
     tree.find_states();
     tree.find_floors();
     tree.explore(0, meter)

@@ -1,12 +1,13 @@
 //! Splits a history by key, and refuses operations that the model does not know.
 
-use quorate_history::raw::{Record, Tables};
+use quorate_history::raw::{self, Record, Tables};
 use quorate_history::{Error, Outcome};
 
 use crate::Model;
 use crate::coverable::{Role, VersionedOp};
 use crate::evidence::shorten;
 use crate::register::{ANY, APPEND, NEVER, NONE, Op};
+use crate::task::Task;
 
 /// The operations on one key, in order of invocation.
 pub(crate) struct Key<T> {
@@ -33,11 +34,12 @@ pub(crate) struct Input<'a> {
     /// Whether each key is judged with its versions, rather than as a plain register.
     versioned: Vec<bool>,
     /// The history's number for the initial value, or one that no value has.
-    pub(crate) initial: u32,
+    initial: u32,
 }
 
 impl<'a> Input<'a> {
-    pub(crate) fn new(tables: &'a Tables, model: Model, initial: &str) -> Result<Self, Error> {
+    pub(crate) fn new(task: &Task<'a>) -> Result<Self, Error> {
+        let (tables, model) = (raw::tables(task.history), task.model);
         let versioned = versioned_keys(tables, model);
         let is_plain = |record: &Record| model.is_coverable() && !versioned[record.key as usize];
         refuse_unknown_functions(tables, model, |record| {
@@ -50,7 +52,7 @@ impl<'a> Input<'a> {
             "append" => Function::Append,
             _ => Function::Write,
         });
-        let initial = tables.values.find(initial).unwrap_or(tables.values.count() as u32);
+        let initial = task.initial_id();
         Ok(Input { tables, model, functions: functions.collect(), versioned, initial })
     }
 
@@ -224,14 +226,14 @@ pub(crate) fn refuse_unknown_functions(
     judges: impl Fn(&Record) -> Model,
 ) -> Result<(), Error> {
     let name = |f: u32| tables.names.get(f);
-    if (0..tables.names.count() as u32).all(|f| model.functions().contains(&name(f))) {
+    if (0..tables.names.count() as u32).all(|f| model.rules().functions.contains(&name(f))) {
         return Ok(());
     }
-    let is_unknown = |it: &&Record| !judges(it).functions().contains(&name(it.f.into()));
+    let is_unknown = |it: &&Record| !judges(it).rules().functions.contains(&name(it.f.into()));
     let Some(record) = tables.records.iter().find(is_unknown) else { return Ok(()) };
-    let (f, known) = (name(record.f.into()), model.functions().join(", "));
+    let (f, known) = (name(record.f.into()), model.rules().functions.join(", "));
     let mut cause = format!("the model {model} knows {known}, but not `{}`", shorten(f));
-    let fitting = Model::names(|model| model.functions().contains(&f));
+    let fitting = Model::names(|model| model.rules().functions.contains(&f));
     if !fitting.is_empty() {
         cause += &format!(", which belongs to {fitting}");
     }

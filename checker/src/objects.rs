@@ -1,76 +1,48 @@
-//! Checks of consensus, ranked registers, weak read-modify-write and semifast registers.
-//!
-//! Each property is about two or three operations, so none needs a search.
+//! One key's operations, for the models whose properties are each about two or three operations.
 
-mod consensus;
-mod ranked;
-mod rmw;
-mod semifast;
-
-use quorate_history::{Call, Error, History, Outcome, raw};
+use quorate_history::{Call, Error, Outcome, raw};
 
 use crate::evidence::{MAX_VIOLATIONS, Words};
+use crate::input::refuse_unknown_functions;
+use crate::task::Task;
 use crate::{Judgement, Model};
 
 /// One key's operations in order of invocation, without those that certainly did not happen.
-struct Object<'a> {
-    calls: Vec<Call<'a>>,
-    words: Words<'a>,
-    judgement: &'a mut Judgement,
+pub(crate) struct Object<'a> {
+    pub(crate) calls: Vec<Call<'a>>,
+    pub(crate) words: Words<'a>,
+    pub(crate) judgement: &'a mut Judgement,
 }
 
-impl Model {
-    /// The register model that this one adds its own properties to.
-    pub(crate) fn register(self) -> Option<Model> {
-        match self {
-            Model::Semifast => Some(Model::Atomic),
-            Model::WeakRmw => Some(Model::WeakCoverable),
-            Model::Consensus | Model::Ranked => None,
-            register => Some(register),
-        }
-    }
-}
-
-/// Adds the properties of `model` to what was found of its [register](Model::register).
+/// Checks the `register` model that the task's builds on, if any, then `properties` on each key.
 pub(crate) fn check(
-    history: &History,
-    model: Model,
-    initial: Option<&serde_json::Value>,
-    register: Option<Judgement>,
+    task: &Task<'_>,
+    register: Option<Model>,
+    properties: impl Fn(&mut Object<'_>) -> Result<(), Error>,
 ) -> Result<Judgement, Error> {
-    let mut judgement = register.unwrap_or_else(|| Judgement::new("", Vec::new()));
-    judgement.model = model.name().to_owned();
-    let initial = &initial.map_or("null".to_owned(), raw::canonical);
-    let mut keys = vec![Vec::new(); history.key_count()];
-    for call in history.operations().filter(|call| call.outcome() != Outcome::Fail) {
+    refuse_unknown_functions(raw::tables(task.history), task.model, |_| task.model)?;
+    let mut judgement = match register {
+        Some(model) => (model.rules().check)(&Task { model, ..*task })?,
+        None => Judgement::new("", Vec::new()),
+    };
+    judgement.model = task.model.name().to_owned();
+    let mut keys = vec![Vec::new(); task.history.key_count()];
+    for call in task.history.operations().filter(|call| call.outcome() != Outcome::Fail) {
         keys[call.key_index()].push(call);
     }
     for (calls, key) in keys.into_iter().zip(0..) {
-        let words = Words { history, key, initial };
-        let object = &mut Object { calls, words, judgement: &mut judgement };
-        match model {
-            Model::Consensus => consensus::check(object),
-            Model::Ranked => ranked::check(object)?,
-            Model::Semifast => semifast::check(object)?,
-            _ => rmw::check(object),
-        }
-    }
-    if !history.operations().any(|call| call.outcome() == Outcome::Ok) {
-        judgement.doubt("there is nothing to judge: no operation succeeded");
-    }
-    if judgement.verdict != crate::Verdict::Valid {
-        judgement.witness = None;
+        properties(&mut Object { calls, words: task.words(key), judgement: &mut judgement })?;
     }
     Ok(judgement)
 }
 
 impl<'a> Object<'a> {
-    fn succeeded(&self) -> Vec<Call<'a>> {
+    pub(crate) fn succeeded(&self) -> Vec<Call<'a>> {
         self.calls.iter().copied().filter(|call| call.outcome() == Outcome::Ok).collect()
     }
 
     /// Reports that `calls` break `property`, unless enough others already do.
-    fn condemn(&mut self, property: &str, calls: &[Call<'_>], explanation: &str) {
+    pub(crate) fn condemn(&mut self, property: &str, calls: &[Call<'_>], explanation: &str) {
         let alike = self.judgement.violations.iter().filter(|found| found.property == property);
         if alike.count() < MAX_VIOLATIONS {
             let lines: Vec<_> = calls.iter().map(|call| call.line() as u32).collect();
@@ -80,11 +52,11 @@ impl<'a> Object<'a> {
 }
 
 /// The line by which `call` had taken effect. One of unknown outcome may take effect at any time.
-fn end(call: &Call<'_>) -> usize {
+pub(crate) fn end(call: &Call<'_>) -> usize {
     call.completion_line().filter(|_| call.outcome() == Outcome::Ok).unwrap_or(usize::MAX)
 }
 
 /// The JSON that `call` returned.
-fn result<'a>(call: &Call<'a>) -> &'a str {
+pub(crate) fn result<'a>(call: &Call<'a>) -> &'a str {
     call.result().map_or("null", |value| value.as_json())
 }

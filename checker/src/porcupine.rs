@@ -17,14 +17,14 @@ use crate::register::{APPEND, Finding, INITIAL, Op, Proof};
 const BATCH: usize = 64;
 
 /// An operation of a sequential object that starts in its default state.
-trait Step: Clone + Debug + Send + Sync {
+trait Transition: Clone + Debug + Send + Sync {
     type State: Clone + Debug + Default + Eq + Hash + Send + Sync;
 
     /// Whether it can come next, and the state after it.
     fn step(&self, held: &Self::State) -> (bool, Self::State);
 }
 
-impl Step for Op {
+impl Transition for Op {
     type State = u32;
 
     fn step(&self, &held: &u32) -> (bool, u32) {
@@ -41,7 +41,7 @@ enum StringOp {
     Append(Arc<str>),
 }
 
-impl Step for StringOp {
+impl Transition for StringOp {
     type State = Arc<str>;
 
     fn step(&self, held: &Arc<str>) -> (bool, Arc<str>) {
@@ -57,7 +57,7 @@ impl Step for StringOp {
 #[derive(Clone)]
 struct Keyed<'a, S>(PhantomData<&'a S>);
 
-impl<'a, S: Step> Model for Keyed<'a, S> {
+impl<'a, S: Transition> Model for Keyed<'a, S> {
     type State = S::State;
     type Op = (S, &'a Budget<'a>);
     /// The key.
@@ -83,6 +83,7 @@ impl<'a, S: Step> Model for Keyed<'a, S> {
 
 /// One finding for all the `keys`: Porcupine stops at the first that is invalid, without naming it.
 pub(crate) fn check(keys: &[Key<Op>], words: &Words<'_>, budget: &Budget<'_>) -> Finding {
+    budget.expect(keys.iter().map(|key| key.ops.len()).sum());
     let has_appends = keys.iter().flat_map(|key| &key.ops).any(|op| op.expects == APPEND);
     for batch in keys.chunks(BATCH) {
         let result = if has_appends {
@@ -124,7 +125,7 @@ fn strings(key: &Key<Op>, words: &Words<'_>) -> impl Iterator<Item = Timed<Strin
     [(key.id, 0, 0, StringOp::Put(text(INITIAL)))].into_iter().chain(ops)
 }
 
-fn run<S: Step>(ops: impl Iterator<Item = Timed<S>>, budget: &Budget<'_>) -> CheckResult {
+fn run<S: Transition>(ops: impl Iterator<Item = Timed<S>>, budget: &Budget<'_>) -> CheckResult {
     let ops = ops.map(|(key, line, end, op)| Operation::<Keyed<'_, S>> {
         client_id: None,
         call_time: line.into(),

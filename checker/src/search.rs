@@ -9,10 +9,10 @@ mod mask;
 mod moves;
 mod order;
 mod problem;
-mod seen;
 mod shrink;
-mod stock;
 mod strings;
+mod unknown_updates;
+mod visited;
 
 use self::explore::Answer;
 use self::problem::Problem;
@@ -56,7 +56,7 @@ pub(crate) fn check(
                     .refute(stalled_at, effort, meter)
                     .unwrap_or_else(|| shrinker.everything(stalled_at)),
             ),
-            Answer::Paused if meter.is_moot() => break "another key was found invalid",
+            Answer::Paused if meter.is_decided() => break "another key was found invalid",
             Answer::Paused => shrinker.refute(stalled_at, effort, &mut meter.beside()),
         };
         if let Some(window) = refuted {

@@ -82,12 +82,19 @@ impl std::str::FromStr for Witness {
 }
 
 impl Witness {
-    pub(crate) const FORMAT: u32 = 1;
+    const FORMAT: u32 = 1;
+
+    pub(crate) fn new(model: Model, initial: &str) -> Self {
+        let (format, initial) =
+            (Witness::FORMAT, serde_json::from_str(initial).unwrap_or_default());
+        let (order, versions, sources) = Default::default();
+        Witness { format, model, initial, order, versions, sources }
+    }
 
     /// Verifies that this shows `history` to satisfy the model.
     pub fn verify(&self, history: &History) -> Result<(), WitnessError> {
         refuse_newer(self.format)?;
-        if self.model.register() != Some(self.model) {
+        if self.model.rules().witness != Some(self.model) {
             return Err(WitnessError(format!("an order cannot show the model {}", self.model)));
         }
         let mut keys = vec![(Vec::new(), Vec::new()); history.key_count()];
@@ -114,7 +121,11 @@ impl Witness {
             let model =
                 if is_plain && self.model.is_coverable() { Model::Atomic } else { self.model };
             for call in calls {
-                require(model.functions().contains(&call.f()), call.line(), "is not in the model")?;
+                require(
+                    model.rules().functions.contains(&call.f()),
+                    call.line(),
+                    "is not in the model",
+                )?;
             }
             if order.is_empty() && matches!(self.model, Model::Safe | Model::Regular) {
                 self.verify_sources(history, calls, &initial)?;

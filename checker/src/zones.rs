@@ -37,7 +37,7 @@ impl Zone {
 
 /// What is known of one value.
 #[derive(Clone, Copy)]
-struct Cluster {
+struct ValueUse {
     writer: u32,
     /// The value that a cas replaced this one with.
     next: u32,
@@ -47,7 +47,7 @@ struct Cluster {
 /// A register whose values are unique.
 pub(crate) struct Zones<'a> {
     ops: &'a [Op],
-    clusters: Vec<Cluster>,
+    values: Vec<ValueUse>,
     has_cas: bool,
 }
 
@@ -67,22 +67,22 @@ enum Flaw {
 }
 
 impl<'a> Zones<'a> {
-    /// Returns `None` if a value is written twice. `values` is how many there are.
-    pub(crate) fn new(ops: &'a [Op], values: usize) -> Option<Self> {
-        let mut clusters = vec![Cluster { writer: NONE, next: NONE, reads: Zone::EMPTY }; values];
+    /// Returns `None` if a value is written twice. `count` is how many values there are.
+    pub(crate) fn new(ops: &'a [Op], count: usize) -> Option<Self> {
+        let mut values = vec![ValueUse { writer: NONE, next: NONE, reads: Zone::EMPTY }; count];
         let mut has_cas = false;
         for (op, index) in ops.iter().zip(0..) {
-            let cluster = &mut clusters[op.leaves() as usize];
+            let entry = &mut values[op.leaves() as usize];
             if op.is_read() {
-                cluster.reads.add(op.line, op.end);
-            } else if op.writes == INITIAL || cluster.writer != NONE {
+                entry.reads.add(op.line, op.end);
+            } else if op.writes == INITIAL || entry.writer != NONE {
                 return None;
             } else {
-                cluster.writer = index;
+                entry.writer = index;
                 has_cas |= !op.is_write();
             }
         }
-        Some(Zones { ops, clusters, has_cas })
+        Some(Zones { ops, values, has_cas })
     }
 
     /// The value that starts each chain, in a legal order, or else the violations of atomicity.
@@ -100,9 +100,9 @@ impl<'a> Zones<'a> {
     fn order(&mut self) -> Result<Vec<u32>, Vec<Flaw>> {
         let mut flaws = Vec::new();
         let links = if self.has_cas { self.link(&mut flaws) } else { 0 };
-        let mut chains = Vec::with_capacity(self.clusters.len());
+        let mut chains = Vec::with_capacity(self.values.len());
         let mut walked = 0;
-        for head in 0..self.clusters.len() as u32 {
+        for head in 0..self.values.len() as u32 {
             match self.writer(head) {
                 Some(writer) if !writer.is_write() => continue,
                 _ if head != INITIAL && !self.is_needed(head) => continue,
@@ -135,25 +135,25 @@ impl<'a> Zones<'a> {
     }
 
     fn writer(&self, value: u32) -> Option<&'a Op> {
-        self.ops.get(self.clusters[value as usize].writer as usize)
+        self.ops.get(self.values[value as usize].writer as usize)
     }
 
     /// Whether the register must have held `value`.
     fn is_needed(&self, value: u32) -> bool {
-        let cluster = &self.clusters[value as usize];
-        cluster.reads.first_end != NEVER
-            || cluster.next != NONE
+        let entry = &self.values[value as usize];
+        entry.reads.first_end != NEVER
+            || entry.next != NONE
             || self.writer(value).is_some_and(|writer| !writer.is_unknown())
     }
 
     /// Links each value to the one that a cas must have replaced it with, and counts the links.
     fn link(&mut self, flaws: &mut Vec<Flaw>) -> usize {
         let mut links = 0;
-        for mut value in 0..self.clusters.len() as u32 {
+        for mut value in 0..self.values.len() as u32 {
             while let Some(cas) =
                 self.writer(value).filter(|op| op.observes() && self.is_needed(value))
             {
-                let next = &mut self.clusters[cas.expects as usize].next;
+                let next = &mut self.values[cas.expects as usize].next;
                 if *next != NONE {
                     flaws.extend((*next != value).then_some(Flaw::SwappedTwice(*next, value)));
                     break;
@@ -167,7 +167,7 @@ impl<'a> Zones<'a> {
 
     fn chain(&self, head: u32) -> impl Iterator<Item = u32> {
         let next =
-            |&value: &u32| Some(self.clusters[value as usize].next).filter(|&next| next != NONE);
+            |&value: &u32| Some(self.values[value as usize].next).filter(|&next| next != NONE);
         std::iter::successors(Some(head), next)
     }
 
@@ -185,7 +185,7 @@ impl<'a> Zones<'a> {
                 }
                 zone.add(writer.line, writer.end);
             }
-            let reads = self.clusters[value as usize].reads;
+            let reads = self.values[value as usize].reads;
             if reads.first_end < zone.last_start {
                 flaws.push(Flaw::TooEarly { value, is_write: false });
                 break;
@@ -197,19 +197,18 @@ impl<'a> Zones<'a> {
 
     /// Finds a link that is in none of `chains`.
     fn circular(&self, chains: &[(Zone, u32)]) -> Option<Flaw> {
-        let mut reached = vec![false; self.clusters.len()];
+        let mut reached = vec![false; self.values.len()];
         chains
             .iter()
             .flat_map(|&(_, head)| self.chain(head))
             .for_each(|v| reached[v as usize] = true);
-        let stray =
-            self.clusters.iter().zip(reached).find(|(c, reached)| c.next != NONE && !reached);
-        stray.map(|(cluster, _)| Flaw::Circular(cluster.next))
+        let stray = self.values.iter().zip(reached).find(|(c, reached)| c.next != NONE && !reached);
+        stray.map(|(entry, _)| Flaw::Circular(entry.next))
     }
 
     /// The lines of the operations that happened, given the order of the chains.
     pub(crate) fn lines(&self, heads: &[u32]) -> Vec<u32> {
-        let mut ranks = vec![NONE; self.clusters.len()];
+        let mut ranks = vec![NONE; self.values.len()];
         for (value, rank) in heads.iter().flat_map(|&head| self.chain(head)).zip(0..) {
             ranks[value as usize] = rank;
         }

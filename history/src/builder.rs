@@ -12,7 +12,7 @@ use crate::text::excerpt;
 use crate::{Error, Event, History, Keys, Kind, Process, json, tuples};
 
 /// A client's event. Every value is canonical JSON.
-struct Step<'a> {
+struct ClientEvent<'a> {
     time: u64,
     process: i64,
     kind: Kind,
@@ -65,7 +65,8 @@ impl Builder {
         if let Ok(process) = process.parse() {
             let f = f.ok_or_else(|| missing("f"))?;
             let f = json::unquote(f).ok_or_else(|| format!("`f` is {}, not a name", excerpt(f)))?;
-            let step = Step { time: time.unwrap_or(NO_TIME), process, kind, f: &f, key, value };
+            let step =
+                ClientEvent { time: time.unwrap_or(NO_TIME), process, kind, f: &f, key, value };
             let fields = self.step(line, &step)?;
             return rest.into_iter().try_for_each(|(name, value)| self.field(fields, name, value));
         }
@@ -109,7 +110,8 @@ impl Builder {
         let key = key.map(|key| spell(key, &mut key_scratch)).transpose()?;
         let value = spell(&event.value, scratch)?;
         let (time, kind) = (event.time.unwrap_or(NO_TIME), event.kind);
-        let step = Step { time, process, kind, f: &event.f, key: key.as_deref(), value: &value };
+        let step =
+            ClientEvent { time, process, kind, f: &event.f, key: key.as_deref(), value: &value };
         let fields = self.step(line, &step)?;
         let mut rest = event.fields.iter();
         rest.try_for_each(|(name, value)| self.field(fields, name, &spell(value, scratch)?))
@@ -132,7 +134,7 @@ impl Builder {
     }
 
     /// Records a client's event. Returns its operation and its kind, for the other fields.
-    fn step(&mut self, line: usize, step: &Step<'_>) -> Result<(usize, Kind), String> {
+    fn step(&mut self, line: usize, step: &ClientEvent<'_>) -> Result<(usize, Kind), String> {
         let number = self.number(line)?;
         let f = match step.f.bytes().any(|byte| byte.is_ascii_uppercase()) {
             true => Cow::Owned(step.f.to_ascii_lowercase()),
@@ -147,7 +149,7 @@ impl Builder {
         Ok((index, step.kind))
     }
 
-    fn invoke(&mut self, line: u32, f: &str, step: &Step<'_>) -> Result<usize, String> {
+    fn invoke(&mut self, line: u32, f: &str, step: &ClientEvent<'_>) -> Result<usize, String> {
         let History { tables, details, .. } = &mut self.history;
         let (index, process) = (details.len(), step.process);
         if let Some(earlier) = self.open.insert(process, index) {
@@ -174,7 +176,7 @@ impl Builder {
         Ok(index)
     }
 
-    fn complete(&mut self, line: u32, f: &str, step: &Step<'_>) -> Result<usize, String> {
+    fn complete(&mut self, line: u32, f: &str, step: &ClientEvent<'_>) -> Result<usize, String> {
         let History { tables, details, .. } = &mut self.history;
         let process = step.process;
         let Some(index) = self.open.remove(&process) else {

@@ -4,7 +4,7 @@
 //! Choices that are forced are made first. If some remain, one guess at all of them is tried, which
 //! settles most valid histories, and then every combination.
 
-use super::{Open, State, Tree};
+use super::{State, Tree, Undecided};
 use crate::Violation;
 use crate::budget::Meter;
 use crate::register::{Finding, INITIAL, NEVER, NONE};
@@ -58,7 +58,11 @@ impl Tree<'_> {
 
     /// Gives a producer to each state that has only one candidate, or if `guess`, to each that has
     /// any. Returns the states that are left with a choice.
-    fn choose(&mut self, guess: bool, meter: &mut Meter<'_>) -> Result<Vec<Open>, &'static str> {
+    fn choose(
+        &mut self,
+        guess: bool,
+        meter: &mut Meter<'_>,
+    ) -> Result<Vec<Undecided>, &'static str> {
         let mut open = Vec::new();
         while !self.unknown.is_empty() {
             let mark = self.chosen.len();
@@ -72,7 +76,7 @@ impl Tree<'_> {
                 let choice = match first.zip(second) {
                     Some(_) if guess => self.guess(state, deadline),
                     Some((first, _)) => {
-                        open.push(Open {
+                        open.push(Undecided {
                             state,
                             deadline,
                             earliest: self.ops[first as usize].line,

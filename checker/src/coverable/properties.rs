@@ -1,18 +1,18 @@
 //! Each property of a coverable register, checked on a version tree.
 //!
-//! A state that is still [`Open`] is given the benefit of every doubt: it has no parent, and its
+//! A state that is still [`Undecided`] is given the benefit of every doubt: it has no parent, and its
 //! write began as early as any candidate's. So a violation holds however it is later filled.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Open, Role, Tree, VersionedOp, order};
+use super::{Role, Tree, Undecided, VersionedOp, order};
 use crate::Violation;
 use crate::evidence::{FINISHED_FIRST, MAX_VIOLATIONS};
 use crate::register::{ANY, Finding, INITIAL, NEVER, NONE, Op, Proof};
 use crate::zones::Zones;
 
 impl Tree<'_> {
-    pub(super) fn judge(&self, open: &[Open]) -> Finding {
+    pub(super) fn judge(&self, open: &[Undecided]) -> Finding {
         let mut is_open = vec![false; self.states.len()];
         open.iter().for_each(|open| is_open[open.state as usize] = true);
         let is_tree = self.duplicates().next().is_none();
@@ -39,7 +39,7 @@ impl Tree<'_> {
 
     /// Looks for an atomic order and, if versions are unique, one with parents before children.
     /// Where a version is produced twice, Validity is broken whatever this finds.
-    fn order(&self, open: &[Open], is_tree: bool) -> Result<Proof, Vec<Violation>> {
+    fn order(&self, open: &[Undecided], is_tree: bool) -> Result<Proof, Vec<Violation>> {
         let ops = self.as_register(open);
         let zones = Zones::new(&ops, self.states.len()).filter(|_| !self.has_twins());
         let Some(mut zones) = zones else { return Ok(Proof::default()) };
@@ -62,7 +62,7 @@ impl Tree<'_> {
     }
 
     /// The operations that happened, as reads and writes of states.
-    fn as_register(&self, open: &[Open]) -> Vec<Op> {
+    fn as_register(&self, open: &[Undecided]) -> Vec<Op> {
         let mut ops = Vec::with_capacity(self.ops.len());
         for (op, &state) in self.ops.iter().zip(&self.state_of).filter(|(_, state)| **state != NONE)
         {
@@ -72,7 +72,7 @@ impl Tree<'_> {
         // Two open states may share their earliest candidate, but lines must be distinct. The
         // second does without its reads, which only makes the history easier to order.
         let (mut taken, mut unread) = (FxHashSet::default(), FxHashSet::default());
-        for &Open { state, earliest, .. } in open {
+        for &Undecided { state, earliest, .. } in open {
             if self.states[state as usize].first_seen != NEVER && taken.insert(earliest) {
                 ops.push(Op { line: earliest, end: NEVER, expects: ANY, writes: state });
             } else {

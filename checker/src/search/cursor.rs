@@ -6,7 +6,7 @@ use crate::register::{NEVER, NONE, Op};
 
 /// An operation that succeeded, while it is open.
 #[derive(Clone, Copy)]
-pub(super) struct Open {
+pub(super) struct OpenOp {
     pub(super) op: Op,
     pub(super) index: u32,
 }
@@ -19,7 +19,7 @@ pub(super) struct Cursor<const W: usize> {
     pub(super) begun: u32,
     /// The slot of the operation that completes next.
     pub(super) target: u16,
-    slots: Vec<Open>,
+    slots: Vec<OpenOp>,
     pub(super) reads: Mask<W>,
     /// Writes and appends: a later write hides all trace of them.
     pub(super) erasable: Mask<W>,
@@ -31,7 +31,8 @@ pub(super) struct Cursor<const W: usize> {
 impl<const W: usize> Cursor<W> {
     /// A cursor at position 0, before anything has begun: call [`open`](Self::open) next.
     pub(super) fn new(problem: &Problem<'_>) -> Self {
-        let vacant = Open { op: Op { line: 0, end: 0, expects: NONE, writes: NONE }, index: NONE };
+        let vacant =
+            OpenOp { op: Op { line: 0, end: 0, expects: NONE, writes: NONE }, index: NONE };
         Cursor {
             position: 0,
             now: 0,
@@ -46,7 +47,7 @@ impl<const W: usize> Cursor<W> {
     }
 
     #[inline]
-    pub(super) fn at(&self, slot: u16) -> &Open {
+    pub(super) fn at(&self, slot: u16) -> &OpenOp {
         &self.slots[usize::from(slot)]
     }
 
@@ -63,14 +64,14 @@ impl<const W: usize> Cursor<W> {
 
     /// Passes the next completion, and shows `begin` each operation that opens before the next.
     #[inline]
-    pub(super) fn advance(&mut self, problem: &Problem<'_>, begin: impl FnMut(&Open, u16)) {
+    pub(super) fn advance(&mut self, problem: &Problem<'_>, begin: impl FnMut(&OpenOp, u16)) {
         self.vacate(self.target);
         self.position += 1;
         self.open(problem, begin);
     }
 
     #[inline]
-    pub(super) fn open(&mut self, problem: &Problem<'_>, mut begin: impl FnMut(&Open, u16)) {
+    pub(super) fn open(&mut self, problem: &Problem<'_>, mut begin: impl FnMut(&OpenOp, u16)) {
         let Some(&target) = problem.completions.get(self.position as usize) else {
             self.now = NEVER;
             return;
@@ -122,7 +123,7 @@ impl<const W: usize> Cursor<W> {
     #[inline]
     fn occupy(&mut self, problem: &Problem<'_>, index: u32) -> u16 {
         let (op, slot) = (problem.ops[index as usize], problem.slots[index as usize]);
-        self.slots[usize::from(slot)] = Open { op, index };
+        self.slots[usize::from(slot)] = OpenOp { op, index };
         self.reads.insert_if(slot, op.is_read());
         self.erasable.insert_if(slot, !op.observes());
         self.swaps.insert_if(slot, op.observes() & !op.is_read());

@@ -11,19 +11,19 @@
 //! - A configuration is dropped if one seen before has met as much and spent no more.
 //!
 //! It goes depth first, except that using an update of unknown outcome counts as falling
-//! [`DRAW_COST`] positions behind: a nearby order that does without is found first, and the stock
+//! [`DRAW_COST`] positions behind: a nearby order that does without is found first, and the update
 //! is still there when a later read cannot. Every configuration is tried in the end.
 
 use std::collections::BinaryHeap;
 
 use super::MAX_OPEN;
-use super::cursor::{Cursor, Open};
+use super::cursor::{Cursor, OpenOp};
 use super::mask::Mask;
-use super::moves::{Move, Moves, Scene, Source};
-use super::order::{self, Step};
+use super::moves::{Context, Move, Moves, Origin};
+use super::order::{self, Placement};
 use super::problem::Problem;
-use super::seen::{Config, Node, Seen};
-use super::stock::{Stock, Used};
+use super::unknown_updates::{UnknownUpdates, Used};
+use super::visited::{Config, Visit, Visited};
 use crate::budget::Meter;
 use crate::register::NONE;
 
@@ -68,7 +68,7 @@ pub(super) fn start<'a>(problem: Problem<'a>) -> Option<Box<dyn Search + 'a>> {
 
 /// A node with moves left to try.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Task {
+struct Branch {
     priority: i64,
     node: u32,
     tried: u32,
@@ -76,21 +76,21 @@ struct Task {
 
 struct Explorer<'a, const W: usize> {
     problem: Problem<'a>,
-    stock: Stock,
+    unknown: UnknownUpdates,
     cursor: Cursor<W>,
     moves: Moves,
-    seen: Seen<W>,
+    visited: Visited<W>,
     /// Nodes with certain moves left. A child never ranks below its parent, so the last is best.
-    stack: Vec<Task>,
+    stack: Vec<Branch>,
     /// Nodes with only uncertain moves left.
-    heap: BinaryHeap<Task>,
+    heap: BinaryHeap<Branch>,
     furthest: u32,
     goal: Option<u32>,
 }
 
 /// Notes what a newly opened operation needs no step for.
 #[inline]
-fn begin<const W: usize>(config: &mut Config<W>, problem: &Problem<'_>, open: &Open, slot: u16) {
+fn begin<const W: usize>(config: &mut Config<W>, problem: &Problem<'_>, open: &OpenOp, slot: u16) {
     let is_served = open.op.is_read() & (open.op.expects == config.value);
     config.met.insert_if(slot, is_served | problem.is_optional(open.index));
 }
@@ -98,10 +98,10 @@ fn begin<const W: usize>(config: &mut Config<W>, problem: &Problem<'_>, open: &O
 impl<'a, const W: usize> Explorer<'a, W> {
     fn new(problem: Problem<'a>) -> Self {
         let mut explorer = Explorer {
-            stock: Stock::new(&problem),
+            unknown: UnknownUpdates::new(&problem),
             cursor: Cursor::new(&problem),
             moves: Moves::default(),
-            seen: Seen::new(problem.completions.len()),
+            visited: Visited::new(problem.completions.len()),
             stack: Vec::new(),
             heap: BinaryHeap::new(),
             furthest: 0,
@@ -113,12 +113,12 @@ impl<'a, const W: usize> Explorer<'a, W> {
             let Explorer { cursor, problem, .. } = &mut explorer;
             let (met, spent) = (Mask::EMPTY, Mask::EMPTY);
             let mut config =
-                Config { value, met, spent, used: Used::default(), covered: 0, barren: false };
+                Config { value, met, spent, used: Used::default(), covered: 0, must_build: false };
             cursor.seek(problem, 0);
             (cursor.reads | cursor.erasable | cursor.swaps).for_each(|slot| {
                 begin(&mut config, problem, cursor.at(slot), slot);
             });
-            explorer.arrive(Node {
+            explorer.arrive(Visit {
                 config,
                 position: 0,
                 parent: NONE,
@@ -132,32 +132,32 @@ impl<'a, const W: usize> Explorer<'a, W> {
         explorer
     }
 
-    /// Tries the next move of the best task. Returns the work done, or `None` if there is no task.
+    /// Tries the next move of the best branch. Returns the work done, or `None` if there is no branch.
     #[inline]
     fn step(&mut self) -> Option<usize> {
         let is_certain = self.stack.last() >= self.heap.peek();
-        let task = if is_certain { self.stack.pop() } else { self.heap.pop() }?;
-        let Node { config, position, draws, .. } = self.seen.nodes[task.node as usize];
+        let branch = if is_certain { self.stack.pop() } else { self.heap.pop() }?;
+        let Visit { config, position, draws, .. } = self.visited.nodes[branch.node as usize];
         let distance = self.cursor.seek(&self.problem, position);
-        let Explorer { cursor, problem, stock, moves, .. } = self;
-        let scene = Scene { config: &config, cursor, problem, stock };
+        let Explorer { cursor, problem, unknown, moves, .. } = self;
+        let context = Context { config: &config, cursor, problem, unknown };
         if is_certain {
-            moves.certain(scene)
+            moves.certain(context)
         } else {
-            moves.uncertain(scene)
+            moves.uncertain(context)
         }
-        let next = self.moves.list.get(task.tried as usize).copied();
-        let rest = Task { tried: task.tried + 1, ..task };
+        let next = self.moves.list.get(branch.tried as usize).copied();
+        let rest = Branch { tried: branch.tried + 1, ..branch };
         let has_more = (rest.tried as usize) < self.moves.list.len();
         if !is_certain {
             self.heap.extend(has_more.then_some(rest));
-        } else if has_more || next.is_some() && !self.stock.kinds.is_empty() {
+        } else if has_more || next.is_some() && !self.unknown.kinds.is_empty() {
             self.stack.push(rest);
-        } else if !self.stock.kinds.is_empty() {
-            self.heap.push(Task { priority: task.priority - DRAW_COST, tried: 0, ..task });
+        } else if !self.unknown.kinds.is_empty() {
+            self.heap.push(Branch { priority: branch.priority - DRAW_COST, tried: 0, ..branch });
         }
         if let Some(next) = next {
-            self.make(next, config, task.node, draws);
+            self.make(next, config, branch.node, draws);
         }
         Some(1 + distance as usize / 16)
     }
@@ -166,14 +166,14 @@ impl<'a, const W: usize> Explorer<'a, W> {
     fn make(&mut self, next: Move, mut config: Config<W>, parent: u32, mut draws: u32) {
         let (cursor, op) = (&self.cursor, self.problem.ops[next.index as usize]);
         let mut is_needed = false;
-        match next.source {
-            Source::Open { slot } => {
+        match next.origin {
+            Origin::Open { slot } => {
                 is_needed = cursor.swaps.has(slot) && !config.met.has(slot);
                 config.met.insert_if(slot, true);
                 config.spent.insert_if(slot, true);
             }
-            Source::Stock { kind } => {
-                config.used = self.stock.draw(config.used, kind, cursor.now);
+            Origin::Unknown { kind } => {
+                config.used = self.unknown.draw(config.used, kind, cursor.now);
                 draws += 1;
             }
         }
@@ -193,20 +193,20 @@ impl<'a, const W: usize> Explorer<'a, W> {
         });
         // What a write does for reads that are not yet due, it can as well do by slipping in.
         is_needed |= config.met != before && !op.is_write();
-        config.barren = !is_needed && !config.settled(cursor).has(cursor.target);
+        config.must_build = !is_needed && !config.settled(cursor).has(cursor.target);
         config.value = next.value.unwrap_or(config.value);
 
         let (position, update, slipped) = (cursor.position, next.index, next.value.is_none());
         let is_new =
-            self.arrive(Node { config, position, parent, update, slipped, draws, next: NONE });
-        if !is_new && matches!(next.source, Source::Stock { .. }) {
-            self.stock.put_back(config.used);
+            self.arrive(Visit { config, position, parent, update, slipped, draws, next: NONE });
+        if !is_new && matches!(next.origin, Origin::Unknown { .. }) {
+            self.unknown.put_back(config.used);
         }
     }
 
     /// Moves `node` past the completions that it has settled, and queues it if it is new.
     #[inline]
-    fn arrive(&mut self, mut node: Node<W>) -> bool {
+    fn arrive(&mut self, mut node: Visit<W>) -> bool {
         let (cursor, problem, config) = (&mut self.cursor, &self.problem, &mut node.config);
         while !cursor.is_at_end() && config.settled(cursor).has(cursor.target) {
             config.met.remove(cursor.target);
@@ -216,17 +216,17 @@ impl<'a, const W: usize> Explorer<'a, W> {
         node.position = cursor.position;
         self.furthest = self.furthest.max(node.position);
         let priority = i64::from(node.position) - DRAW_COST * i64::from(node.draws);
-        let Some(node) = self.seen.insert(node, cursor, &self.stock) else { return false };
+        let Some(node) = self.visited.insert(node, cursor, &self.unknown) else { return false };
         if cursor.is_at_end() {
             self.goal = Some(node);
         }
-        self.stack.push(Task { priority, node, tried: 0 });
+        self.stack.push(Branch { priority, node, tried: 0 });
         true
     }
 
     fn memory(&self) -> usize {
-        let tasks = (self.stack.len() + self.heap.len()) * size_of::<Task>();
-        self.seen.memory() + self.stock.memory() + tasks
+        let branches = (self.stack.len() + self.heap.len()) * size_of::<Branch>();
+        self.visited.memory() + self.unknown.memory() + branches
     }
 }
 
@@ -262,10 +262,10 @@ impl<const W: usize> Search for Explorer<'_, W> {
     }
 
     fn order(&self) -> Vec<u32> {
-        let node = |id: u32| self.seen.nodes.get(id as usize);
+        let node = |id: u32| self.visited.nodes.get(id as usize);
         let path: Vec<_> =
             std::iter::successors(self.goal.and_then(node), |child| node(child.parent)).collect();
-        let steps = path.windows(2).rev().map(|pair| Step {
+        let steps = path.windows(2).rev().map(|pair| Placement {
             position: pair[1].position,
             index: pair[0].update,
             value: (!pair[0].slipped).then_some(pair[0].config.value),

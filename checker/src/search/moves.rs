@@ -6,24 +6,24 @@
 //! - A write that is not yet due serves only the target, or a cas or an append that follows.
 //! - The last source of a value is not given up while a later operation needs that value.
 
-use super::cursor::{Cursor, Open};
+use super::cursor::{Cursor, OpenOp};
 use super::mask::Mask;
 use super::problem::Problem;
-use super::seen::Config;
-use super::stock::Stock;
 use super::strings::UNSEEN;
+use super::unknown_updates::UnknownUpdates;
+use super::visited::Config;
 use crate::register::{ANY, APPEND, Op};
 
 /// Which update a move uses.
 #[derive(Clone, Copy)]
-pub(super) enum Source {
+pub(super) enum Origin {
     Open { slot: u16 },
-    Stock { kind: u32 },
+    Unknown { kind: u32 },
 }
 
 #[derive(Clone, Copy)]
 pub(super) struct Move {
-    pub(super) source: Source,
+    pub(super) origin: Origin,
     /// The index of the update.
     pub(super) index: u32,
     /// What the register then holds, or `None` if the update slips in before the last write.
@@ -35,27 +35,27 @@ pub(super) struct Move {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Rank {
     /// The target is a cas or an append, and fits what the register holds.
-    Seize,
+    TargetFits,
     /// A cas or an append that leads to what the target needs.
-    Lead,
+    LeadsToTarget,
     /// Any other cas or append, while it is possible.
-    Swap,
+    OtherFits,
     /// The target is a write that an open operation is waiting for.
-    Serve,
+    AwaitedWrite,
     Slip,
     Write,
     /// It is only a step towards something else.
     Detour,
     /// It leaves a string that no get finds.
-    Lose,
+    Unseen,
 }
 
 /// One configuration, with all that its moves depend on.
-pub(super) struct Scene<'a, 'b, const W: usize> {
+pub(super) struct Context<'a, 'b, const W: usize> {
     pub(super) config: &'a Config<W>,
     pub(super) cursor: &'a Cursor<W>,
     pub(super) problem: &'a mut Problem<'b>,
-    pub(super) stock: &'a Stock,
+    pub(super) unknown: &'a UnknownUpdates,
 }
 
 /// Lists the moves from one configuration at a time.
@@ -69,28 +69,31 @@ pub(super) struct Moves {
 
 impl Moves {
     /// The moves that use no update of unknown outcome.
-    pub(super) fn certain<const W: usize>(&mut self, mut scene: Scene<'_, '_, W>) {
-        let Scene { config, cursor, .. } = scene;
+    pub(super) fn certain<const W: usize>(&mut self, mut context: Context<'_, '_, W>) {
+        let Context { config, cursor, .. } = context;
         let target = cursor.at(cursor.target);
-        let may_leave = self.may_give_up(&scene, config.value, None);
+        let may_leave = self.may_give_up(&context, config.value, None);
         self.list.clear();
-        scene.updates().for_each(|slot| {
-            let open @ &Open { op, index } = cursor.at(slot);
-            let source = Source::Open { slot };
+        context.updates().for_each(|slot| {
+            let open @ &OpenOp { op, index } = cursor.at(slot);
+            let origin = Origin::Open { slot };
             let slips = match slot == cursor.target {
-                true => config.met.has(slot) && !config.barren,
-                false => scene.can_slip_for_target(&op, index),
+                true => config.met.has(slot) && !config.must_build,
+                false => context.can_slip_for_target(&op, index),
             };
             if slips
-                && (op.writes == config.value || self.may_give_up(&scene, op.writes, Some(slot)))
+                && (op.writes == config.value || self.may_give_up(&context, op.writes, Some(slot)))
             {
-                self.add(&scene, Move { source, index, value: None, rank: (Rank::Slip, op.end) });
+                self.add(&context, Move { origin, index, value: None, rank: (Rank::Slip, op.end) });
             }
             if let Some(value) =
-                scene.result(&op).filter(|&value| may_leave || value == config.value)
-                && let Some(rank) = scene.rank(open, target, value)
+                context.result(&op).filter(|&value| may_leave || value == config.value)
+                && let Some(rank) = context.rank(open, target, value)
             {
-                self.add(&scene, Move { source, index, value: Some(value), rank: (rank, op.end) });
+                self.add(
+                    &context,
+                    Move { origin, index, value: Some(value), rank: (rank, op.end) },
+                );
             }
         });
         self.list.sort_unstable_by_key(|next| next.rank);
@@ -98,10 +101,10 @@ impl Moves {
 
     /// Adds `new`, unless the list has the same move with an earlier deadline.
     #[inline]
-    fn add<const W: usize>(&mut self, scene: &Scene<'_, '_, W>, new: Move) {
+    fn add<const W: usize>(&mut self, context: &Context<'_, '_, W>, new: Move) {
         let class = |next: &Move| {
-            let op = &scene.problem.ops[next.index as usize];
-            (next.value, op.expects, op.writes, scene.problem.is_optional(next.index))
+            let op = &context.problem.ops[next.index as usize];
+            (next.value, op.expects, op.writes, context.problem.is_optional(next.index))
         };
         match self.list.iter_mut().find(|other| class(other) == class(&new)) {
             Some(other) if new.rank.1 < other.rank.1 => *other = new,
@@ -111,48 +114,49 @@ impl Moves {
     }
 
     /// The moves that use an update of unknown outcome.
-    pub(super) fn uncertain<const W: usize>(&mut self, mut scene: Scene<'_, '_, W>) {
-        let Scene { config, cursor, stock, .. } = scene;
+    pub(super) fn uncertain<const W: usize>(&mut self, mut context: Context<'_, '_, W>) {
+        let Context { config, cursor, unknown, .. } = context;
         let target = cursor.at(cursor.target).op;
-        let may_leave = self.may_give_up(&scene, config.value, None);
+        let may_leave = self.may_give_up(&context, config.value, None);
         self.list.clear();
         self.kinds.clear();
-        self.kinds.extend(stock.expecting(config.value).chain(stock.expecting(APPEND)));
-        if !config.barren {
-            self.kinds.extend(&stock.feeders);
+        self.kinds.extend(unknown.expecting(config.value).chain(unknown.expecting(APPEND)));
+        if !config.must_build {
+            self.kinds.extend(&unknown.feeders);
             let mut waiting = cursor.swaps & !config.spent;
             waiting.insert_if(cursor.target, target.is_read());
-            waiting.for_each(|slot| self.kinds.extend(stock.writing(cursor.at(slot).op.expects)));
+            waiting.for_each(|slot| self.kinds.extend(unknown.writing(cursor.at(slot).op.expects)));
             self.kinds.sort_unstable();
             self.kinds.dedup();
         }
         for &kind in &self.kinds {
-            let Some(index) = stock.next(config.used, kind, cursor.begun, cursor.now) else {
+            let Some(index) = unknown.next(config.used, kind, cursor.begun, cursor.now) else {
                 continue;
             };
-            let (op, source) = (&stock.kinds[kind as usize].op, Source::Stock { kind });
+            let (op, origin) = (&unknown.kinds[kind as usize].op, Origin::Unknown { kind });
             let mut first_twin = u32::MAX;
-            scene.updates().for_each(|slot| {
+            context.updates().for_each(|slot| {
                 let other = cursor.at(slot);
                 if (other.op.expects, other.op.writes) == (op.expects, op.writes) {
                     first_twin = first_twin.min(other.index);
                 }
             });
-            if scene.can_slip_for_target(op, index) && first_twin >= config.covered {
-                self.list.push(Move { source, index, value: None, rank: (Rank::Slip, 0) });
+            if context.can_slip_for_target(op, index) && first_twin >= config.covered {
+                self.list.push(Move { origin, index, value: None, rank: (Rank::Slip, 0) });
             }
-            let Some(value) = scene.result(op).filter(|&value| may_leave || value == config.value)
+            let Some(value) =
+                context.result(op).filter(|&value| may_leave || value == config.value)
             else {
                 continue;
             };
-            if first_twin == u32::MAX && !(scene.problem.strings.is_some() && value == UNSEEN) {
+            if first_twin == u32::MAX && !(context.problem.strings.is_some() && value == UNSEEN) {
                 // A cas is the less versatile, so it is spent before a write.
                 let rank = match (value == target.expects, op.is_write()) {
-                    (true, false) => (Rank::Lead, 0),
+                    (true, false) => (Rank::LeadsToTarget, 0),
                     (true, true) => (Rank::Write, 0),
                     (false, is_write) => (Rank::Detour, is_write.into()),
                 };
-                self.list.push(Move { source, index, value: Some(value), rank });
+                self.list.push(Move { origin, index, value: Some(value), rank });
             }
         }
         self.list.sort_by_key(|next| next.rank);
@@ -163,21 +167,21 @@ impl Moves {
     #[inline]
     fn may_give_up<const W: usize>(
         &mut self,
-        scene: &Scene<'_, '_, W>,
+        context: &Context<'_, '_, W>,
         value: u32,
         without: Option<u16>,
     ) -> bool {
-        let Scene { config, cursor, problem, stock } = scene;
+        let Context { config, cursor, problem, unknown } = context;
         if problem.strings.is_some() {
             return true;
         }
         let Some(dependant) = cursor.dependant(problem, value) else { return true };
         let mut has_spare = false;
-        scene.updates().for_each(|slot| {
+        context.updates().for_each(|slot| {
             has_spare |= cursor.at(slot).op.writes == value && Some(slot) != without
         });
-        let in_stock = |kind| stock.next(config.used, kind, cursor.begun, cursor.now).is_some();
-        if has_spare || stock.writing(value).any(in_stock) {
+        let is_left = |kind| unknown.next(config.used, kind, cursor.begun, cursor.now).is_some();
+        if has_spare || unknown.writing(value).any(is_left) {
             return true;
         }
         self.horizon = self.horizon.max(problem.ops[dependant as usize].end);
@@ -185,7 +189,7 @@ impl Moves {
     }
 }
 
-impl<const W: usize> Scene<'_, '_, W> {
+impl<const W: usize> Context<'_, '_, W> {
     /// The open updates that are still to be had.
     #[inline]
     fn updates(&self) -> Mask<W> {
@@ -195,9 +199,9 @@ impl<const W: usize> Scene<'_, '_, W> {
     /// What the register holds after `op`, if that can come next.
     #[inline]
     fn result(&mut self, op: &Op) -> Option<u32> {
-        let Config { value, barren, .. } = *self.config;
+        let Config { value, must_build, .. } = *self.config;
         match (op.expects, &mut self.problem.strings) {
-            (ANY, _) => (!barren).then_some(op.writes),
+            (ANY, _) => (!must_build).then_some(op.writes),
             (APPEND, Some(strings)) => Some(strings.append(value, (self.problem.text)(op.writes))),
             (expects, _) => (expects == value).then_some(op.writes),
         }
@@ -209,13 +213,13 @@ impl<const W: usize> Scene<'_, '_, W> {
         let target = self.cursor.at(self.cursor.target);
         (op.is_write() && target.op.is_read() && op.writes == target.op.expects)
             && index.max(target.index) < self.config.covered
-            && !self.config.barren
+            && !self.config.must_build
     }
 
     /// How promising it is to apply `update`, which leaves `value`; `None` if it is pointless.
     #[inline]
-    fn rank(&self, update: &Open, target: &Open, value: u32) -> Option<Rank> {
-        let Scene { config, cursor, problem, stock } = self;
+    fn rank(&self, update: &OpenOp, target: &OpenOp, value: u32) -> Option<Rank> {
+        let Context { config, cursor, problem, unknown } = self;
         let (is_target, is_sought) = (update.index == target.index, value == target.op.expects);
         let awaited_by = |slots: Mask<W>, from: u32| {
             let mut is_awaited = false;
@@ -227,26 +231,28 @@ impl<const W: usize> Scene<'_, '_, W> {
         let feeds_a_cas = || awaited_by(cursor.swaps & !config.spent, 0);
         if let Some(strings) = &problem.strings {
             return Some(match update.op.is_write() {
-                _ if value == UNSEEN => is_target.then_some(Rank::Lose)?,
-                false if is_target => Rank::Seize,
-                true if is_target => Rank::Serve,
-                _ if target.op.is_read() && strings.starts(value, target.op.expects) => Rank::Lead,
-                false => Rank::Swap,
+                _ if value == UNSEEN => is_target.then_some(Rank::Unseen)?,
+                false if is_target => Rank::TargetFits,
+                true if is_target => Rank::AwaitedWrite,
+                _ if target.op.is_read() && strings.starts(value, target.op.expects) => {
+                    Rank::LeadsToTarget
+                }
+                false => Rank::OtherFits,
                 true => Rank::Detour,
             });
         }
         Some(match update.op.is_write() {
-            false if is_target => Rank::Seize,
-            false if is_sought => Rank::Lead,
-            false => Rank::Swap,
+            false if is_target => Rank::TargetFits,
+            false if is_sought => Rank::LeadsToTarget,
+            false => Rank::OtherFits,
             true if is_target
                 && (feeds_a_cas() || awaited_by(cursor.reads & !config.met, config.covered)) =>
             {
-                Rank::Serve
+                Rank::AwaitedWrite
             }
             true if is_target || is_sought => Rank::Write,
             true => {
-                (feeds_a_cas() || !stock.expecting(value).is_empty()).then_some(Rank::Detour)?
+                (feeds_a_cas() || !unknown.expecting(value).is_empty()).then_some(Rank::Detour)?
             }
         })
     }

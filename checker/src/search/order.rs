@@ -4,7 +4,7 @@ use super::problem::Problem;
 
 /// An update that a search used.
 #[derive(Clone, Copy)]
-pub(super) struct Step {
+pub(super) struct Placement {
     /// The position at which it was used.
     pub(super) position: u32,
     pub(super) index: u32,
@@ -16,7 +16,7 @@ pub(super) struct Step {
 pub(super) fn lines(
     problem: &Problem<'_>,
     start: u32,
-    steps: impl Iterator<Item = Step>,
+    steps: impl Iterator<Item = Placement>,
 ) -> Vec<u32> {
     const AFTER_SLIPS: u32 = u32::MAX;
     let ops = &problem.ops;
@@ -27,7 +27,7 @@ pub(super) fn lines(
     // Sorts by turn, then by slip, with each update before its reads.
     let mut placed = Vec::new();
     let mut last_write = 0;
-    for Step { position, index, value } in steps {
+    for Placement { position, index, value } in steps {
         let update = &ops[index as usize];
         let Some(value) = value else {
             placed.push((last_write, update.line, false, update.line));

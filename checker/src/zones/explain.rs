@@ -28,23 +28,23 @@ impl Explainer<'_> {
 
     /// The operations that write or read any of `values`.
     fn members(&self, values: impl Iterator<Item = u32>) -> Vec<Op> {
-        let mut inside = vec![false; self.zones.clusters.len()];
+        let mut inside = vec![false; self.zones.values.len()];
         values.for_each(|value| inside[value as usize] = true);
         let ops = self.zones.ops.iter().copied().chain([Op::START]);
         ops.filter(|op| inside[op.leaves() as usize]).collect()
     }
 
     fn first_read(&self, value: u32) -> Option<Op> {
-        let end = self.zones.clusters[value as usize].reads.first_end;
+        let end = self.zones.values[value as usize].reads.first_end;
         self.zones.ops.iter().find(|op| op.is_read() && op.end == end).copied()
     }
 
     /// For an update of unknown outcome, an operation that shows that it happened.
     fn sighting(&self, update: Op) -> Option<Op> {
-        let mut values = self.zones.chain(update.writes).take(self.zones.clusters.len());
+        let mut values = self.zones.chain(update.writes).take(self.zones.values.len());
         let sighted = |value: u32| match self.writer(value) {
             writer if !writer.is_unknown() => Some(writer),
-            _ if self.zones.clusters[value as usize].reads.last_start == 0 => None,
+            _ if self.zones.values[value as usize].reads.last_start == 0 => None,
             _ => self.first_read(value),
         };
         (update.is_unknown() && update.line != 0).then(|| values.find_map(sighted))?
@@ -72,7 +72,7 @@ impl Explainer<'_> {
     }
 
     fn unwritten(&self, value: u32) -> Violation {
-        let cas = || self.writer(self.zones.clusters[value as usize].next);
+        let cas = || self.writer(self.zones.values[value as usize].next);
         let finder = self.first_read(value).unwrap_or_else(cas);
         let (op, value) = (self.words.op(finder.line), (self.name)(value));
         let text = format!("{op} needs the register to hold {value}, but nothing wrote that.");

@@ -153,7 +153,7 @@ fn lamport(ops: &[Op], model: Model) -> bool {
 }
 
 /// A successful cvr-write.
-struct Step {
+struct Revision {
     index: usize,
     from: i64,
     to: i64,
@@ -162,10 +162,12 @@ struct Step {
 /// Definitions 1 to 5 of Nicolaou et al., and no refusal of the very version asked for.
 fn coverable(ops: &[Op], model: Model) -> bool {
     let steps = ops.iter().enumerate().filter_map(|(index, op)| match op.act {
-        Act::Revise { revises, version, .. } => Some(Step { index, from: revises, to: version }),
+        Act::Revise { revises, version, .. } => {
+            Some(Revision { index, from: revises, to: version })
+        }
         _ => None,
     });
-    let steps: Vec<Step> = steps.collect();
+    let steps: Vec<Revision> = steps.collect();
     let pairs = || {
         steps
             .iter()
@@ -188,11 +190,11 @@ fn coverable(ops: &[Op], model: Model) -> bool {
         paths.iter().all(|(near, k)| paths.iter().all(|(far, l)| k >= l || near < far))
     });
     some_order(ops, model, &mut Vec::new(), ("", 0), &|order| {
-        let place = |step: &Step| order.iter().position(|&index| index == step.index);
-        let timed = |a: &Step, b: &Step| ops[a.index].precedes(&ops[b.index]);
+        let place = |step: &Revision| order.iter().position(|&index| index == step.index);
+        let timed = |a: &Revision, b: &Revision| ops[a.index].precedes(&ops[b.index]);
         if model == Model::StrongCoverable {
             let link = |pair: &[i64]| steps.iter().find(|step| [step.from, step.to] == pair);
-            let chain: Option<Vec<&Step>> = versions.windows(2).map(link).collect();
+            let chain: Option<Vec<&Revision>> = versions.windows(2).map(link).collect();
             return chain
                 .is_some_and(|chain| chain.windows(2).all(|pair| place(pair[0]) < place(pair[1])))
                 && pairs().all(|(a, b)| !timed(a, b) || place(a) < place(b));
@@ -207,7 +209,7 @@ fn coverable(ops: &[Op], model: Model) -> bool {
 }
 
 /// The end and the length of every sequence of revisions that starts at `version`.
-fn paths(steps: &[Step], version: i64) -> Vec<(i64, usize)> {
+fn paths(steps: &[Revision], version: i64) -> Vec<(i64, usize)> {
     let onward =
         steps.iter().filter(|step| step.from == version).flat_map(|step| paths(steps, step.to));
     onward.map(|(end, length)| (end, length + 1)).chain([(version, 1)]).collect()

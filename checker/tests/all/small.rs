@@ -20,12 +20,12 @@ struct Client {
     outcome: Option<Kind>,
 }
 
-struct Run {
+struct Register {
     rng: ChaCha8Rng,
     model: Model,
     /// How many distinct values there are, or 0 if all are unique.
     values: u32,
-    mischief: f64,
+    fault_rate: f64,
     /// Every value and version that the register has had, the current one last.
     past: Vec<(String, i64)>,
     fresh: u32,
@@ -39,8 +39,9 @@ pub(crate) fn history(model: Model, most: usize, seed: u64) -> (Vec<Event>, Vec<
     let unknown = *[0.0, 0.15, 0.4].choose(&mut rng).unwrap();
     let one_writer = matches!(model, Model::Safe | Model::Regular) && rng.random_bool(0.8);
     let values = *[0, 0, 2, 3].choose(&mut rng).unwrap();
-    let mischief = *[0.5, 1.5, 3.0].choose(&mut rng).unwrap() / most as f64;
-    let mut run = Run { rng, model, values, mischief, past: vec![(String::new(), 0)], fresh: 0 };
+    let fault_rate = *[0.5, 1.5, 3.0].choose(&mut rng).unwrap() / most as f64;
+    let mut run =
+        Register { rng, model, values, fault_rate, past: vec![(String::new(), 0)], fresh: 0 };
 
     let (mut events, mut ops, mut late) = (Vec::new(), Vec::new(), Vec::new());
     let mut started = 0;
@@ -79,13 +80,13 @@ pub(crate) fn history(model: Model, most: usize, seed: u64) -> (Vec<Event>, Vec<
     (events, ops)
 }
 
-impl Run {
+impl Register {
     fn held(&self) -> (String, i64) {
         self.past.last().unwrap().clone()
     }
 
     fn misbehaves(&mut self) -> bool {
-        self.rng.random_bool(self.mischief.min(1.0))
+        self.rng.random_bool(self.fault_rate.min(1.0))
     }
 
     /// The current state, or if the register misbehaves, an old one or one that never was.

@@ -1,4 +1,4 @@
-//! Updates of unknown outcome, as a stock that the search draws on.
+//! Updates of unknown outcome, which the search may use at any time after they began.
 //!
 //! They have no deadline, so equal ones are interchangeable once they have begun: only how many of
 //! each kind were used matters, and having used fewer is never worse.
@@ -7,22 +7,22 @@ use super::problem::Problem;
 use crate::register::{ANY, APPEND, Op};
 
 /// Equal updates of unknown outcome.
-pub(super) struct Kind {
+pub(super) struct EqualUpdates {
     pub(super) op: Op,
-    /// Their indexes, as a range of [`Stock::members`].
+    /// Their indexes, as a range of [`UnknownUpdates::members`].
     members: (u32, u32),
     /// The line after which nothing can find what they write.
     expires: u32,
 }
 
-/// How many of each kind have been used, as a range of [`Stock::counts`].
+/// How many of each kind have been used, as a range of [`UnknownUpdates::counts`].
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub(super) struct Used(u32, u32);
 
 #[derive(Default)]
-pub(super) struct Stock {
+pub(super) struct UnknownUpdates {
     /// Sorted by what they expect, then by what they write.
-    pub(super) kinds: Vec<Kind>,
+    pub(super) kinds: Vec<EqualUpdates>,
     members: Vec<u32>,
     /// The kinds, sorted by what they write.
     by_result: Vec<u32>,
@@ -32,34 +32,38 @@ pub(super) struct Stock {
     counts: Vec<(u32, u32)>,
 }
 
-impl Stock {
+impl UnknownUpdates {
     pub(super) fn new(problem: &Problem<'_>) -> Self {
         let ops = &problem.ops[..];
         let mut members: Vec<_> =
             (0..ops.len() as u32).filter(|&i| ops[i as usize].is_unknown()).collect();
         if members.is_empty() {
-            return Stock::default();
+            return UnknownUpdates::default();
         }
         let op = |index: &u32| ops[*index as usize];
         let kind = |index: &u32| (op(index).expects, op(index).writes);
         members.retain(|index| op(index).line < problem.expiries[*index as usize]);
         members.sort_by_key(kind);
-        let mut stock = Stock::default();
+        let mut unknown = UnknownUpdates::default();
         let mut start = 0;
         for equal in members.chunk_by(|first, second| kind(first) == kind(second)) {
             let (op, end) = (op(&equal[0]), start + equal.len() as u32);
             let members = (std::mem::replace(&mut start, end), end);
-            stock.kinds.push(Kind { op, members, expires: problem.expiries[equal[0] as usize] });
+            unknown.kinds.push(EqualUpdates {
+                op,
+                members,
+                expires: problem.expiries[equal[0] as usize],
+            });
         }
-        stock.members = members;
-        stock.by_result = (0..stock.kinds.len() as u32).collect();
-        stock.by_result.sort_by_key(|&kind| stock.kinds[kind as usize].op.writes);
+        unknown.members = members;
+        unknown.by_result = (0..unknown.kinds.len() as u32).collect();
+        unknown.by_result.sort_by_key(|&kind| unknown.kinds[kind as usize].op.writes);
         let feeds = |&kind: &u32| {
             problem.strings.is_some()
-                || !stock.expecting(stock.kinds[kind as usize].op.writes).is_empty()
+                || !unknown.expecting(unknown.kinds[kind as usize].op.writes).is_empty()
         };
-        stock.feeders = stock.expecting(ANY).filter(feeds).collect();
-        stock
+        unknown.feeders = unknown.expecting(ANY).filter(feeds).collect();
+        unknown
     }
 
     /// The kinds that expect `value`, which may be [`ANY`] or [`APPEND`].
@@ -81,7 +85,7 @@ impl Stock {
 
     /// The next unused update of `kind`, if it is among the first `begun` and can matter at `now`.
     pub(super) fn next(&self, used: Used, kind: u32, begun: u32, now: u32) -> Option<u32> {
-        let Kind { members: (start, end), expires, .. } = self.kinds[kind as usize];
+        let EqualUpdates { members: (start, end), expires, .. } = self.kinds[kind as usize];
         let members = &self.members[start as usize..end as usize];
         if now > expires || members[0] >= begun {
             return None;

@@ -7,9 +7,26 @@
 use quorate_history::{Call, Error};
 use rustc_hash::FxHashMap;
 
-use super::{Object, end, result};
+use super::Rules;
+use crate::objects::{self, Object, end, result};
+use crate::task::Task;
+use crate::{Judgement, Model};
 
-pub(super) fn check(object: &mut Object<'_>) -> Result<(), Error> {
+pub(super) struct Semifast;
+
+impl Rules for Semifast {
+    const NAME: &str = "semifast";
+    const SUMMARY: &str =
+        "atomic; writes take one round, and so do all but the first reads of each";
+    const FUNCTIONS: &[&str] = &["read", "write"];
+    const WITNESS: Option<Model> = Some(Model::Atomic);
+
+    fn check(task: &Task<'_>) -> Result<Judgement, Error> {
+        objects::check(task, Self::WITNESS, check_key)
+    }
+}
+
+fn check_key(object: &mut Object<'_>) -> Result<(), Error> {
     let mut writes = FxHashMap::from_iter([(object.words.initial, 1)]);
     for write in object.calls.iter().filter(|call| call.f() == "write") {
         *writes.entry(write.argument().as_json()).or_insert(0) += 1;

@@ -4,12 +4,28 @@
 //! Alone it succeeds, and of concurrent ones at least one does: so one that fails overlaps a write
 //! that succeeded, or may have.
 
-use quorate_history::Call;
+use quorate_history::{Call, Error};
 use rustc_hash::FxHashMap;
 
-use super::{Object, end};
+use super::Rules;
+use crate::objects::{self, Object, end};
+use crate::task::Task;
+use crate::{Judgement, Model};
 
-pub(super) fn check(object: &mut Object<'_>) {
+pub(super) struct WeakRmw;
+
+impl Rules for WeakRmw {
+    const NAME: &str = "weak-rmw";
+    const SUMMARY: &str = "weak-coverable; a read-modify-write fails only beside one that succeeds";
+    const FUNCTIONS: &[&str] = &["read", "cvr-write", "get", "revise"];
+    const WITNESS: Option<Model> = Some(Model::WeakCoverable);
+
+    fn check(task: &Task<'_>) -> Result<Judgement, Error> {
+        objects::check(task, Self::WITNESS, check_key)
+    }
+}
+
+fn check_key(object: &mut Object<'_>) -> Result<(), Error> {
     let is_read = |call: &Call<'_>| matches!(call.f(), "read" | "get");
     // Each write that may have succeeded: where it began, and the last end of any begun by then.
     let mut rivals: Vec<(usize, usize)> = Vec::new();
@@ -35,4 +51,5 @@ pub(super) fn check(object: &mut Object<'_>) {
             object.condemn("rmw-progress", &[read, write], &explanation);
         }
     }
+    Ok(())
 }

@@ -3,13 +3,16 @@
 //! A write of unknown outcome binds nobody. If a read of a higher rank missed it, that read is the
 //! reason for it to abort.
 
-use quorate_history::{Call, Error, Outcome, Version};
+use quorate_history::{Call, Error, History, Outcome, Version};
 use rustc_hash::FxHashMap;
 
-use super::{Object, end, result};
+use super::{Rules, uses};
+use crate::Judgement;
 use crate::evidence::shorten;
+use crate::objects::{self, Object, end, result};
+use crate::task::Task;
 
-struct Ranked<'a> {
+struct RankedOp<'a> {
     call: Call<'a>,
     rank: Version,
     ending: Ending,
@@ -23,7 +26,24 @@ enum Ending {
     Unknown,
 }
 
-pub(super) fn check(object: &mut Object<'_>) -> Result<(), Error> {
+pub(super) struct Ranked;
+
+impl Rules for Ranked {
+    const NAME: &str = "ranked";
+    const SUMMARY: &str =
+        "a read sees every commit of a lower rank; only a higher rank aborts a write";
+    const FUNCTIONS: &[&str] = &["rr-read", "rr-write"];
+
+    fn is_called_for(history: &History) -> bool {
+        uses(history, Self::FUNCTIONS)
+    }
+
+    fn check(task: &Task<'_>) -> Result<Judgement, Error> {
+        objects::check(task, None, check_key)
+    }
+}
+
+fn check_key(object: &mut Object<'_>) -> Result<(), Error> {
     let ops = object.calls.iter().map(|&call| parse(call)).collect::<Result<Vec<_>, _>>()?;
     reads_find_what_was_written(object, &ops);
     reads_see_lower_commits(object, &ops);
@@ -31,7 +51,7 @@ pub(super) fn check(object: &mut Object<'_>) -> Result<(), Error> {
     Ok(())
 }
 
-fn parse(call: Call<'_>) -> Result<Ranked<'_>, Error> {
+fn parse(call: Call<'_>) -> Result<RankedOp<'_>, Error> {
     let needs = |line, what| Error::at(line, format!("this {} needs {what}", call.f()));
     let rank = call.invocation_field("rank").or(call.field("rank"));
     let rank = rank.and_then(|rank| serde_json::from_str(rank.as_json()).ok());
@@ -47,16 +67,16 @@ fn parse(call: Call<'_>) -> Result<Ranked<'_>, Error> {
         (_, Some("false")) => Ending::Aborted,
         _ => return Err(needs(end(&call), "`committed`: true or false")),
     };
-    Ok(Ranked { call, rank, ending })
+    Ok(RankedOp { call, rank, ending })
 }
 
-fn reads_find_what_was_written(object: &mut Object<'_>, ops: &[Ranked<'_>]) {
+fn reads_find_what_was_written(object: &mut Object<'_>, ops: &[RankedOp<'_>]) {
     let mut first_written = FxHashMap::default();
     first_written.insert((&Version::INITIAL, object.words.initial), 0);
-    for Ranked { call, rank, .. } in ops.iter().filter(|op| op.call.f() == "rr-write") {
+    for RankedOp { call, rank, .. } in ops.iter().filter(|op| op.call.f() == "rr-write") {
         first_written.entry((rank, call.argument().as_json())).or_insert(call.line());
     }
-    for Ranked { call, ending, .. } in ops {
+    for RankedOp { call, ending, .. } in ops {
         if let Ending::Found(rank) = ending
             && first_written.get(&(rank, result(call))).is_none_or(|&line| line > end(call))
         {
@@ -70,7 +90,7 @@ fn reads_find_what_was_written(object: &mut Object<'_>, ops: &[Ranked<'_>]) {
 }
 
 /// Real time plays no part: a read must also hold back a write that comes after it.
-fn reads_see_lower_commits(object: &mut Object<'_>, ops: &[Ranked<'_>]) {
+fn reads_see_lower_commits(object: &mut Object<'_>, ops: &[RankedOp<'_>]) {
     let mut commits: Vec<_> = ops.iter().filter(|op| op.ending == Ending::Committed).collect();
     commits.sort_by_key(|write| &write.rank);
     for read in ops {
@@ -91,14 +111,14 @@ fn reads_see_lower_commits(object: &mut Object<'_>, ops: &[Ranked<'_>]) {
     }
 }
 
-fn aborts_have_a_reason(object: &mut Object<'_>, ops: &[Ranked<'_>]) {
+fn aborts_have_a_reason(object: &mut Object<'_>, ops: &[RankedOp<'_>]) {
     let mut highest = None;
     let mut highest_so_far = Vec::with_capacity(ops.len());
     for op in ops {
         highest = highest.max(Some(&op.rank));
         highest_so_far.push(highest);
     }
-    for Ranked { call, rank, .. } in ops.iter().filter(|op| op.ending == Ending::Aborted) {
+    for RankedOp { call, rank, .. } in ops.iter().filter(|op| op.ending == Ending::Aborted) {
         let begun = ops.partition_point(|op| op.call.line() < end(call));
         if highest_so_far[begun - 1] <= Some(rank) {
             let explanation = format!(

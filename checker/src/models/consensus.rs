@@ -1,11 +1,31 @@
 //! Consensus, as in Appendix B of Nicolaou et al., *CoVer-ability*: all decide one proposed value.
 
+use quorate_history::{Error, History};
 use rustc_hash::FxHashMap;
 
-use super::{Object, end, result};
+use super::{Rules, uses};
+use crate::Judgement;
 use crate::evidence::shorten;
+use crate::objects::{self, Object, end, result};
+use crate::task::Task;
 
-pub(super) fn check(object: &mut Object<'_>) {
+pub(super) struct Consensus;
+
+impl Rules for Consensus {
+    const NAME: &str = "consensus";
+    const SUMMARY: &str = "every propose decides the same value, which somebody proposed";
+    const FUNCTIONS: &[&str] = &["propose"];
+
+    fn is_called_for(history: &History) -> bool {
+        uses(history, Self::FUNCTIONS)
+    }
+
+    fn check(task: &Task<'_>) -> Result<Judgement, Error> {
+        objects::check(task, None, check_key)
+    }
+}
+
+fn check_key(object: &mut Object<'_>) -> Result<(), Error> {
     let mut first_proposed = FxHashMap::default();
     for call in &object.calls {
         first_proposed.entry(call.argument().as_json()).or_insert(call.line());
@@ -31,4 +51,5 @@ pub(super) fn check(object: &mut Object<'_>) {
         );
         object.condemn("agreement", &[*first, *other], &explanation);
     }
+    Ok(())
 }

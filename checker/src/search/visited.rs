@@ -6,7 +6,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::cursor::Cursor;
 use super::mask::Mask;
-use super::stock::{Stock, Used};
+use super::unknown_updates::{UnknownUpdates, Used};
 use crate::register::NONE;
 
 /// How many configurations of one position are compared with every newcomer. Later ones are found
@@ -25,7 +25,7 @@ pub(super) struct Config<const W: usize> {
     /// How many operations had begun when the last write took effect.
     pub(super) covered: u32,
     /// Whether the last step was of no use in itself, so that the next must build on its value.
-    pub(super) barren: bool,
+    pub(super) must_build: bool,
 }
 
 impl<const W: usize> Config<W> {
@@ -36,7 +36,7 @@ impl<const W: usize> Config<W> {
     }
 }
 
-pub(super) struct Node<const W: usize> {
+pub(super) struct Visit<const W: usize> {
     pub(super) config: Config<W>,
     pub(super) position: u32,
     pub(super) parent: u32,
@@ -49,36 +49,36 @@ pub(super) struct Node<const W: usize> {
     pub(super) next: u32,
 }
 
-pub(super) struct Seen<const W: usize> {
-    pub(super) nodes: Vec<Node<W>>,
+pub(super) struct Visited<const W: usize> {
+    pub(super) nodes: Vec<Visit<W>>,
     /// For each position, the newest node of its list and the length.
     lists: Vec<(u32, u32)>,
     overflow: FxHashMap<u64, u32>,
 }
 
-impl<const W: usize> Seen<W> {
+impl<const W: usize> Visited<W> {
     pub(super) fn new(positions: usize) -> Self {
         let (nodes, lists) = (Vec::with_capacity(positions), vec![(NONE, 0); positions + 1]);
-        Seen { nodes, lists, overflow: FxHashMap::default() }
+        Visited { nodes, lists, overflow: FxHashMap::default() }
     }
 
     /// Adds `node`, which is at `cursor`, unless one that is at least as good is there already.
     #[inline]
     pub(super) fn insert(
         &mut self,
-        mut node: Node<W>,
+        mut node: Visit<W>,
         cursor: &Cursor<W>,
-        stock: &Stock,
+        unknown: &UnknownUpdates,
     ) -> Option<u32> {
         let (new, nodes) = (&node.config, &self.nodes);
         let is_beaten = |mut at: u32| {
-            while let Some(Node { config: old, next, .. }) = nodes.get(at as usize) {
+            while let Some(Visit { config: old, next, .. }) = nodes.get(at as usize) {
                 if old.value == new.value
                     && new.met.is_within(&old.met)
                     && old.spent.is_within(&new.spent)
                     && old.covered >= new.covered
-                    && old.barren <= new.barren
-                    && stock.leaves_as_much(old.used, new.used, cursor.now)
+                    && old.must_build <= new.must_build
+                    && unknown.leaves_as_much(old.used, new.used, cursor.now)
                 {
                     return true;
                 }
