@@ -5,10 +5,10 @@
 //!
 //! ```
 //! use quorate_backends::machine::{Action, Call, Caller};
-//! use quorate_backends::registry::{Backend, Wishes};
+//! use quorate_backends::registry::{Backend, ClusterConfig};
 //! use quorate_history::Operation;
 //!
-//! let cluster = Backend::named("mwabd")?.instantiate(&Wishes::default())?;
+//! let cluster = Backend::named("mwabd")?.instantiate(&ClusterConfig::default())?;
 //! let machine = &cluster.machine;
 //! let mut servers = vec![machine.new_server(); cluster.nodes];
 //! let mut memory = machine.new_memory();
@@ -24,6 +24,8 @@
 //! # Ok::<(), quorate_backends::registry::Refusal>(())
 //! ```
 
+mod backend;
+mod caller;
 pub mod machine;
 mod protocol;
 mod protocols;

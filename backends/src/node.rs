@@ -1,10 +1,10 @@
 //! The node: one process that is a replica and also coordinates clients' operations, over HTTP.
 
 mod api;
+mod client_pool;
 mod coordinator;
 mod disk;
 mod peers;
-mod seats;
 mod storage;
 
 use std::net::SocketAddr;

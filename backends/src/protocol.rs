@@ -3,7 +3,7 @@
 //! A client works in rounds: it sends one request to some servers and looks at their replies as
 //! they come. Resending, and ignoring old or repeated replies, is done for it.
 
-mod step;
+mod next;
 mod tag;
 mod variant;
 
@@ -14,31 +14,32 @@ use quorate_history::Operation;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::machine::Caller;
+use crate::caller::Caller;
 use crate::quorum::{ServerId, ServerSet};
-pub(crate) use step::{Ask, Step};
+pub(crate) use next::{Ask, Next};
 pub(crate) use tag::{Tag, Tagged};
-pub(crate) use variant::{StepOf, Variant, Varied};
+pub(crate) use variant::{NextOf, Variant, Varied};
 
 /// Plain data, which the simulator can copy and compare.
 pub(crate) trait Data: Clone + Debug + Eq + Hash + Send + Sync + 'static {}
 impl<T: Clone + Debug + Eq + Hash + Send + Sync + 'static> Data for T {}
 
 /// Data that goes to a disk or over a link.
-pub(crate) trait Wire: Data + Serialize + DeserializeOwned {}
-impl<T: Data + Serialize + DeserializeOwned> Wire for T {}
+pub(crate) trait Serializable: Data + Serialize + DeserializeOwned {}
+impl<T: Data + Serialize + DeserializeOwned> Serializable for T {}
 
-/// A protocol for one register. The drivers keep one copy of its state for each key.
+/// A protocol for one register. The node and the simulator, its two drivers, keep
+/// one copy of its state for each key.
 pub(crate) trait Protocol: Send + Sync + 'static {
     /// A server's state. What it serializes is on disk before a reply leaves.
-    type Server: Wire + Default;
+    type Server: Serializable + Default;
     /// What a client remembers between operations. It is on disk before a request or a result
     /// leaves. With anything but `()`, a client is one of a fixed number, pinned to a node.
-    type Memory: Wire + Default;
+    type Memory: Serializable + Default;
     /// An operation in flight. A crash loses it.
     type Phase: Data;
-    type Request: Wire;
-    type Reply: Wire;
+    type Request: Serializable;
+    type Reply: Serializable;
 
     /// Handles a request, which may be late or a repeat.
     fn serve(&self, me: ServerId, state: &mut Self::Server, request: &Self::Request)
@@ -49,7 +50,7 @@ pub(crate) trait Protocol: Send + Sync + 'static {
         caller: Caller,
         memory: &mut Self::Memory,
         operation: &Operation,
-    ) -> Step<Self::Phase, Self::Request>;
+    ) -> Next<Self::Phase, Self::Request>;
 
     /// Looks at the replies to the current round, after each new one.
     fn advance(
@@ -58,7 +59,7 @@ pub(crate) trait Protocol: Send + Sync + 'static {
         memory: &mut Self::Memory,
         phase: &Self::Phase,
         replies: &Replies<'_, Self::Reply>,
-    ) -> Step<Self::Phase, Self::Request>;
+    ) -> Next<Self::Phase, Self::Request>;
 }
 
 /// The replies to one round, at most one from each server.

@@ -6,10 +6,10 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use crate::backend::Bound;
+pub use crate::backend::{Backend, Roles};
 use crate::machine::Machine;
 use crate::protocols::{self, as_printed, broken};
-
-pub(crate) use bounds::{Bound, Clients, Cluster, VIRTUAL_IDS};
 
 /// Every backend.
 pub static BACKENDS: &[Backend] = &[
@@ -40,35 +40,11 @@ pub static BACKENDS: &[Backend] = &[
     as_printed::strong::WRITE_ONLY,
 ];
 
-/// A protocol that both drivers can run.
-#[non_exhaustive]
-pub struct Backend {
-    /// What `--backend` calls it.
-    pub name: &'static str,
-    /// What it is, in a line.
-    pub summary: &'static str,
-    /// Whether it is known to be wrong, and so must be caught.
-    pub broken: bool,
-    /// The model that it promises.
-    pub model: &'static str,
-    /// The workloads that it can serve, its default first.
-    pub workloads: &'static [&'static str],
-    /// Its bound on S, t, W and R, in words.
-    pub needs: &'static str,
-    /// What `--option` can set: each name, with what it means.
-    pub options: &'static [(&'static str, &'static str)],
-    pub(crate) bound: Bound,
-    pub(crate) clients: Clients,
-    pub(crate) update_rounds: Option<u32>,
-    pub(crate) read_rounds: Option<u32>,
-    pub(crate) build: fn(&Cluster) -> Machine,
-}
-
-/// What a user asked for. Whatever is left out gets a default that fits the backend.
+/// The cluster that a user asked for. Whatever is left out gets a default that fits the backend.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 #[non_exhaustive]
-pub struct Wishes {
+pub struct ClusterConfig {
     /// S.
     pub nodes: Option<usize>,
     /// t.
@@ -84,6 +60,10 @@ pub struct Wishes {
     /// The backend's own settings.
     pub options: BTreeMap<String, String>,
 }
+
+/// The former name of [`ClusterConfig`].
+#[deprecated(note = "use `ClusterConfig`")]
+pub type Wishes = ClusterConfig;
 
 /// A backend set up for one cluster.
 #[derive(Clone)]
@@ -103,25 +83,39 @@ pub struct Instance {
     pub update_rounds: Option<u32>,
     /// The most round trips that a read may take.
     pub read_rounds: Option<u32>,
-    /// Wishes that give this very instance again, whatever the defaults become.
-    pub wishes: Wishes,
-}
-
-/// A fixed set of clients: writers are numbered from 0, and readers after them.
-///
-/// Each has a memory, and one operation at a time for each key. Client `i` lives on node `i mod S`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Roles {
-    /// W.
-    pub writers: usize,
-    /// R.
-    pub readers: usize,
+    /// The former name of [`Instance::config`].
+    #[deprecated(note = "use `config()`")]
+    pub wishes: ClusterConfig,
 }
 
 /// Why a backend cannot run as asked, and what would work.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 pub struct Refusal(String);
+
+impl ClusterConfig {
+    /// The command-line flags that ask for this cluster.
+    #[doc(hidden)]
+    pub fn flags(&self) -> Vec<String> {
+        let Self { nodes, faults, writers, readers, .. } = *self;
+        let counts = ["--nodes", "--faults", "--writers", "--readers"].into_iter();
+        let counts = counts.zip([nodes, faults, writers, readers]);
+        let pairs = counts
+            .filter_map(|(flag, count)| Some((flag, count?.to_string())))
+            .chain(self.quorums.iter().map(|system| ("--quorums", system.clone())))
+            .chain(self.options.iter().map(|(name, it)| ("--option", format!("{name}={it}"))));
+        let flags = pairs.flat_map(|(flag, value)| [flag.to_owned(), value]);
+        flags.chain(self.beyond_bounds.then(|| "--beyond-bounds".to_owned())).collect()
+    }
+}
+
+impl Instance {
+    /// The settings that give this very instance again, whatever the defaults become.
+    #[expect(deprecated)]
+    pub fn config(&self) -> &ClusterConfig {
+        &self.wishes
+    }
+}
 
 impl Backend {
     /// The backend called `name`.
@@ -138,17 +132,18 @@ impl Backend {
     }
 
     /// Fills in defaults, checks the bounds and builds the state machines.
-    pub fn instantiate(&'static self, wishes: &Wishes) -> Result<Instance, Refusal> {
-        let (cluster, wishes) = bounds::fit(self, wishes)?;
+    pub fn instantiate(&'static self, config: &ClusterConfig) -> Result<Instance, Refusal> {
+        let (parameters, config) = bounds::resolve(self, config)?;
+        #[expect(deprecated)]
         Ok(Instance {
             backend: self,
-            machine: (self.build)(&cluster),
-            nodes: cluster.nodes,
-            faults: cluster.faults,
-            roles: cluster.roles,
+            machine: (self.build)(&parameters),
+            nodes: parameters.nodes,
+            faults: parameters.faults,
+            roles: parameters.roles,
             update_rounds: self.update_rounds,
             read_rounds: self.read_rounds,
-            wishes,
+            wishes: config,
         })
     }
 }

@@ -5,9 +5,9 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::{CommandFactory, Parser};
 
-use crate::commands::{list, node, run};
+use crate::check;
+use crate::commands::{experiment, list, node, replay, report, run, serve, sim, suite};
 use crate::exit::{self, Exit};
-use crate::{check, experiment, report, serve, sim, suite};
 
 /// Fault-injection tests for replicated registers, with a checked verdict.
 #[derive(Parser)]
@@ -28,7 +28,7 @@ enum Command {
     Run(run::Args),
     Check(check::Args),
     Sim(sim::Args),
-    Replay(sim::replay::Args),
+    Replay(replay::Args),
     Experiment(experiment::Args),
     Suite(suite::Args),
     Report(report::Args),
@@ -64,7 +64,7 @@ fn execute(command: Command) -> Result<Exit> {
         Command::Run(args) => run::execute(args),
         Command::Check(args) => check::execute(args),
         Command::Sim(args) => sim::execute(args),
-        Command::Replay(args) => sim::replay::execute(args),
+        Command::Replay(args) => replay::execute(args),
         Command::Experiment(args) => experiment::execute(args),
         Command::Suite(args) => suite::execute(args),
         Command::Report(args) => report::execute(args),

@@ -31,7 +31,7 @@ struct Args {
 pub fn test<S: Store>(store: S, flags: &[&str]) -> io::Result<Verdict> {
     let run = || {
         let Args { flags, shape } = Args::try_parse_from(flags)?;
-        let store = quorate_stores::embed(store, &shape.wishes())?;
+        let store = quorate_stores::embed(store, &shape.config())?;
         run::verdict(run::test(&store, &flags, CancellationToken::new())?)
     };
     // On a thread of its own, since a runtime cannot be started inside `#[tokio::test]`.

@@ -65,7 +65,9 @@ pub(crate) fn conclude(result: anyhow::Result<Exit>) -> Exit {
         }
         (Err(error), _) => {
             note!("quorate: {error:#}");
-            if error.is::<BadInput>() { Exit::BadInput } else { Exit::Failed }
+            let refused =
+                matches!(error.downcast_ref(), Some(quorate_simulator::Error::BadInput(_)));
+            if refused || error.is::<BadInput>() { Exit::BadInput } else { Exit::Failed }
         }
     }
 }

@@ -2,8 +2,8 @@
 
 use std::time::SystemTime;
 
-use quorate_backends::registry::Wishes;
-pub(crate) use quorate_stores::{flags_for, input::parse_duration};
+use quorate_backends::registry::ClusterConfig;
+pub(crate) use quorate_stores::input::parse_duration;
 
 /// The shape of a cluster, for `run`, `sim` and `node`.
 #[derive(clap::Args, Clone, Debug, Default)]
@@ -32,16 +32,16 @@ pub(crate) struct ClusterArgs {
 }
 
 impl ClusterArgs {
-    pub(crate) fn wishes(&self) -> Wishes {
-        let mut wishes = Wishes::default();
-        wishes.nodes = self.nodes;
-        wishes.faults = self.faults;
-        wishes.writers = self.writers;
-        wishes.readers = self.readers;
-        wishes.quorums = self.quorums.clone();
-        wishes.beyond_bounds = self.beyond_bounds;
-        wishes.options = self.options.iter().cloned().collect();
-        wishes
+    pub(crate) fn config(&self) -> ClusterConfig {
+        let mut config = ClusterConfig::default();
+        config.nodes = self.nodes;
+        config.faults = self.faults;
+        config.writers = self.writers;
+        config.readers = self.readers;
+        config.quorums = self.quorums.clone();
+        config.beyond_bounds = self.beyond_bounds;
+        config.options = self.options.iter().cloned().collect();
+        config
     }
 }
 

@@ -39,14 +39,9 @@ mod check;
 mod cli;
 mod commands;
 mod embedded;
-mod experiment;
 mod flags;
 mod out;
-mod report;
-mod rounds;
 mod run;
-mod serve;
-mod sim;
 mod suite;
 
 pub use cli::main;

@@ -40,6 +40,7 @@ mod call;
 mod error;
 mod event;
 mod fields;
+mod format_version;
 mod formats;
 mod history;
 mod json;
@@ -58,6 +59,8 @@ mod version;
 pub use call::{Call, ValueRef};
 pub use error::Error;
 pub use event::{Event, Kind, Process};
+#[doc(hidden)]
+pub use format_version::check_format;
 pub use history::History;
 pub use operation::{Failure, Operation, Response};
 pub use raw::Outcome;

@@ -6,12 +6,12 @@
  * @typedef {[number, number | null]} OpenSpan
  * @typedef {Record<Axis, OpenSpan>} Placed
  * @typedef {Placed & {lane: number, process: number, outcome: number, read: boolean,
- *   label: string, fields: string, guilty: boolean}} Operation
+ *   label: string, fields: string, flagged: boolean}} Operation
  * @typedef {Placed & {kind: string, description: string}} Fault
  * @typedef {{start: number, step: number, counts: number[][],
  *   latency: ({p50: number, p99: number} | null)[], marks: [number, number, number][]}} Series
  * @typedef {{total: number, extent: {line: Span, time: Span | null}, lanes: number[],
- *   guilty: number[], gaps: (Record<Axis, Span> & {count: number})[], faults: Fault[],
+ *   flagged: number[], gaps: (Record<Axis, Span> & {count: number})[], faults: Fault[],
  *   series: Series | null}} Run
  */
 

@@ -19,7 +19,7 @@ function connectTips() {
 function connectTrees() {
   for (const tree of document.querySelectorAll(".tree")) {
     const reveal = () => {
-      const version = tree.querySelector(".guilty") ?? tree.querySelector(".fork");
+      const version = tree.querySelector(".flagged") ?? tree.querySelector(".fork");
       if (version instanceof SVGGElement) tree.scrollLeft = version.getBBox().x - tree.clientWidth / 3;
     };
     tree.parentElement?.addEventListener("toggle", reveal);
@@ -143,7 +143,7 @@ function connectCharts(timeline, series) {
 
 /** @param {[Run, Row[]]} data */
 function start([run, rows]) {
-  const guilty = new Set(run.guilty);
+  const flagged = new Set(run.flagged);
   /** @type {Operation[]} */
   const operations = rows.map(
     ([line, lastLine, time, lastTime, lane, process, outcome, read, label, fields]) => ({
@@ -155,7 +155,7 @@ function start([run, rows]) {
       read: read === 1,
       label,
       fields,
-      guilty: guilty.has(line),
+      flagged: flagged.has(line),
     }),
   );
   const timeline = new Timeline(run, operations);

@@ -113,7 +113,7 @@ class Timeline extends Plot {
     const took = end !== null && end >= start ? `, took ${duration(end - start)}` : "";
     const when = this.run.extent.time ? `at ${position("time", start, 1e-3)}${took}` : "";
     const parts = [op.label, `client ${op.process}, ${OUTCOMES[op.outcome]}, ${lines}`, when, op.fields];
-    return [...parts, op.guilty ? "▼ part of a violation" : ""].filter(Boolean).join("\n");
+    return [...parts, op.flagged ? "▼ part of a violation" : ""].filter(Boolean).join("\n");
   }
 
   /** @param {Operation} op */
@@ -140,7 +140,7 @@ class Timeline extends Plot {
     let [nearest, distance] = [/** @type {Operation | undefined} */ (undefined), 6];
     for (const op of this.operations) {
       const bar = op.lane === lane && this.bar(op);
-      const away = bar ? Math.max(0, bar[0] - x, x - bar[1]) - (op.guilty ? 2 : 0) : Infinity;
+      const away = bar ? Math.max(0, bar[0] - x, x - bar[1]) - (op.flagged ? 2 : 0) : Infinity;
       if (away < distance) [nearest, distance] = [op, away];
     }
     return nearest;
@@ -259,7 +259,7 @@ class Timeline extends Plot {
     });
     this.pen.font = `11px ${this.colour("mono")}`;
     this.drawOperations();
-    for (const op of this.operations) if (op.guilty) this.accuse(op);
+    for (const op of this.operations) if (op.flagged) this.accuse(op);
     if (this.selected) this.outline(this.selected, "link");
   }
 

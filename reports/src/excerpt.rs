@@ -8,14 +8,14 @@ const MAX_ROWS: usize = 40;
 
 pub(crate) struct Excerpt<'a> {
     /// In order of invocation.
-    pub(crate) rows: Vec<Row<'a>>,
+    pub(crate) rows: Vec<ExcerptRow<'a>>,
     /// How many invocations and completions the rows have.
     pub(crate) events: usize,
     /// Operations of the violation that have no row.
     pub(crate) omitted: usize,
 }
 
-pub(crate) struct Row<'a> {
+pub(crate) struct ExcerptRow<'a> {
     pub(crate) call: Call<'a>,
     /// The rank of the invocation among the excerpt's events.
     pub(crate) start: usize,
@@ -39,8 +39,11 @@ impl<'a> Excerpt<'a> {
             calls.iter().flat_map(|call| [Some(call.line()), end(call)]).flatten().collect();
         events.sort_unstable();
         let rank = |line| events.partition_point(|&event| event < line);
-        let row =
-            |call: Call<'a>| Row { call, start: rank(call.line()), end: end(&call).map(rank) };
+        let row = |call: Call<'a>| ExcerptRow {
+            call,
+            start: rank(call.line()),
+            end: end(&call).map(rank),
+        };
         Excerpt { rows: calls.into_iter().map(row).collect(), events: events.len(), omitted }
     }
 
@@ -50,8 +53,9 @@ impl<'a> Excerpt<'a> {
 
     /// The first line and the last that the operations cover.
     pub(crate) fn lines(&self) -> Option<(usize, usize)> {
-        let end =
-            |row: &Row<'_>| row.end.and(row.call.completion_line()).unwrap_or(row.call.line());
+        let end = |row: &ExcerptRow<'_>| {
+            row.end.and(row.call.completion_line()).unwrap_or(row.call.line())
+        };
         Some((self.rows.first()?.call.line(), self.rows.iter().map(end).max()?))
     }
 

@@ -13,7 +13,7 @@ pub(crate) struct Moment {
 }
 
 #[derive(Clone, Debug)]
-pub(crate) struct Fault {
+pub(crate) struct FaultSpan {
     pub(crate) kind: String,
     pub(crate) description: String,
     pub(crate) start: Moment,
@@ -25,7 +25,7 @@ pub(crate) struct Fault {
     down: Vec<String>,
 }
 
-impl Fault {
+impl FaultSpan {
     pub(crate) fn is_instant(&self) -> bool {
         self.end == Some(self.start)
     }
@@ -37,23 +37,23 @@ impl Fault {
 }
 
 /// The faults of `history`, in order of their start.
-pub(crate) fn faults(history: &History) -> Vec<Fault> {
-    let mut log = Log::default();
+pub(crate) fn faults(history: &History) -> Vec<FaultSpan> {
+    let mut matcher = Matcher::default();
     let mut previous = "";
     for (line, event) in history.other_events() {
-        log.record(Moment { line, time: event.time }, event, event.f == previous);
+        matcher.record(Moment { line, time: event.time }, event, event.f == previous);
         previous = &event.f;
     }
-    log.faults
+    matcher.faults
 }
 
 #[derive(Default)]
-struct Log {
-    faults: Vec<Fault>,
+struct Matcher {
+    faults: Vec<FaultSpan>,
     open: Vec<usize>,
 }
 
-impl Log {
+impl Matcher {
     fn record(&mut self, now: Moment, event: &Event, repeated: bool) {
         let nodes = names(&event.value);
         match event.f.as_str() {
@@ -87,7 +87,7 @@ impl Log {
     fn push(&mut self, kind: &str, start: Moment, end: Option<Moment>, value: &Json) {
         let nodes = struck(value);
         let (kind, description, down) = (words::line(kind, 40), describe(value), nodes.clone());
-        self.faults.push(Fault { kind, description, start, end, nodes, down });
+        self.faults.push(FaultSpan { kind, description, start, end, nodes, down });
     }
 
     fn open(&mut self, kind: &str, now: Moment, value: &Json) {

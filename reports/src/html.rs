@@ -8,7 +8,7 @@ const STYLE: &str = include_str!("../assets/style.css");
 pub(crate) const SITE_STYLE: &str = include_str!("../assets/site.css");
 const COPY: &str = include_str!("../assets/copy.js");
 
-/// Pages load nothing, and the browser is told to hold them to that.
+/// Pages load nothing, and this policy makes the browser enforce it.
 const POLICY: &str =
     "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'; img-src data:";
 
@@ -85,7 +85,8 @@ pub(crate) fn command(label: &str, command: &str) -> Markup {
     }
 }
 
-/// A table that scrolls sideways on a narrow screen. Headings after `texts` are of figures.
+/// A table that scrolls sideways on a narrow screen. The first `texts` columns hold text, and
+/// the rest figures.
 pub(crate) fn table(headings: &[&str], texts: usize, rows: Markup) -> Markup {
     html! {
         div.scroll tabindex="0" {

@@ -4,8 +4,8 @@ use quorate_history::{Call, History, Outcome};
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
-use crate::faults::{Fault, Moment};
-use crate::statistics::{self, Counts};
+use crate::faults::{FaultSpan, Moment};
+use crate::measures::{self, Counts};
 
 /// Faults beyond this many are counted but not measured.
 const MAX_MEASURED: usize = 1000;
@@ -38,16 +38,16 @@ pub struct Impact {
     pub recovery_ms: Option<f64>,
 }
 
-pub(crate) fn impacts(history: &History, faults: &[Fault]) -> Vec<Impact> {
+pub(crate) fn impacts(history: &History, faults: &[FaultSpan]) -> Vec<Impact> {
     if faults.is_empty() {
         return Vec::new();
     }
-    let index = Index::of(history);
+    let index = SuccessIndex::of(history);
     let lasting = faults.iter().filter(|fault| !fault.is_instant()).take(MAX_MEASURED);
     lasting.map(|fault| index.impact(fault)).collect()
 }
 
-struct Index<'a> {
+struct SuccessIndex<'a> {
     calls: Vec<Call<'a>>,
     /// When each success was answered, in order.
     answers: Vec<u64>,
@@ -72,12 +72,12 @@ impl Successes {
     }
 }
 
-impl<'a> Index<'a> {
+impl<'a> SuccessIndex<'a> {
     fn of(history: &'a History) -> Self {
-        let mut index = Index {
+        let mut index = SuccessIndex {
             calls: history.operations().collect(),
             answers: Vec::new(),
-            last_time: statistics::span(history).map(|span| span.1),
+            last_time: measures::span(history).map(|span| span.1),
             anywhere: Successes::default(),
             by_node: FxHashMap::default(),
         };
@@ -96,7 +96,7 @@ impl<'a> Index<'a> {
         index
     }
 
-    fn impact(&self, fault: &Fault) -> Impact {
+    fn impact(&self, fault: &FaultSpan) -> Impact {
         let before = |line| self.calls.partition_point(|call| call.line() < line);
         let last_line = fault.end.map_or(usize::MAX, |end| end.line);
         let during = &self.calls[before(fault.start.line)..before(last_line)];
@@ -112,7 +112,7 @@ impl<'a> Index<'a> {
             start_s: fault.start.time.map(|start| start as f64 / 1e9),
             duration_s: times.map(|(start, end)| (end - start) as f64 / 1e9),
             operations,
-            availability: statistics::availability(during.iter().copied()),
+            availability: measures::availability(during.iter().copied()),
             longest_stall_ms: times.map(|(start, end)| self.longest_stall(start, end) as f64 / 1e6),
             recovery_ms: fault.end.and_then(|end| self.recovery(fault, end)),
         }
@@ -124,7 +124,7 @@ impl<'a> Index<'a> {
         answers.fold((start, 0), |(last, longest), &now| (now, longest.max(now - last))).1
     }
 
-    fn recovery(&self, fault: &Fault, end: Moment) -> Option<f64> {
+    fn recovery(&self, fault: &FaultSpan, end: Moment) -> Option<f64> {
         let struck = fault.nodes.iter().filter_map(|node| self.by_node.get(node));
         let mut recovered = 0;
         for successes in struck.chain([&self.anywhere]) {

@@ -32,31 +32,34 @@ mod impact;
 mod lineage;
 mod listing;
 mod logs;
+mod measures;
 mod page;
+#[doc(hidden)]
+pub mod plot;
 mod results;
 mod site;
 mod statistics;
 mod stored;
 mod suite;
+mod table;
 mod terminal;
 mod trace;
 mod words;
 
 pub use error::Error;
 pub use impact::Impact;
-
+pub use measures::{Counts, Latency};
 pub use page::Report;
 pub use results::Results;
-
-pub use statistics::{Counts, Latency, Statistics};
-
+pub use statistics::Statistics;
 pub use terminal::counterexample;
 
-// For the `quorate` package alone, which pins this crate's version.
+// For quorate's own crates, which pin this crate's version.
 #[doc(hidden)]
 pub use {
     listing::listing,
     site::Site,
     suite::{Case, CaseResult, Status, SuiteResults},
+    table::Table,
     trace::Trace,
 };

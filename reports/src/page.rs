@@ -13,7 +13,7 @@ use maud::{Markup, PreEscaped, html};
 use quorate_checker::Verdict;
 use quorate_history::History;
 
-use crate::faults::{self, Fault};
+use crate::faults::{self, FaultSpan};
 use crate::html::{self, Tone};
 use crate::{Error, Results, Trace, logs, stored, words};
 
@@ -113,7 +113,7 @@ impl<'a> Report<'a> {
         let Results { statistics, seed, started, judgement, .. } = self.results;
         let operations = statistics.operations.total();
         let faults: u64 = statistics.faults.values().sum();
-        // A search that found nothing has no one history, and its size is what it covered.
+        // A search that found nothing keeps no history, so give the size of the search.
         let covered =
             |noun| Some(words::count(statistics.figures.get(&format!("{noun}s"))?.as_u64()?, noun));
         let searched =
@@ -128,7 +128,7 @@ impl<'a> Report<'a> {
         parts.into_iter().flatten().collect::<Vec<_>>().join(" · ")
     }
 
-    fn findings(&self, faults: &[Fault]) -> Markup {
+    fn findings(&self, faults: &[FaultSpan]) -> Markup {
         let Results { judgement, error, command, .. } = self.results;
         let sentence = |text: &str| words::visible(&words::clip(text, 4000));
         let picture = |violation| conflict::figure(self.history, violation, faults);

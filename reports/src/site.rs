@@ -1,8 +1,6 @@
 //! Many shards and nights as one static site.
 
-pub(crate) mod grid;
 mod sources;
-mod trend;
 
 use std::collections::BTreeMap;
 use std::fs;
@@ -10,8 +8,8 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
+use crate::suite::grid::{self, Column};
 use crate::{Error, Status, SuiteResults, stored, words};
-use grid::Column;
 
 /// Marks a directory as a site, and lists its nights.
 const MANIFEST: &str = "site.json";
@@ -64,16 +62,16 @@ impl Site {
     /// Adds every suite, shard, site and single run in or below `dirs`. Returns those of `dirs`
     /// that hold none.
     pub fn add<'a, P: AsRef<Path>>(&mut self, dirs: &'a [P]) -> Result<Vec<&'a Path>, Error> {
-        let (mut parts, mut empty) = (Vec::new(), Vec::new());
+        let (mut shards, mut empty) = (Vec::new(), Vec::new());
         for dir in dirs.iter().map(P::as_ref) {
             let found = sources::find(dir)?;
             empty.extend(found.is_empty().then_some(dir));
-            parts.extend(found);
+            shards.extend(found);
         }
-        parts.sort_by(|left, right| left.results.started.cmp(&right.results.started));
-        for sources::Part { mut results, files } in parts {
+        shards.sort_by(|left, right| left.results.started.cmp(&right.results.started));
+        for sources::Shard { mut results, files } in shards {
             results.shard = None;
-            // A part seen before goes where it went then, and a new one to the latest run.
+            // Results that were added before join the same night again; new ones, the latest.
             let knows = |night: &&mut Night| {
                 results.cases.iter().any(|theirs| night.results.result(&theirs.case.name).is_some())
             };
@@ -87,9 +85,9 @@ impl Site {
 
     fn free_name(&self, results: &SuiteResults) -> String {
         let stem = words::slug(&format!("{}-{}", results.night, results.suite));
-        let twins = (2..).map(|twin| format!("{stem}-{twin}"));
+        let numbered = (2..).map(|number| format!("{stem}-{number}"));
         let free = |name: &String| self.nights.iter().all(|night| night.name != *name);
-        std::iter::once(stem.clone()).chain(twins).find(free).unwrap_or_default()
+        std::iter::once(stem.clone()).chain(numbered).find(free).unwrap_or_default()
     }
 
     /// The latest night of each suite, newest first.
@@ -145,9 +143,9 @@ impl Site {
 }
 
 impl Night {
-    /// Whether `part` is of the same run of the same suite. A second result for a case makes it
+    /// Whether `shard` is of the same run of the same suite. A second result for a case makes it
     /// another run, so that a pass never hides a failure.
-    fn admits(&self, part: &SuiteResults) -> bool {
+    fn admits(&self, shard: &SuiteResults) -> bool {
         let ours = &self.results;
         let asked = |results: &SuiteResults| -> Vec<_> {
             results.plan().iter().map(|case| (case.name.clone(), case.expect)).collect()
@@ -156,17 +154,17 @@ impl Night {
             let ours = ours.result(&theirs.case.name);
             ours.is_none_or(|ours| (&ours.started, ours.status) == (&theirs.started, theirs.status))
         };
-        (&ours.suite, &ours.night, ours.seed) == (&part.suite, &part.night, part.seed)
-            && ours.revision == part.revision
-            && (ours.seed.is_none() || asked(ours) == asked(part))
-            && part.cases.iter().all(agrees)
+        (&ours.suite, &ours.night, ours.seed) == (&shard.suite, &shard.night, shard.seed)
+            && ours.revision == shard.revision
+            && (ours.seed.is_none() || asked(ours) == asked(shard))
+            && shard.cases.iter().all(agrees)
     }
 
-    fn merge(&mut self, part: SuiteResults, files: BTreeMap<String, PathBuf>) {
-        if part.started < self.results.started {
-            self.results.started = part.started;
+    fn merge(&mut self, shard: SuiteResults, files: BTreeMap<String, PathBuf>) {
+        if shard.started < self.results.started {
+            self.results.started = shard.started;
         }
-        part.cases.into_iter().for_each(|result| self.results.record(result));
+        shard.cases.into_iter().for_each(|result| self.results.record(result));
         for (case, dir) in files {
             self.files.entry(case).or_insert(dir);
         }

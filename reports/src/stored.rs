@@ -1,4 +1,4 @@
-//! Files that later releases must open: versioned on the way in, whole or absent on the way out.
+//! Files that later releases must open: reading checks the format, and writing is atomic.
 
 use std::fs;
 use std::path::Path;

@@ -1,8 +1,10 @@
 //! The results of a suite, or of one shard of it.
 
 mod case;
+pub(crate) mod grid;
 mod junit;
 mod summary;
+mod trend;
 
 use std::path::Path;
 use std::time::SystemTime;
@@ -11,11 +13,12 @@ use serde::{Deserialize, Serialize};
 
 pub use case::{Case, CaseResult, Status};
 
-use crate::site::grid::{self, Column};
+use crate::html::Tone;
 use crate::{Error, stored, words};
+use grid::Column;
 
 /// The `results.json` of a suite. Every case of the suite is in `cases` or in `missing`, so any
-/// one shard knows what the others owe.
+/// one shard knows which results the others should have.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct SuiteResults {
@@ -31,7 +34,7 @@ pub struct SuiteResults {
     pub seed: Option<u64>,
     /// When the first case began, in RFC 3339.
     pub started: String,
-    /// The shard that these results answer for, counted from 1. Without one, they answer for all.
+    /// The shard that these results are from, counted from 1. Without one, they cover all.
     #[serde(default)]
     pub shard: Option<usize>,
     /// The cases that ran, in the suite's order.
@@ -84,13 +87,13 @@ impl SuiteResults {
         }
     }
 
-    /// The cases that these results answer for and that have not run.
-    pub fn owed(&self) -> impl Iterator<Item = &Case> {
+    /// The cases of this shard, or else of the whole suite, that have not run.
+    pub fn pending(&self) -> impl Iterator<Item = &Case> {
         self.missing.iter().filter(|case| self.shard.is_none_or(|shard| shard == case.shard))
     }
 
     /// The cases that ran and did not give what was expected.
-    pub fn unmet(&self) -> impl Iterator<Item = &CaseResult> {
+    pub fn failures(&self) -> impl Iterator<Item = &CaseResult> {
         self.cases.iter().filter(|result| result.status != Status::Passed)
     }
 
@@ -108,7 +111,7 @@ impl SuiteResults {
         let counts = [
             (count(Status::Failed), "failed"),
             (count(Status::Error), "could not finish"),
-            (self.owed().count(), "missing"),
+            (self.pending().count(), "missing"),
         ];
         let bad = counts.iter().filter(|(count, _)| *count > 0);
         let bad: String = bad.map(|(count, what)| format!("{count} {what}, ")).collect();
@@ -119,9 +122,8 @@ impl SuiteResults {
         self.cases.iter().find(|result| result.case.name == name)
     }
 
-    pub(crate) fn tone(&self) -> crate::html::Tone {
-        use crate::html::Tone;
-        match (self.unmet().next(), self.owed().next()) {
+    pub(crate) fn tone(&self) -> Tone {
+        match (self.failures().next(), self.pending().next()) {
             (Some(_), _) => Tone::Bad,
             (None, None) if !self.cases.is_empty() => Tone::Good,
             (None, _) => Tone::Doubt,

@@ -5,7 +5,7 @@ use std::fmt::Write;
 use quorate_checker::Violation;
 use quorate_history::History;
 
-use crate::excerpt::{Excerpt, Row};
+use crate::excerpt::{Excerpt, ExcerptRow};
 use crate::words;
 
 /// The explanation of `violation`, its operations as bars in time, and the orders that conflict.
@@ -18,9 +18,9 @@ pub fn counterexample(history: &History, violation: &Violation) -> String {
     if excerpt.rows.is_empty() {
         return text;
     }
-    let line = |row: &Row<'_>| format!("line {}", row.call.line());
-    let client = |row: &Row<'_>| words::client(&row.call);
-    let widest = |cell: &dyn Fn(&Row<'_>) -> String| {
+    let line = |row: &ExcerptRow<'_>| format!("line {}", row.call.line());
+    let client = |row: &ExcerptRow<'_>| words::client(&row.call);
+    let widest = |cell: &dyn Fn(&ExcerptRow<'_>) -> String| {
         excerpt.rows.iter().map(|row| cell(row).chars().count()).max().unwrap_or(0)
     };
     let (line_width, client_width) = (widest(&line), widest(&client));

@@ -9,7 +9,7 @@ pub struct Trace {
     pub(crate) messages: Vec<Message>,
     pub(crate) crashes: Vec<(usize, u64)>,
     pub(crate) restarts: Vec<(usize, u64)>,
-    pub(crate) operations: Vec<Span>,
+    pub(crate) operations: Vec<OperationSpan>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -22,7 +22,7 @@ pub(crate) struct Message {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Span {
+pub(crate) struct OperationSpan {
     pub(crate) actor: usize,
     pub(crate) line: usize,
     pub(crate) start: u64,
@@ -59,6 +59,6 @@ impl Trace {
 
     /// Adds the operation that was invoked on `line` of the history.
     pub fn operation(&mut self, actor: usize, line: usize, start: u64, end: Option<u64>) {
-        self.operations.push(Span { actor, line, start, end });
+        self.operations.push(OperationSpan { actor, line, start, end });
     }
 }

@@ -5,6 +5,7 @@ use std::time::SystemTime;
 
 use quorate_history::{Call, Outcome, ValueRef};
 use serde_json::Value as Json;
+use unicode_width::UnicodeWidthChar;
 
 /// Spells out characters that would move a cursor, reorder text, or be illegal in XML.
 /// Line ends and tabs stay.
@@ -176,4 +177,9 @@ pub(crate) fn slug(name: &str) -> String {
     }
     let hash = format!("{:08x}", crc32fast::hash(name.as_bytes()));
     if slug.is_empty() { hash } else { format!("{slug}-{hash}") }
+}
+
+/// The pixels that `text` takes in the pictures' fixed-width type, where many scripts are wider.
+pub(crate) fn text_width(text: &str) -> i32 {
+    text.chars().map(|c| if c.width() == Some(2) { 14 } else { 8 }).sum()
 }

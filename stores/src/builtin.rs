@@ -4,13 +4,13 @@ mod etcd;
 mod redis;
 mod zookeeper;
 
-use quorate_backends::registry::{BACKENDS, Backend, Wishes};
+use quorate_backends::registry::{BACKENDS, Backend, ClusterConfig};
 use quorate_history::Error;
 
 use crate::cluster::Definition;
 use crate::{maelstrom, own_nodes};
 
-type Define = fn(&Wishes) -> Result<Definition, Error>;
+type Define = fn(&ClusterConfig) -> Result<Definition, Error>;
 
 /// Each store's name, its line in `quorate list`, and the function that defines it.
 pub const BUILTINS: &[(&str, &str, Define)] = &[
@@ -26,14 +26,14 @@ pub const BUILTINS: &[(&str, &str, Define)] = &[
 ];
 
 /// The built-in store or the protocol of ours that is called `name`.
-pub fn named(name: &str, wishes: &Wishes) -> Result<Definition, Error> {
+pub fn named(name: &str, config: &ClusterConfig) -> Result<Definition, Error> {
     if let Some((.., define)) = BUILTINS.iter().find(|store| store.0.eq_ignore_ascii_case(name)) {
-        return define(wishes);
+        return define(config);
     }
     let Ok(backend) = Backend::named(name) else {
         let ours = BACKENDS.iter().map(|backend| backend.name);
         let names: Vec<_> = ours.chain(BUILTINS.iter().map(|&(name, ..)| name)).collect();
         refuse!("there is no backend {name:?}; choose one of {}", names.join(", "));
     };
-    own_nodes::define(backend, wishes).map_err(|error| Error::new(error.to_string()))
+    own_nodes::define(backend, config).map_err(|error| Error::new(error.to_string()))
 }

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 use async_trait::async_trait;
-use quorate_backends::registry::Wishes;
+use quorate_backends::registry::ClusterConfig;
 use quorate_history::{Error, Failure, Operation, Response};
 use quorate_nemesis::{Delays, Fault, Grudge, Link, Network, NodeId};
 use quorate_workloads::Workload;
@@ -64,11 +64,11 @@ pub enum Disruption {
 }
 
 /// `store` as something that a run can test.
-pub fn embed<S: Store>(store: S, wishes: &Wishes) -> Result<Definition, Error> {
+pub fn embed<S: Store>(store: S, config: &ClusterConfig) -> Result<Definition, Error> {
     let name = std::any::type_name::<S>().split('<').next().unwrap_or_default();
     let name = name.rsplit("::").next().unwrap_or_default();
-    options(name, [], wishes)?;
-    let mut profile = Profile::new(name, 1, Updates::ALL, &leaderless(Fault::ALL), wishes)?;
+    options(name, [], config)?;
+    let mut profile = Profile::new(name, 1, Updates::ALL, &leaderless(Fault::ALL), config)?;
     profile.origin = Origin::Embedded;
     (profile.pace, profile.recovery) = (Duration::from_millis(200), Duration::from_secs(10));
     profile.workloads.sort_by_key(|&workload| workload != Workload::Register);

@@ -13,7 +13,7 @@ mod template;
 use std::path::Path;
 use std::sync::Arc;
 
-use quorate_backends::registry::Wishes;
+use quorate_backends::registry::ClusterConfig;
 use quorate_history::Error;
 use quorate_nemesis::NodeId;
 use toml::Spanned;
@@ -25,15 +25,15 @@ use crate::maelstrom;
 use crate::secrets::Secrets;
 
 /// The store in the file at `path`. Whatever is wrong with the file is found here.
-pub fn from_file(path: &Path, wishes: &Wishes) -> Result<Definition, Error> {
-    let description = Arc::new(Description::read(path, wishes)?);
+pub fn from_file(path: &Path, config: &ClusterConfig) -> Result<Definition, Error> {
+    let description = Arc::new(Description::read(path, config)?);
     let (file, explain) = (&description.file, |error| description.explain(error));
     match (&file.node, &file.attach, &file.maelstrom) {
-        (Some(node), None, None) => started::define(&description, node.get_ref(), wishes),
-        (None, Some(attach), None) => attached::define(&description, attach.get_ref(), wishes),
+        (Some(node), None, None) => started::define(&description, node.get_ref(), config),
+        (None, Some(attach), None) => attached::define(&description, attach.get_ref(), config),
         (None, None, Some(table)) => {
             let profile =
-                description.profile(&maelstrom::faults(table.get_ref().durable), wishes)?;
+                description.profile(&maelstrom::faults(table.get_ref().durable), config)?;
             let (shared, command) = (description.clone(), table.get_ref().command.clone());
             let command = move |node, data: &Path| shared.maelstrom_node(&command, node, data);
             command(NodeId(0), Path::new("")).map_err(explain)?;

@@ -5,7 +5,7 @@ use std::io::Read;
 use std::path::Path;
 use std::time::Duration;
 
-use quorate_history::{Error, decode_text};
+use quorate_history::{Error, check_format, decode_text};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use toml::{Spanned, Value};
@@ -20,19 +20,6 @@ pub fn read(path: &Path, mebibytes: u64) -> Result<String, Error> {
         return Err(Error::new(format!("it is over the limit of {mebibytes} MiB")));
     }
     Ok(decode_text(&bytes)?.into_owned())
-}
-
-/// Refuses the format `found`, given on `line`, unless it is from 1 to `newest`.
-pub fn check_format(found: u64, newest: u64, line: usize) -> Result<(), Error> {
-    let cause = match found {
-        0 => "formats are numbered from 1".to_owned(),
-        _ if found <= newest => return Ok(()),
-        _ => format!(
-            "it is in format {found}, and this quorate reads up to format {newest}; \
-             use a newer release"
-        ),
-    };
-    Err(Error::at(line, cause))
 }
 
 /// Parses a TOML file whose `format`, if it gives one, may be `newest` at most.

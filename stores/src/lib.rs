@@ -38,7 +38,7 @@ pub use {
     cluster::{Cluster, Definition},
     embedded::embed,
     file::from_file,
-    own_nodes::{READY, flags_for},
+    own_nodes::READY,
     probe::leader,
     processes::Dirs,
     profile::{Origin, Profile},

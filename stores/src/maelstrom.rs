@@ -11,7 +11,7 @@ use std::time::Duration;
 use anyhow::{Result, bail};
 use async_trait::async_trait;
 use parking_lot::Mutex;
-use quorate_backends::registry::Wishes;
+use quorate_backends::registry::ClusterConfig;
 use quorate_history::Error;
 use quorate_nemesis::{Fault, Network, NodeId};
 use serde_json::json;
@@ -39,8 +39,8 @@ pub(crate) fn faults(durable: bool) -> Vec<Fault> {
 }
 
 /// The program that `--option bin` names.
-pub(crate) fn named(wishes: &Wishes) -> Result<Definition, Error> {
-    let bin = PathBuf::from(&options("maelstrom", [("bin", "")], wishes)?["bin"]);
+pub(crate) fn named(config: &ClusterConfig) -> Result<Definition, Error> {
+    let bin = PathBuf::from(&options("maelstrom", [("bin", "")], config)?["bin"]);
     if bin.as_os_str().is_empty() {
         refuse!("say which program to test: --option bin=PATH");
     }
@@ -48,7 +48,7 @@ pub(crate) fn named(wishes: &Wishes) -> Result<Definition, Error> {
     let Some(bin) = bin.canonicalize().ok().or_else(on_path) else {
         refuse!("--option bin: there is no program {}", bin.display());
     };
-    let profile = Profile::new("maelstrom", 3, UPDATES, &leaderless(&faults(false)), wishes)?;
+    let profile = Profile::new("maelstrom", 3, UPDATES, &leaderless(&faults(false)), config)?;
     Ok(define(profile, Arc::new(move |_, _| Ok(Command::new(&bin))), Secrets::NONE))
 }
 

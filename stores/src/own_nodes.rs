@@ -14,7 +14,7 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use async_trait::async_trait;
 use futures_util::future::join_all;
-use quorate_backends::registry::{Backend, Wishes};
+use quorate_backends::registry::{Backend, ClusterConfig};
 use quorate_nemesis::{Fault, Link, Network, NodeId, Process, Proxies};
 use tokio::io::{AsyncBufReadExt, BufReader};
 use tokio::process::ChildStdout;
@@ -29,12 +29,12 @@ use crate::profile::{Origin, Profile, leaderless};
 /// What a node prints, followed by its address, once it is ready.
 pub const READY: &str = "listening on http://";
 
-pub(crate) fn define(backend: &'static Backend, wishes: &Wishes) -> Result<Definition> {
-    let instance = backend.instantiate(wishes)?;
+pub(crate) fn define(backend: &'static Backend, config: &ClusterConfig) -> Result<Definition> {
+    let instance = backend.instantiate(config)?;
     let profile = Profile {
         name: backend.name.to_owned(),
         origin: Origin::Backend,
-        wishes: instance.wishes.clone(),
+        config: instance.config().clone(),
         nodes: instance.nodes,
         tolerated: instance.faults,
         model: backend.model.parse()?,
@@ -49,24 +49,6 @@ pub(crate) fn define(backend: &'static Backend, wishes: &Wishes) -> Result<Defin
         instance: Some(instance),
     };
     Ok(Definition::new(profile.clone(), |dirs| OwnNodes::start_all(profile, dirs)))
-}
-
-/// The flags that the command line would read as `wishes`.
-pub fn flags_for(wishes: &Wishes) -> Vec<String> {
-    let counts = [
-        ("--nodes", wishes.nodes),
-        ("--faults", wishes.faults),
-        ("--writers", wishes.writers),
-        ("--readers", wishes.readers),
-    ];
-    let counts = counts.into_iter().filter_map(|(flag, count)| Some((flag, count?.to_string())));
-    let quorums = wishes.quorums.iter().map(|system| ("--quorums", system.clone()));
-    let options =
-        wishes.options.iter().map(|(name, value)| ("--option", format!("{name}={value}")));
-    let pairs = counts.chain(quorums).chain(options);
-    let mut flags: Vec<_> = pairs.flat_map(|(flag, value)| [flag.to_owned(), value]).collect();
-    flags.extend(wishes.beyond_bounds.then(|| "--beyond-bounds".to_owned()));
-    flags
 }
 
 struct OwnNodes {
@@ -121,7 +103,7 @@ impl Cluster for OwnNodes {
         let peers = NodeId::all(profile.nodes).map(|to| proxy(to).unwrap_or(any_port).to_string());
         let log = File::options().create(true).append(true).open(dirs.log(node));
         let mut command = Command::new(&self.program);
-        command.args(["node", "--backend", &profile.name]).args(flags_for(&profile.wishes));
+        command.args(["node", "--backend", &profile.name]).args(profile.config.flags());
         command.args(["--cluster", &self.name, "--id", &(node.0 + 1).to_string()]);
         command.arg("--peers").arg(peers.collect::<Vec<_>>().join(","));
         command.arg("--data").arg(dirs.data(node)).stdin(Stdio::null()).stdout(Stdio::piped());

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use quorate_backends::registry::{Instance, Wishes};
+use quorate_backends::registry::{ClusterConfig, Instance};
 use quorate_checker::Model;
 use quorate_history::Error;
 use quorate_nemesis::Fault;
@@ -32,7 +32,7 @@ pub struct Profile {
     /// How the user chose it.
     pub origin: Origin,
     /// The settings that give this cluster again.
-    pub wishes: Wishes,
+    pub config: ClusterConfig,
     /// How many nodes there are.
     pub nodes: usize,
     /// How many nodes a fault may strike, t.
@@ -105,21 +105,21 @@ impl Profile {
         nodes: usize,
         updates: Updates,
         faults: &[Fault],
-        wishes: &Wishes,
+        config: &ClusterConfig,
     ) -> Result<Profile, Error> {
         let for_protocols = [
-            ("--readers", wishes.readers.is_some()),
-            ("--writers", wishes.writers.is_some()),
-            ("--quorums", wishes.quorums.is_some()),
+            ("--readers", config.readers.is_some()),
+            ("--writers", config.writers.is_some()),
+            ("--quorums", config.quorums.is_some()),
         ];
         if let Some((flag, _)) = for_protocols.iter().find(|(_, given)| *given) {
             refuse!("{flag} is for quorate's own protocols, not for {name}");
         }
-        let nodes = wishes.nodes.unwrap_or(nodes);
+        let nodes = config.nodes.unwrap_or(nodes);
         if !(1..=MAX_NODES).contains(&nodes) {
             refuse!("--nodes must be from 1 to {MAX_NODES} for {name}");
         }
-        let tolerated = wishes.faults.unwrap_or((nodes - 1) / 2);
+        let tolerated = config.faults.unwrap_or((nodes - 1) / 2);
         if tolerated > nodes {
             refuse!("--faults {tolerated} is more than the {nodes} nodes");
         }
@@ -128,7 +128,7 @@ impl Profile {
         Ok(Profile {
             name: name.to_owned(),
             origin: Origin::Backend,
-            wishes: wishes.clone(),
+            config: config.clone(),
             nodes,
             tolerated,
             model: if updates.cvr_write { Model::StrongCoverable } else { Model::Atomic },
@@ -154,11 +154,11 @@ pub(crate) fn leaderless(faults: &[Fault]) -> Vec<Fault> {
 pub(crate) fn options<'a>(
     store: &str,
     defaults: impl IntoIterator<Item = (&'a str, &'a str)>,
-    wishes: &Wishes,
+    config: &ClusterConfig,
 ) -> Result<BTreeMap<String, String>, Error> {
     let owned = |(name, value): (&str, &str)| (name.to_owned(), value.to_owned());
     let mut options: BTreeMap<_, _> = defaults.into_iter().map(owned).collect();
-    for (name, value) in &wishes.options {
+    for (name, value) in &config.options {
         if options.is_empty() {
             refuse!("{store} has no options, so --option {name} means nothing");
         }
@@ -176,9 +176,9 @@ pub(crate) fn choice<T: Copy>(
     store: &str,
     name: &str,
     choices: &[(&str, T)],
-    wishes: &Wishes,
+    config: &ClusterConfig,
 ) -> Result<T, Error> {
-    let chosen = options(store, [(name, choices[0].0)], wishes)?[name].to_lowercase();
+    let chosen = options(store, [(name, choices[0].0)], config)?[name].to_lowercase();
     let Some(&(_, value)) = choices.iter().find(|(word, _)| *word == chosen) else {
         let words: Vec<_> = choices.iter().map(|&(word, _)| word).collect();
         refuse!("{store}'s {name} are {}, not {chosen:?}", words.join(" or "));

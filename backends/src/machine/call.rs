@@ -2,9 +2,9 @@
 
 use quorate_history::{Failure, Operation, Response};
 
-use super::erased::ErasedStep;
+use super::erased::ErasedNext;
 use super::{Caller, Machine, Opaque};
-use crate::protocol::{Ask, Step};
+use crate::protocol::{Ask, Next};
 use crate::quorum::{ServerId, ServerSet};
 
 /// Names one round of one operation. A driver carries it from each request to its reply.
@@ -26,7 +26,7 @@ pub struct Round {
     pub to: ServerSet,
     /// The part of `to` to try first. The rest get the request only when it is resent.
     pub first: ServerSet,
-    /// How many duels with other clients the operation has lost. Unless it is 0, wait a random
+    /// How often the operation has given way to a competing one. Unless it is 0, wait a random
     /// time before sending, longer for a larger number.
     pub backoff: u32,
     /// The request.
@@ -72,8 +72,8 @@ impl Call {
             current: None,
             replies: Vec::new(),
         };
-        let step = machine.0.begin(caller, memory, operation);
-        let action = call.take(machine, memory, step);
+        let next = machine.0.begin(caller, memory, operation);
+        let action = call.take(machine, memory, next);
         (call, action)
     }
 
@@ -94,8 +94,8 @@ impl Call {
             return Action::Wait;
         };
         self.replies.insert(place, (from, reply));
-        let step = machine.0.advance(self.caller, memory, phase, &self.replies);
-        self.take(machine, memory, step)
+        let next = machine.0.advance(self.caller, memory, phase, &self.replies);
+        self.take(machine, memory, next)
     }
 
     /// The current round, addressed to the servers that have not replied to it.
@@ -106,33 +106,33 @@ impl Call {
         Some(Round { to, first: to, ..round.clone() })
     }
 
-    /// Once the operation is over: a request to send once, whose replies nobody waits for.
+    /// A last request that a finished operation may send, once and without waiting for replies.
     pub fn parting(&self) -> Option<Round> {
         self.parting.clone()
     }
 
-    fn take(&mut self, machine: &Machine, memory: &mut Opaque, step: ErasedStep) -> Action {
+    fn take(&mut self, machine: &Machine, memory: &mut Opaque, next: ErasedNext) -> Action {
         let rounds = self.current.as_ref().map_or(0, |(round, _)| round.id.number);
         let id = RoundId { caller: self.caller, number: rounds + 1 };
-        let result = match step {
-            Step::Wait => return Action::Wait,
-            Step::Ask(Ask { to, first, backoff, request, phase }) => {
+        let result = match next {
+            Next::Wait => return Action::Wait,
+            Next::Ask(Ask { to, first, backoff, request, phase }) => {
                 let round = Round { id, to, first, backoff, request };
                 self.current = Some((round.clone(), phase));
                 self.replies.clear();
                 return Action::Ask(round);
             }
-            Step::Recovered => {
+            Next::Recovered => {
                 self.recovery_rounds = rounds;
-                let step = machine.0.begin(self.caller, memory, &self.operation);
-                return self.take(machine, memory, step);
+                let next = machine.0.begin(self.caller, memory, &self.operation);
+                return self.take(machine, memory, next);
             }
-            Step::Return(response) => Ok(response),
-            Step::ReturnAndTell { response, to, request } => {
+            Next::Return(response) => Ok(response),
+            Next::ReturnAndTell { response, to, request } => {
                 self.parting = Some(Round { id, to, first: to, backoff: 0, request });
                 Ok(response)
             }
-            Step::Fail(failure) => Err(failure),
+            Next::Fail(failure) => Err(failure),
         };
         self.current = None;
         self.replies.clear();

@@ -3,24 +3,24 @@
 use quorate_history::Operation;
 
 use super::{Caller, Opaque, Part};
-use crate::protocol::{Data, Protocol, Replies, Step, Wire};
+use crate::protocol::{Data, Next, Protocol, Replies, Serializable};
 use crate::quorum::ServerId;
 
-pub(super) type ErasedStep = Step<Opaque, Opaque>;
+pub(super) type ErasedNext = Next<Opaque, Opaque>;
 
 pub(super) trait Erased: Send + Sync {
     fn new_server(&self) -> Opaque;
     fn new_memory(&self) -> Opaque;
     fn decode(&self, part: Part, json: &str) -> serde_json::Result<Opaque>;
     fn serve(&self, server: ServerId, state: &mut Opaque, request: &Opaque) -> Opaque;
-    fn begin(&self, caller: Caller, memory: &mut Opaque, operation: &Operation) -> ErasedStep;
+    fn begin(&self, caller: Caller, memory: &mut Opaque, operation: &Operation) -> ErasedNext;
     fn advance(
         &self,
         caller: Caller,
         memory: &mut Opaque,
         phase: &Opaque,
         replies: &[(ServerId, Opaque)],
-    ) -> ErasedStep;
+    ) -> ErasedNext;
 }
 
 impl<P: Protocol> Erased for P {
@@ -33,7 +33,7 @@ impl<P: Protocol> Erased for P {
     }
 
     fn decode(&self, part: Part, json: &str) -> serde_json::Result<Opaque> {
-        fn decode<T: Wire>(json: &str) -> serde_json::Result<Opaque> {
+        fn decode<T: Serializable>(json: &str) -> serde_json::Result<Opaque> {
             serde_json::from_str::<T>(json).map(Opaque::new)
         }
         match part {
@@ -48,7 +48,7 @@ impl<P: Protocol> Erased for P {
         Opaque::new(state.update(|state| Protocol::serve(self, server, state, request.get())))
     }
 
-    fn begin(&self, caller: Caller, memory: &mut Opaque, operation: &Operation) -> ErasedStep {
+    fn begin(&self, caller: Caller, memory: &mut Opaque, operation: &Operation) -> ErasedNext {
         erase(memory.update(|memory| Protocol::begin(self, caller, memory, operation)))
     }
 
@@ -58,13 +58,13 @@ impl<P: Protocol> Erased for P {
         memory: &mut Opaque,
         phase: &Opaque,
         replies: &[(ServerId, Opaque)],
-    ) -> ErasedStep {
+    ) -> ErasedNext {
         let replies = Replies(replies.iter().map(|(from, reply)| (*from, reply.get())).collect());
         let phase = phase.get();
         erase(memory.update(|memory| Protocol::advance(self, caller, memory, phase, &replies)))
     }
 }
 
-fn erase<Phase: Data, Request: Wire>(step: Step<Phase, Request>) -> ErasedStep {
-    step.map(Opaque::transient, Opaque::new)
+fn erase<Phase: Data, Request: Serializable>(next: Next<Phase, Request>) -> ErasedNext {
+    next.map(Opaque::transient, Opaque::new)
 }

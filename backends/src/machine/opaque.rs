@@ -7,15 +7,15 @@ use std::sync::Arc;
 
 use serde_json::value::{RawValue, to_raw_value};
 
-use crate::protocol::{Data, Wire};
+use crate::protocol::{Data, Serializable};
 
 /// An immutable state or message of some protocol. Copies are cheap.
 #[derive(Clone)]
-pub struct Opaque(Arc<dyn Datum>);
+pub struct Opaque(Arc<dyn AnyData>);
 
 type Encoded = serde_json::Result<Box<RawValue>>;
 
-trait Datum: Send + Sync {
+trait AnyData: Send + Sync {
     fn get(&self) -> &dyn Any;
     fn debug(&self) -> &dyn Debug;
     fn equals(&self, other: &dyn Any) -> bool;
@@ -23,12 +23,12 @@ trait Datum: Send + Sync {
     fn encode(&self) -> Encoded;
 }
 
-struct Held<T> {
+struct Typed<T> {
     data: T,
     encode: fn(&T) -> Encoded,
 }
 
-impl<T: Data> Datum for Held<T> {
+impl<T: Data> AnyData for Typed<T> {
     fn get(&self) -> &dyn Any {
         &self.data
     }
@@ -51,13 +51,13 @@ impl<T: Data> Datum for Held<T> {
 }
 
 impl Opaque {
-    pub(super) fn new<T: Wire>(data: T) -> Self {
-        Opaque(Arc::new(Held { data, encode: to_raw_value }))
+    pub(super) fn new<T: Serializable>(data: T) -> Self {
+        Opaque(Arc::new(Typed { data, encode: to_raw_value }))
     }
 
-    /// For a phase, which never leaves its process.
+    /// For data that is never stored or sent, such as the phase of an operation.
     pub(super) fn transient<T: Data>(data: T) -> Self {
-        Opaque(Arc::new(Held { data, encode: |_| to_raw_value(&()) }))
+        Opaque(Arc::new(Typed { data, encode: |_| to_raw_value(&()) }))
     }
 
     pub(super) fn get<T: 'static>(&self) -> &T {
@@ -65,7 +65,7 @@ impl Opaque {
     }
 
     /// Lets `change` work on a copy, and keeps the copy only if it differs.
-    pub(super) fn update<T: Wire, R>(&mut self, change: impl FnOnce(&mut T) -> R) -> R {
+    pub(super) fn update<T: Serializable, R>(&mut self, change: impl FnOnce(&mut T) -> R) -> R {
         let mut data = self.get::<T>().clone();
         let result = change(&mut data);
         if data != *self.get() {

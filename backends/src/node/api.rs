@@ -26,12 +26,12 @@ const MAX_BODY_BYTES: usize = 17 << 20;
 const MAX_PEER_BODY_BYTES: usize = 256 << 20;
 const OPERATION_TIMEOUT: Duration = Duration::from_secs(10);
 
-type Node = State<Arc<Coordinator>>;
+type NodeState = State<Arc<Coordinator>>;
 
 /// An answer other than success. A 4xx status means that nothing happened.
-struct Refusal(StatusCode, String);
+struct ApiError(StatusCode, String);
 
-impl IntoResponse for Refusal {
+impl IntoResponse for ApiError {
     fn into_response(self) -> axum::response::Response {
         let outcome = if self.0.is_client_error() { "fail" } else { "unknown" };
         (self.0, Json(json!({"error": self.1, "outcome": outcome}))).into_response()
@@ -45,12 +45,12 @@ pub(super) fn routes(coordinator: Arc<Coordinator>) -> Router {
         .route("/v1/status", get(status))
         .route(peers::ROUTE, post(peer).layer(DefaultBodyLimit::max(MAX_PEER_BODY_BYTES)))
         .fallback(async || {
-            Refusal(StatusCode::NOT_FOUND, "the routes are /v1/keys/KEY and /v1/status".to_owned())
+            ApiError(StatusCode::NOT_FOUND, "the routes are /v1/keys/KEY and /v1/status".to_owned())
         })
         .with_state(coordinator)
 }
 
-async fn status(State(node): Node) -> Json<serde_json::Value> {
+async fn status(State(node): NodeState) -> Json<serde_json::Value> {
     let config = node.config();
     Json(json!({
         "node": config.id.to_string(),
@@ -61,19 +61,19 @@ async fn status(State(node): Node) -> Json<serde_json::Value> {
 }
 
 async fn operate(
-    State(node): Node,
+    State(node): NodeState,
     method: Method,
     key: Result<Path<String>, PathRejection>,
     headers: HeaderMap,
     body: Result<Bytes, BytesRejection>,
-) -> Result<Json<Response>, Refusal> {
+) -> Result<Json<Response>, ApiError> {
     if headers.contains_key(ADDRESSEE) {
         check_addressee(&node, &headers)?;
     }
-    let Path(key) = key.map_err(|bad| Refusal(StatusCode::BAD_REQUEST, bad.body_text()))?;
+    let Path(key) = key.map_err(|bad| ApiError(StatusCode::BAD_REQUEST, bad.body_text()))?;
     if key.len() > MAX_KEY_BYTES {
         let why = format!("a key may have at most {MAX_KEY_BYTES} bytes");
-        return Err(Refusal(StatusCode::URI_TOO_LONG, why));
+        return Err(ApiError(StatusCode::URI_TOO_LONG, why));
     }
     let body = received(body, MAX_BODY_BYTES)?;
     let operation = match method {
@@ -83,20 +83,20 @@ async fn operate(
     };
     match tokio::time::timeout(OPERATION_TIMEOUT, node.run(&key, &operation)).await {
         Ok(Ok(response)) => Ok(Json(response)),
-        Ok(Err(Failure::Definite(why))) => Err(Refusal(StatusCode::UNPROCESSABLE_ENTITY, why)),
-        Ok(Err(Failure::Unknown(why))) => Err(Refusal(StatusCode::SERVICE_UNAVAILABLE, why)),
+        Ok(Err(Failure::Definite(why))) => Err(ApiError(StatusCode::UNPROCESSABLE_ENTITY, why)),
+        Ok(Err(Failure::Unknown(why))) => Err(ApiError(StatusCode::SERVICE_UNAVAILABLE, why)),
         Err(_) => {
             let why = format!("no quorum answered in {OPERATION_TIMEOUT:?}");
-            Err(Refusal(StatusCode::GATEWAY_TIMEOUT, why))
+            Err(ApiError(StatusCode::GATEWAY_TIMEOUT, why))
         }
     }
 }
 
 async fn peer(
-    State(node): Node,
+    State(node): NodeState,
     headers: HeaderMap,
     request: Request,
-) -> Result<Json<Vec<Box<RawValue>>>, Refusal> {
+) -> Result<Json<Vec<Box<RawValue>>>, ApiError> {
     // Checked first, so that only a peer can make the node read this much.
     check_addressee(&node, &headers)?;
     let body = Bytes::from_request(request, &()).await;
@@ -110,27 +110,27 @@ async fn peer(
     Ok(Json(node.serve(requests).await))
 }
 
-fn check_addressee(node: &Coordinator, headers: &HeaderMap) -> Result<(), Refusal> {
+fn check_addressee(node: &Coordinator, headers: &HeaderMap) -> Result<(), ApiError> {
     let me = node.addressee();
     if headers.get(ADDRESSEE).is_some_and(|meant| meant == me) {
         return Ok(());
     }
-    Err(Refusal(StatusCode::MISDIRECTED_REQUEST, format!("this is {me}, not the node addressed")))
+    Err(ApiError(StatusCode::MISDIRECTED_REQUEST, format!("this is {me}, not the node addressed")))
 }
 
-fn received(body: Result<Bytes, BytesRejection>, limit: usize) -> Result<Bytes, Refusal> {
+fn received(body: Result<Bytes, BytesRejection>, limit: usize) -> Result<Bytes, ApiError> {
     body.map_err(|bad| match bad.status() {
         status @ StatusCode::PAYLOAD_TOO_LARGE => {
-            Refusal(status, format!("a body may have at most {} MiB", limit >> 20))
+            ApiError(status, format!("a body may have at most {} MiB", limit >> 20))
         }
-        _ => Refusal(StatusCode::BAD_REQUEST, bad.body_text()),
+        _ => ApiError(StatusCode::BAD_REQUEST, bad.body_text()),
     })
 }
 
-fn parse<T: DeserializeOwned>(body: &[u8]) -> Result<T, Refusal> {
+fn parse<T: DeserializeOwned>(body: &[u8]) -> Result<T, ApiError> {
     serde_json::from_str(&quorate_history::decode_text(body).map_err(malformed)?).map_err(malformed)
 }
 
-fn malformed(cause: impl std::fmt::Display) -> Refusal {
-    Refusal(StatusCode::BAD_REQUEST, format!("malformed body: {cause}"))
+fn malformed(cause: impl std::fmt::Display) -> ApiError {
+    ApiError(StatusCode::BAD_REQUEST, format!("malformed body: {cause}"))
 }

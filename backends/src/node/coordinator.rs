@@ -10,9 +10,9 @@ use tokio::sync::mpsc;
 use tokio::time::{Instant, interval_at, sleep};
 
 use super::Config;
+use super::client_pool::ClientPool;
 use super::disk::Slot;
-use super::peers::{Answer, Payload, Peers};
-use super::seats::Seats;
+use super::peers::{Payload, PeerReply, Peers};
 use super::storage::{Storage, Ticket};
 use crate::machine::{Action, Call, Caller, ClientId, Machine, Opaque, Part, Round};
 use crate::quorum::ServerSet;
@@ -25,7 +25,7 @@ pub(super) struct Coordinator {
     addressee: String,
     incarnation: u64,
     counter: AtomicU64,
-    seats: Option<Seats>,
+    client_pool: Option<ClientPool>,
     blank_server: Opaque,
     storage: Storage,
     peers: Peers,
@@ -38,7 +38,9 @@ impl Coordinator {
             addressee: config.addressee(config.id),
             incarnation,
             counter: AtomicU64::new(1),
-            seats: instance.roles.map(|roles| Seats::new(roles, config.id, instance.nodes)),
+            client_pool: instance
+                .roles
+                .map(|roles| ClientPool::new(roles, config.id, instance.nodes)),
             blank_server: instance.machine.new_server(),
             storage,
             peers,
@@ -73,35 +75,35 @@ impl Coordinator {
 
     /// Carries out a user's operation. Dropping the future abandons it, as a crash would.
     pub(super) async fn run(&self, key: &str, operation: &Operation) -> Result<Response, Failure> {
-        let seat = match &self.seats {
-            Some(seats) => Some(seats.take(operation).await?),
+        let lease = match &self.client_pool {
+            Some(client_pool) => Some(client_pool.take(operation).await?),
             None => None,
         };
-        let pinned =
-            seat.as_ref().map(|seat| Slot { key: key.to_owned(), client: Some(seat.client()) });
+        let memory_slot =
+            lease.as_ref().map(|lease| Slot { key: key.to_owned(), client: Some(lease.client()) });
         let caller = Caller {
-            client: seat.as_ref().map_or(ClientId(self.config.id.0), |seat| seat.client()),
+            client: lease.as_ref().map_or(ClientId(self.config.id.0), |lease| lease.client()),
             incarnation: self.incarnation,
             counter: self.counter.fetch_add(1, Ordering::Relaxed),
         };
         let blank = self.machine().new_memory();
-        let mut memory = match &pinned {
+        let mut memory = match &memory_slot {
             Some(slot) => self.storage.update(slot.clone(), &blank, |memory| memory.clone()).0,
             None => blank.clone(),
         };
         let (mut call, mut action) = Call::begin(self.machine(), caller, &mut memory, operation);
         loop {
-            if let Some(slot) = &pinned {
+            if let Some(slot) = &memory_slot {
                 let remember = |stored: &mut Opaque| *stored = memory.clone();
                 self.storage.saved(self.storage.update(slot.clone(), &blank, remember).1).await;
             }
             action = match action {
                 Action::Wait => std::future::pending().await,
-                Action::Ask(round) => self.conduct(key, &mut call, &mut memory, round).await,
+                Action::Ask(round) => self.run_round(key, &mut call, &mut memory, round).await,
                 Action::Finish(result) => {
                     if let Some(round) = call.parting() {
-                        let (unheard, _) = mpsc::unbounded_channel();
-                        self.send(key, &round, &payload(key, &round), round.to, &unheard);
+                        let (ignored, _) = mpsc::unbounded_channel();
+                        self.send(key, &round, &payload(key, &round), round.to, &ignored);
                     }
                     return result;
                 }
@@ -110,7 +112,7 @@ impl Coordinator {
     }
 
     /// Runs one round until the protocol has seen enough.
-    async fn conduct(
+    async fn run_round(
         &self,
         key: &str,
         call: &mut Call,
@@ -122,14 +124,14 @@ impl Coordinator {
             sleep(Duration::from_micros(RandomState::new().hash_one(round.id) % longest)).await;
         }
         let payload = payload(key, &round);
-        let (answers, mut inbox) = mpsc::unbounded_channel();
+        let (replies_to, mut inbox) = mpsc::unbounded_channel();
         let mut awaited = round.first;
-        let mut own = self.send(key, &round, &payload, awaited, &answers);
+        let mut own = self.send(key, &round, &payload, awaited, &replies_to);
         let mut resend = interval_at(Instant::now() + RESEND, RESEND);
         loop {
             let own_ticket = own.as_ref().map(|&(_, ticket)| ticket);
             let (from, reply) = tokio::select! {
-                Some(Answer { from, reply }) = inbox.recv() => {
+                Some(PeerReply { from, reply }) = inbox.recv() => {
                     (from, reply.and_then(|json| self.machine().decode(Part::Reply, json.get()).ok()))
                 }
                 () = self.storage.saved(own_ticket.unwrap_or_default()), if own.is_some() => {
@@ -137,7 +139,7 @@ impl Coordinator {
                 }
                 _ = resend.tick() => {
                     let silent = call.unanswered().map(|round| round.to).unwrap_or_default();
-                    own = self.send(key, &round, &payload, silent.without(awaited), &answers).or(own);
+                    own = self.send(key, &round, &payload, silent.without(awaited), &replies_to).or(own);
                     awaited = silent;
                     continue;
                 }
@@ -158,14 +160,14 @@ impl Coordinator {
         round: &Round,
         payload: &Payload,
         to: ServerSet,
-        answers: &mpsc::UnboundedSender<Answer>,
+        replies_to: &mpsc::UnboundedSender<PeerReply>,
     ) -> Option<(Opaque, Ticket)> {
         let me = self.config.id;
-        // Whoever is asked first tends to answer first, so a fixed order would mean one quorum.
+        // Whoever is asked first tends to answer first, so a fixed order would test one quorum.
         let first = round.id.caller.counter as usize % self.config.instance.nodes;
         let later = to.without(ServerSet::first(first));
         for server in later.iter().chain(to.without(later).iter()).filter(|&server| server != me) {
-            self.peers.send(server, payload, answers);
+            self.peers.send(server, payload, replies_to);
         }
         to.contains(me).then(|| self.serve_unsaved(key.to_owned(), &round.request))
     }

@@ -17,18 +17,18 @@ use crate::machine::Opaque;
 pub(super) struct Ticket(u64);
 
 pub(super) struct Storage {
-    shared: Arc<Shared>,
+    queue: Arc<WriteQueue>,
     durable: watch::Receiver<Ticket>,
 }
 
-struct Shared {
-    ledger: Mutex<Ledger>,
+struct WriteQueue {
+    states: Mutex<States>,
     work: Condvar,
 }
 
 #[derive(Default)]
-struct Ledger {
-    states: HashMap<Slot, (Opaque, Ticket)>,
+struct States {
+    current: HashMap<Slot, (Opaque, Ticket)>,
     unsaved: HashMap<Slot, Opaque>,
     last: Ticket,
     closed: bool,
@@ -41,11 +41,11 @@ impl Storage {
         states: HashMap<Slot, Opaque>,
     ) -> (Storage, oneshot::Receiver<Error>) {
         let states = states.into_iter().map(|(slot, state)| (slot, (state, Ticket(0)))).collect();
-        let ledger = Mutex::new(Ledger { states, ..Ledger::default() });
-        let shared = Arc::new(Shared { ledger, work: Condvar::new() });
+        let states = Mutex::new(States { current: states, ..States::default() });
+        let queue = Arc::new(WriteQueue { states, work: Condvar::new() });
         let (announce, durable) = watch::channel(Ticket(0));
         let (fail, failure) = oneshot::channel();
-        let writer = shared.clone();
+        let writer = queue.clone();
         std::thread::spawn(move || {
             while let Some((changes, last)) = writer.next_group() {
                 if let Err(error) = disk.commit(&changes) {
@@ -54,7 +54,7 @@ impl Storage {
                 announce.send_replace(last);
             }
         });
-        (Storage { shared, durable }, failure)
+        (Storage { queue, durable }, failure)
     }
 
     /// Lets `change` replace the state in `slot`, which is `blank` if it was never changed.
@@ -64,8 +64,8 @@ impl Storage {
         blank: &Opaque,
         change: impl FnOnce(&mut Opaque) -> R,
     ) -> (R, Ticket) {
-        let mut ledger = self.shared.lock();
-        let (before, ticket) = match ledger.states.get(&slot) {
+        let mut states = self.queue.lock();
+        let (before, ticket) = match states.current.get(&slot) {
             Some((state, ticket)) => (state, *ticket),
             None => (blank, Ticket(0)),
         };
@@ -74,10 +74,10 @@ impl Storage {
         if state.is(before) {
             return (result, ticket);
         }
-        ledger.last.0 += 1;
-        let ticket = ledger.last;
-        ledger.unsaved.insert(slot.clone(), state.clone());
-        ledger.states.insert(slot, (state, ticket));
+        states.last.0 += 1;
+        let ticket = states.last;
+        states.unsaved.insert(slot.clone(), state.clone());
+        states.current.insert(slot, (state, ticket));
         (result, ticket)
     }
 
@@ -88,7 +88,7 @@ impl Storage {
         }
         // The requests that are ready to run get to join the same group.
         tokio::task::yield_now().await;
-        self.shared.work.notify_one();
+        self.queue.work.notify_one();
         if self.durable.clone().wait_for(|&durable| durable >= ticket).await.is_err() {
             std::future::pending().await
         }
@@ -97,21 +97,21 @@ impl Storage {
 
 impl Drop for Storage {
     fn drop(&mut self) {
-        self.shared.lock().closed = true;
-        self.shared.work.notify_one();
+        self.queue.lock().closed = true;
+        self.queue.work.notify_one();
     }
 }
 
-impl Shared {
-    fn lock(&self) -> MutexGuard<'_, Ledger> {
-        // A protocol that panics was working on a copy, so the ledger is still whole.
-        self.ledger.lock().unwrap_or_else(PoisonError::into_inner)
+impl WriteQueue {
+    fn lock(&self) -> MutexGuard<'_, States> {
+        // A protocol that panics was working on a copy, so the states are still whole.
+        self.states.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn next_group(&self) -> Option<(HashMap<Slot, Opaque>, Ticket)> {
-        let idle = |ledger: &mut Ledger| ledger.unsaved.is_empty() && !ledger.closed;
+        let idle = |states: &mut States| states.unsaved.is_empty() && !states.closed;
         let woken = self.work.wait_while(self.lock(), idle);
-        let mut ledger = woken.unwrap_or_else(PoisonError::into_inner);
-        (!ledger.closed).then(|| (std::mem::take(&mut ledger.unsaved), ledger.last))
+        let mut states = woken.unwrap_or_else(PoisonError::into_inner);
+        (!states.closed).then(|| (std::mem::take(&mut states.unsaved), states.last))
     }
 }

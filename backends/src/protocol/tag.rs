@@ -5,7 +5,7 @@ use std::fmt;
 use quorate_history::{Response, Value, Version};
 use serde::{Deserialize, Serialize};
 
-use crate::machine::Caller;
+use crate::caller::Caller;
 
 /// A timestamp, with the operation that chose it to break ties.
 ///

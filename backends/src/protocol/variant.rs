@@ -2,11 +2,11 @@
 
 use quorate_history::Operation;
 
-use super::{Protocol, Replies, Step};
-use crate::machine::Caller;
+use super::{Next, Protocol, Replies};
+use crate::caller::Caller;
 use crate::quorum::ServerId;
 
-pub(crate) type StepOf<P> = Step<<P as Protocol>::Phase, <P as Protocol>::Request>;
+pub(crate) type NextOf<P> = Next<<P as Protocol>::Phase, <P as Protocol>::Request>;
 
 /// Replaces some steps of the protocol `P`, and keeps its states and messages.
 pub(crate) trait Variant<P: Protocol>: Send + Sync + 'static {
@@ -27,7 +27,7 @@ pub(crate) trait Variant<P: Protocol>: Send + Sync + 'static {
         memory: &mut P::Memory,
         phase: &P::Phase,
         replies: &Replies<'_, P::Reply>,
-    ) -> StepOf<P> {
+    ) -> NextOf<P> {
         base.advance(caller, memory, phase, replies)
     }
 }
@@ -46,7 +46,7 @@ impl<P: Protocol, V: Variant<P>> Protocol for Varied<P, V> {
         self.1.serve(&self.0, me, state, request)
     }
 
-    fn begin(&self, caller: Caller, memory: &mut P::Memory, operation: &Operation) -> StepOf<P> {
+    fn begin(&self, caller: Caller, memory: &mut P::Memory, operation: &Operation) -> NextOf<P> {
         self.0.begin(caller, memory, operation)
     }
 
@@ -56,7 +56,7 @@ impl<P: Protocol, V: Variant<P>> Protocol for Varied<P, V> {
         memory: &mut P::Memory,
         phase: &P::Phase,
         replies: &Replies<'_, P::Reply>,
-    ) -> StepOf<P> {
+    ) -> NextOf<P> {
         self.1.advance(&self.0, caller, memory, phase, replies)
     }
 }

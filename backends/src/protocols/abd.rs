@@ -6,11 +6,11 @@
 use quorate_history::Operation;
 
 use super::mwabd::{self, Mwabd};
-use super::two_round::{Phase, Reply, Request, Rule, TwoRound};
+use super::two_round::{Decide, Phase, Reply, Request, TwoRound};
+use crate::backend::{Backend, Clients};
 use crate::machine::{Caller, Machine};
-use crate::protocol::{Protocol, Replies, StepOf, Tag, Tagged};
+use crate::protocol::{NextOf, Protocol, Replies, Tag, Tagged};
 use crate::quorum::ServerId;
-use crate::registry::{Backend, Clients};
 
 pub(crate) const BACKEND: Backend = Backend {
     name: "abd",
@@ -18,13 +18,13 @@ pub(crate) const BACKEND: Backend = Backend {
     needs: "one writer, any quorum system",
     clients: Clients::OneWriter,
     update_rounds: Some(1),
-    build: |cluster| Machine::new(Abd(TwoRound::new(cluster, Mwabd))),
+    build: |parameters| Machine::new(Abd(TwoRound::new(parameters, Mwabd))),
     ..mwabd::BACKEND
 };
 
 pub(crate) struct Abd<R>(pub(crate) TwoRound<R>);
 
-impl<R: Rule> Protocol for Abd<R> {
+impl<R: Decide> Protocol for Abd<R> {
     type Server = Tagged;
     /// The writer's last tag.
     type Memory = Tag;
@@ -36,7 +36,7 @@ impl<R: Rule> Protocol for Abd<R> {
         self.0.serve(me, stored, request)
     }
 
-    fn begin(&self, caller: Caller, last: &mut Tag, operation: &Operation) -> StepOf<Self> {
+    fn begin(&self, caller: Caller, last: &mut Tag, operation: &Operation) -> NextOf<Self> {
         let Operation::Write { value } = operation else {
             return self.0.begin(caller, &mut (), operation);
         };
@@ -52,7 +52,7 @@ impl<R: Rule> Protocol for Abd<R> {
         _: &mut Tag,
         phase: &Phase,
         replies: &Replies<'_, Reply>,
-    ) -> StepOf<Self> {
+    ) -> NextOf<Self> {
         self.0.advance(caller, &mut (), phase, replies)
     }
 }

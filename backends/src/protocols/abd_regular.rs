@@ -5,23 +5,23 @@
 use quorate_history::{Operation, Response};
 
 use super::abd::{self, Abd};
-use super::two_round::{Rule, TwoRound};
+use super::two_round::{Decide, TwoRound};
+use crate::backend::Backend;
 use crate::machine::{Caller, Machine};
 use crate::protocol::Tagged;
-use crate::registry::Backend;
 
 pub(crate) const BACKEND: Backend = Backend {
     name: "abd-regular",
     summary: "single-writer ABD without the write-back",
     model: "regular",
     read_rounds: Some(1),
-    build: |cluster| Machine::new(Abd(TwoRound::new(cluster, ReadOnce))),
+    build: |parameters| Machine::new(Abd(TwoRound::new(parameters, ReadOnce))),
     ..abd::BACKEND
 };
 
 struct ReadOnce;
 
-impl Rule for ReadOnce {
+impl Decide for ReadOnce {
     fn decide(
         &self,
         _: Caller,

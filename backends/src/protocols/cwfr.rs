@@ -8,15 +8,15 @@ use quorate_history::Operation;
 
 use super::mwabd::{self, Mwabd};
 use super::two_round::{Phase, Reply, TwoRound};
+use crate::backend::Backend;
 use crate::machine::{Caller, Machine};
-use crate::protocol::{Protocol, Replies, Step, StepOf, Tagged, Variant, Varied};
+use crate::protocol::{Next, NextOf, Protocol, Replies, Tagged, Variant, Varied};
 use crate::quorum::{Quorums, ServerSet};
-use crate::registry::Backend;
 
 pub(crate) const BACKEND: Backend = Backend {
     name: "cwfr",
     summary: "multi-writer ABD whose reads take one round when quorum views allow",
-    build: |cluster| Machine::new(Varied(TwoRound::new(cluster, Mwabd), Cwfr { analyse })),
+    build: |parameters| Machine::new(Varied(TwoRound::new(parameters, Mwabd), Cwfr { analyse })),
     ..mwabd::BACKEND
 };
 
@@ -66,15 +66,15 @@ impl Variant<TwoRound<Mwabd>> for Cwfr {
         (): &mut (),
         phase: &Phase,
         replies: &Replies<'_, Reply>,
-    ) -> StepOf<TwoRound<Mwabd>> {
+    ) -> NextOf<TwoRound<Mwabd>> {
         if *phase == Phase::Query(Operation::Read)
             && let Some(quorum) = base.quorums.within(replies.senders())
         {
             let mut pairs = replies.select(Reply::pair);
             pairs.0.retain(|&(server, _)| quorum.contains(server));
             match (self.analyse)(&base.quorums, pairs) {
-                View::Everywhere(pair) => return Step::Return(pair.unversioned()),
-                View::Incomplete(_) => return Step::Wait,
+                View::Everywhere(pair) => return Next::Return(pair.unversioned()),
+                View::Incomplete(_) => return Next::Wait,
                 View::Unclear => {}
             }
         }

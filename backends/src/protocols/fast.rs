@@ -11,11 +11,11 @@
 use quorate_history::{Operation, Response, Value};
 use serde::{Deserialize, Serialize};
 
-use super::seen::{Counters, Seen, Stamp, support};
+use super::seen::{Counters, RequestId, Seen, support};
+use crate::backend::{Backend, Bound, Clients};
 use crate::machine::{Caller, Machine};
-use crate::protocol::{Protocol, Replies, Step, StepOf, Tagged};
+use crate::protocol::{Next, NextOf, Protocol, Replies, Tagged};
 use crate::quorum::{Quorums, ServerId};
-use crate::registry::{Backend, Bound, Clients};
 
 pub(crate) const BACKEND: Backend = Backend {
     name: "fast",
@@ -29,8 +29,8 @@ pub(crate) const BACKEND: Backend = Backend {
     clients: Clients::OneWriter,
     update_rounds: Some(1),
     read_rounds: Some(1),
-    build: |cluster| {
-        Machine::new(Fast { quorums: cluster.quorums.clone(), faults: cluster.faults })
+    build: |parameters| {
+        Machine::new(Fast { quorums: parameters.quorums.clone(), faults: parameters.faults })
     },
 };
 
@@ -99,22 +99,22 @@ impl Protocol for Fast {
     type Server = (Replica, Counters);
     type Memory = Memory;
     type Phase = Phase;
-    type Request = (Write, Stamp);
+    type Request = (Write, RequestId);
     type Reply = Replica;
 
     fn serve(
         &self,
         _: ServerId,
         (replica, counters): &mut Self::Server,
-        (write, stamp): &Self::Request,
+        (write, request_id): &Self::Request,
     ) -> Replica {
-        if counters.admit(*stamp) {
-            replica.witness(write, stamp.client.0);
+        if counters.admit(*request_id) {
+            replica.witness(write, request_id.client.0);
         }
         replica.clone()
     }
 
-    fn begin(&self, caller: Caller, memory: &mut Memory, operation: &Operation) -> StepOf<Self> {
+    fn begin(&self, caller: Caller, memory: &mut Memory, operation: &Operation) -> NextOf<Self> {
         let phase = match operation {
             Operation::Read | Operation::Write { .. } if memory.unfinished => Phase::Recover,
             Operation::Read => Phase::Read,
@@ -122,12 +122,12 @@ impl Protocol for Fast {
                 memory.latest = memory.latest.next(caller, value);
                 Phase::Write(value.clone())
             }
-            _ => return Step::unsupported(operation),
+            _ => return Next::unsupported(operation),
         };
         memory.requests += 1;
         memory.unfinished = true;
-        let stamp = Stamp { client: caller.client, count: memory.requests };
-        Step::ask(self.quorums.servers(), (memory.latest.clone(), stamp), phase)
+        let request_id = RequestId { client: caller.client, count: memory.requests };
+        Next::ask(self.quorums.servers(), (memory.latest.clone(), request_id), phase)
     }
 
     fn advance(
@@ -136,19 +136,19 @@ impl Protocol for Fast {
         memory: &mut Memory,
         phase: &Phase,
         replies: &Replies<'_, Replica>,
-    ) -> StepOf<Self> {
+    ) -> NextOf<Self> {
         if !self.quorums.is_met_by(replies.senders()) {
-            return Step::Wait;
+            return Next::Wait;
         }
-        let Some((write, support)) = latest(replies, self.faults) else { return Step::Wait };
+        let Some((write, support)) = latest(replies, self.faults) else { return Next::Wait };
         memory.latest = write.clone();
         memory.unfinished = false;
         let value = match phase {
-            Phase::Recover => return Step::Recovered,
+            Phase::Recover => return Next::Recovered,
             Phase::Write(value) => value,
             Phase::Read if support >= self.quorums.servers().len() => &write.pair.value,
             Phase::Read => &write.previous,
         };
-        Step::Return(Response::new(value.clone()))
+        Next::Return(Response::new(value.clone()))
     }
 }

@@ -5,10 +5,10 @@
 
 use quorate_history::{Operation, Response};
 
-use super::two_round::{Rule, TwoRound};
+use super::two_round::{Decide, TwoRound};
+use crate::backend::{Backend, Bound, Clients};
 use crate::machine::{Caller, Machine};
 use crate::protocol::Tagged;
-use crate::registry::{Backend, Bound, Clients};
 
 pub(crate) const BACKEND: Backend = Backend {
     name: "mwabd",
@@ -22,12 +22,12 @@ pub(crate) const BACKEND: Backend = Backend {
     clients: Clients::Anyone,
     update_rounds: Some(2),
     read_rounds: Some(2),
-    build: |cluster| Machine::new(TwoRound::new(cluster, Mwabd)),
+    build: |parameters| Machine::new(TwoRound::new(parameters, Mwabd)),
 };
 
 pub(crate) struct Mwabd;
 
-impl Rule for Mwabd {
+impl Decide for Mwabd {
     fn decide(
         &self,
         caller: Caller,

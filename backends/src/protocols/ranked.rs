@@ -8,10 +8,10 @@
 use quorate_history::{Operation, Response, Value, Version};
 use serde::{Deserialize, Serialize};
 
+use crate::backend::{Backend, Bound, Clients};
 use crate::machine::{Caller, Machine};
-use crate::protocol::{Protocol, Replies, Step, StepOf};
+use crate::protocol::{Next, NextOf, Protocol, Replies};
 use crate::quorum::{Quorums, ServerId};
-use crate::registry::{Backend, Bound, Clients};
 
 pub(crate) const BACKEND: Backend = Backend {
     name: "ranked",
@@ -25,7 +25,7 @@ pub(crate) const BACKEND: Backend = Backend {
     clients: Clients::Anyone,
     update_rounds: Some(1),
     read_rounds: Some(1),
-    build: |cluster| Machine::new(Ranked(cluster.quorums.clone())),
+    build: |parameters| Machine::new(Ranked(parameters.quorums.clone())),
 };
 
 pub(crate) struct Ranked(pub(crate) Quorums);
@@ -84,13 +84,13 @@ impl Protocol for Ranked {
         }
     }
 
-    fn begin(&self, _: Caller, (): &mut (), operation: &Operation) -> StepOf<Self> {
+    fn begin(&self, _: Caller, (): &mut (), operation: &Operation) -> NextOf<Self> {
         let request = match operation.clone() {
             Operation::RrRead { rank } => Request::Read(rank),
             Operation::RrWrite { value, rank } => Request::Write(Written { rank, value }),
-            _ => return Step::unsupported(operation),
+            _ => return Next::unsupported(operation),
         };
-        Step::ask(self.0.servers(), request.clone(), request)
+        Next::ask(self.0.servers(), request.clone(), request)
     }
 
     fn advance(
@@ -99,19 +99,19 @@ impl Protocol for Ranked {
         (): &mut (),
         asked: &Request,
         replies: &Replies<'_, Reply>,
-    ) -> StepOf<Self> {
+    ) -> NextOf<Self> {
         if !self.0.is_met_by(replies.senders()) {
-            return Step::Wait;
+            return Next::Wait;
         }
         if let Request::Write(Written { value, .. }) = asked {
             let committed = replies.contents().all(|reply| *reply == Reply::Commit);
-            return Step::Return(Response::new(value.clone()).with_changed(committed));
+            return Next::Return(Response::new(value.clone()).with_changed(committed));
         }
         let held = replies.contents().filter_map(|reply| match reply {
             Reply::Holds(written) => Some(written),
             _ => None,
         });
-        let Some(latest) = held.max_by_key(|written| &written.rank) else { return Step::Wait };
-        Step::Return(Response::new(latest.value.clone()).with_version(latest.rank.clone()))
+        let Some(latest) = held.max_by_key(|written| &written.rank) else { return Next::Wait };
+        Next::Return(Response::new(latest.value.clone()).with_version(latest.rank.clone()))
     }
 }

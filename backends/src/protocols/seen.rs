@@ -71,9 +71,9 @@ impl Matching<'_> {
     }
 }
 
-/// Names a request by its client's own count.
+/// Names a request: its client, and how many that client has sent.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub(crate) struct Stamp {
+pub(crate) struct RequestId {
     pub(crate) client: ClientId,
     pub(crate) count: u64,
 }
@@ -86,8 +86,8 @@ pub(crate) struct Stamp {
 pub(crate) struct Counters(Vec<u64>);
 
 impl Counters {
-    /// Whether `stamp` is new, which it is only once.
-    pub(crate) fn admit(&mut self, Stamp { client, count }: Stamp) -> bool {
+    /// Whether `request_id` is new, which it is only once.
+    pub(crate) fn admit(&mut self, RequestId { client, count }: RequestId) -> bool {
         let client = client.0 % Seen::CAPACITY;
         if self.0.len() <= client {
             self.0.resize(client + 1, 0);

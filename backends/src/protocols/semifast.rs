@@ -1,9 +1,9 @@
 //! SF: Georgiou, Nicolaou and Shvartsman, *Fault-Tolerant SemiFast Implementations of Atomic
 //! Read/Write Registers*, Figure 1.
 //!
-//! `fast` with any number of readers, which share a few virtual identifiers. A sibling adds nothing
-//! to a seen set, so a read whose predicate only just holds takes a second round, to leave a postit
-//! for the reads after it.
+//! `fast` with any number of readers, which share a few virtual identifiers. Readers that share one
+//! are *siblings*, and count once in a seen set. So a read whose predicate only just holds takes a
+//! second round, to leave a note (the paper's *postit*) for the reads after it.
 //!
 //! A late, repeated or abandoned read looks like a sibling's, so only the writer has to recover and
 //! servers need no counters.
@@ -12,10 +12,10 @@ use quorate_history::{Operation, Response, Value};
 use serde::{Deserialize, Serialize};
 
 use super::fast::{self, Replica, Write};
+use crate::backend::{Backend, Bound, Parameters, VIRTUAL_IDS};
 use crate::machine::{Caller, Machine};
-use crate::protocol::{Protocol, Replies, Step, StepOf, Tag};
+use crate::protocol::{Next, NextOf, Protocol, Replies, Tag};
 use crate::quorum::{ServerId, ServerSet};
-use crate::registry::{Backend, Bound, Cluster, VIRTUAL_IDS};
 
 pub(crate) const BACKEND: Backend = Backend {
     name: "semifast",
@@ -25,7 +25,7 @@ pub(crate) const BACKEND: Backend = Backend {
     options: &[(VIRTUAL_IDS, "V, how many groups the readers form [default: the most that fit]")],
     bound: Bound::VirtualIds,
     read_rounds: Some(2),
-    build: |&Cluster { nodes, faults, virtual_ids, .. }| {
+    build: |&Parameters { nodes, faults, virtual_ids, .. }| {
         Machine::new(Semifast { nodes, faults, virtual_ids })
     },
     ..fast::BACKEND
@@ -80,21 +80,21 @@ impl Semifast {
         caller: Caller,
         memory: &mut Memory,
         replies: &Replies<'_, Server>,
-    ) -> StepOf<Self> {
+    ) -> NextOf<Self> {
         let (s, t) = (self.nodes, self.faults);
         let replicas = replies.select(|server| Some(&server.replica));
-        let Some((write, support)) = fast::latest(&replicas, t) else { return Step::Wait };
+        let Some((write, support)) = fast::latest(&replicas, t) else { return Next::Wait };
         memory.latest = write.clone();
         let postits = replies.senders_of(|server| server.postit == write.pair.tag).len();
         // With one witness more than α, the predicate will hold for a sibling that misses t replies.
         if support >= s + t || postits > t {
-            Step::Return(write.pair.unversioned())
+            Next::Return(write.pair.unversioned())
         } else if support >= s || postits > 0 {
             let to = (0..=3 * t).map(|step| ServerId((caller.client.0 + step) % s)).collect();
             let request = Request::Inform { latest: write.clone(), vid: self.vid(caller) };
-            Step::ask(to, request, Phase::Inform(write.pair.value.clone()))
+            Next::ask(to, request, Phase::Inform(write.pair.value.clone()))
         } else {
-            Step::Return(Response::new(write.previous.clone()))
+            Next::Return(Response::new(write.previous.clone()))
         }
     }
 }
@@ -118,7 +118,7 @@ impl Protocol for Semifast {
         server.clone()
     }
 
-    fn begin(&self, caller: Caller, memory: &mut Memory, operation: &Operation) -> StepOf<Self> {
+    fn begin(&self, caller: Caller, memory: &mut Memory, operation: &Operation) -> NextOf<Self> {
         let (request, phase) = match operation {
             Operation::Read => (
                 Request::Read { latest: memory.latest.clone(), vid: self.vid(caller) },
@@ -131,9 +131,9 @@ impl Protocol for Semifast {
                 *memory = Memory { latest: memory.latest.next(caller, value), unfinished: true };
                 (Request::Write(memory.latest.clone()), Phase::Write(value.clone()))
             }
-            _ => return Step::unsupported(operation),
+            _ => return Next::unsupported(operation),
         };
-        Step::ask(ServerSet::first(self.nodes), request, phase)
+        Next::ask(ServerSet::first(self.nodes), request, phase)
     }
 
     fn advance(
@@ -142,21 +142,21 @@ impl Protocol for Semifast {
         memory: &mut Memory,
         phase: &Phase,
         replies: &Replies<'_, Server>,
-    ) -> StepOf<Self> {
+    ) -> NextOf<Self> {
         let all_but_faults = self.nodes - self.faults;
         let enough = match phase {
             Phase::Inform(_) => all_but_faults.min(2 * self.faults + 1),
             _ => all_but_faults,
         };
         if replies.senders().len() < enough {
-            return Step::Wait;
+            return Next::Wait;
         }
         memory.unfinished = false;
         match phase {
-            Phase::Recover => Step::Recovered,
+            Phase::Recover => Next::Recovered,
             Phase::Read => self.conclude_read(caller, memory, replies),
             Phase::Write(value) | Phase::Inform(value) => {
-                Step::Return(Response::new(value.clone()))
+                Next::Return(Response::new(value.clone()))
             }
         }
     }

@@ -2,21 +2,21 @@
 //! Georgiou, *CoVer-ability*, Figure 6, with Paxos as the consensus.
 //!
 //! The figure keeps every instance, and clients walk the chain. Here a server keeps the latest
-//! decision that it knows, and is an acceptor only in the instance that revises it. To a motion in
+//! decision that it knows, and is an acceptor only in the instance that revises it. To a message in
 //! an earlier instance it answers with that decision, and never votes there again.
 //!
-//! Whoever got a version chosen had a majority move to the version before. So when an operation
-//! begins, the newest version is the latest that a majority knows, or the one after.
+//! A version is chosen only once a majority knows the version before it. So when an operation
+//! begins, the newest version is the latest that any majority reports, or the one after.
 
 use quorate_history::{Failure, Operation, Response};
 use serde::{Deserialize, Serialize};
 
-use super::paxos::{Acceptor, Motion, Progress, Proposer};
+use super::paxos::{Acceptor, Message, Proposal, Proposer};
 use super::vmwabd;
+use crate::backend::{Backend, Bound};
 use crate::machine::{Caller, Machine};
-use crate::protocol::{Ask, Protocol, Replies, Step, StepOf, Tag, Tagged};
+use crate::protocol::{Ask, Next, NextOf, Protocol, Replies, Tag, Tagged};
 use crate::quorum::{Quorums, ServerId};
-use crate::registry::{Backend, Bound};
 
 pub(crate) const BACKEND: Backend = Backend {
     name: "strong",
@@ -26,7 +26,7 @@ pub(crate) const BACKEND: Backend = Backend {
     bound: Bound::Majority,
     update_rounds: None,
     read_rounds: None,
-    build: |cluster| Machine::new(Strong(cluster.quorums.clone())),
+    build: |parameters| Machine::new(Strong(parameters.quorums.clone())),
     ..vmwabd::BACKEND
 };
 
@@ -51,8 +51,8 @@ struct Server {
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 enum Request {
     Query,
-    /// A motion in the instance that revises this decision.
-    Vote(Decision, Motion),
+    /// A message in the instance that revises this decision.
+    Vote(Decision, Message),
     Learn(Decision),
 }
 
@@ -90,11 +90,11 @@ impl Server {
 }
 
 impl Strong {
-    fn vote(&self, operation: &Operation, base: &Decision, proposer: Proposer) -> StepOf<Self> {
+    fn vote(&self, operation: &Operation, base: &Decision, proposer: Proposer) -> NextOf<Self> {
         let (request, backoff) =
-            (Request::Vote(base.clone(), proposer.motion.clone()), proposer.backoff());
+            (Request::Vote(base.clone(), proposer.message.clone()), proposer.backoff());
         let phase = Phase::Vote(operation.clone(), base.clone(), Box::new(proposer));
-        Step::Ask(Ask { backoff, ..Ask::new(self.0.servers(), request, phase) })
+        Next::Ask(Ask { backoff, ..Ask::new(self.0.servers(), request, phase) })
     }
 
     /// Goes on from `later`, which was decided after the version on which `proposer` worked.
@@ -104,13 +104,13 @@ impl Strong {
         operation: &Operation,
         proposer: &Proposer,
         later: Decision,
-    ) -> StepOf<Self> {
+    ) -> NextOf<Self> {
         let response = if let Some(own) = &proposer.own {
             match later.lineage.iter().find(|tag| tag.timestamp == own.tag.timestamp) {
                 Some(&winner) if winner == own.tag => own.versioned().with_changed(true),
                 Some(_) => later.found(operation),
                 None => {
-                    return Step::Fail(Failure::Unknown(format!(
+                    return Next::Fail(Failure::Unknown(format!(
                         "overtaken by {LINEAGE} versions"
                     )));
                 }
@@ -120,7 +120,7 @@ impl Strong {
         } else {
             later.found(operation)
         };
-        Step::ReturnAndTell { response, to: self.0.servers(), request: Request::Learn(later) }
+        Next::ReturnAndTell { response, to: self.0.servers(), request: Request::Learn(later) }
     }
 }
 
@@ -135,21 +135,21 @@ impl Protocol for Strong {
         match request {
             Request::Query => {}
             Request::Learn(decision) => server.learn(decision),
-            Request::Vote(base, motion) => {
+            Request::Vote(base, message) => {
                 server.learn(base);
                 if server.latest.pair.tag == base.pair.tag {
-                    server.next.vote(motion);
+                    server.next.vote(message);
                 }
             }
         }
         server.clone()
     }
 
-    fn begin(&self, _: Caller, (): &mut (), operation: &Operation) -> StepOf<Self> {
+    fn begin(&self, _: Caller, (): &mut (), operation: &Operation) -> NextOf<Self> {
         if !matches!(operation, Operation::Read | Operation::CvrWrite { .. }) {
-            return Step::unsupported(operation);
+            return Next::unsupported(operation);
         }
-        Step::ask(self.0.servers(), Request::Query, Phase::Query(operation.clone()))
+        Next::ask(self.0.servers(), Request::Query, Phase::Query(operation.clone()))
     }
 
     fn advance(
@@ -158,9 +158,9 @@ impl Protocol for Strong {
         (): &mut (),
         phase: &Phase,
         replies: &Replies<'_, Server>,
-    ) -> StepOf<Self> {
+    ) -> NextOf<Self> {
         let latest = replies.contents().map(|it| &it.latest).max_by_key(|it| it.pair.tag);
-        let Some(latest) = latest else { return Step::Wait };
+        let Some(latest) = latest else { return Next::Wait };
         let votes =
             replies.select(|it| (it.latest.pair.tag == latest.pair.tag).then_some(&it.next));
         let looked;
@@ -168,7 +168,7 @@ impl Protocol for Strong {
             Phase::Vote(operation, base, proposer) if latest.pair.tag > base.pair.tag => {
                 return self.conclude(caller, operation, proposer, latest.clone());
             }
-            _ if !self.0.is_met_by(replies.senders()) => return Step::Wait,
+            _ if !self.0.is_met_by(replies.senders()) => return Next::Wait,
             Phase::Vote(operation, _, proposer) => (operation, &**proposer),
             // The query serves as the proposer's first look.
             Phase::Query(operation) => {
@@ -177,9 +177,9 @@ impl Protocol for Strong {
             }
         };
         match proposer.advance(caller, &self.0, &votes) {
-            Progress::Ask(proposer) => self.vote(operation, latest, proposer),
-            Progress::Chosen(pair) => self.conclude(caller, operation, proposer, latest.then(pair)),
-            Progress::Open => Step::Return(latest.found(operation)),
+            Proposal::Ask(proposer) => self.vote(operation, latest, proposer),
+            Proposal::Chosen(pair) => self.conclude(caller, operation, proposer, latest.then(pair)),
+            Proposal::Open => Next::Return(latest.found(operation)),
         }
     }
 }

@@ -3,13 +3,13 @@
 use quorate_history::{Operation, Response};
 use serde::{Deserialize, Serialize};
 
+use crate::backend::Parameters;
 use crate::machine::Caller;
-use crate::protocol::{Protocol, Replies, Step, Tagged};
+use crate::protocol::{Next, Protocol, Replies, Tagged};
 use crate::quorum::{Quorums, ServerId};
-use crate::registry::Cluster;
 
 /// The one step in which members of the family differ.
-pub(crate) trait Rule: Send + Sync + 'static {
+pub(crate) trait Decide: Send + Sync + 'static {
     /// Given the latest pair that the query found: the pair to propagate, if any, and the
     /// response. `None` for an operation that the protocol does not have.
     fn decide(
@@ -53,16 +53,16 @@ impl Reply {
 }
 
 impl<R> TwoRound<R> {
-    pub(crate) fn new(cluster: &Cluster, rule: R) -> Self {
-        TwoRound { quorums: cluster.quorums.clone(), rule }
+    pub(crate) fn new(parameters: &Parameters, rule: R) -> Self {
+        TwoRound { quorums: parameters.quorums.clone(), rule }
     }
 
-    pub(crate) fn propagate(&self, pair: Tagged, response: Response) -> Step<Phase, Request> {
-        Step::ask(self.quorums.servers(), Request::Propagate(pair), Phase::Propagate(response))
+    pub(crate) fn propagate(&self, pair: Tagged, response: Response) -> Next<Phase, Request> {
+        Next::ask(self.quorums.servers(), Request::Propagate(pair), Phase::Propagate(response))
     }
 }
 
-impl<R: Rule> Protocol for TwoRound<R> {
+impl<R: Decide> Protocol for TwoRound<R> {
     type Server = Tagged;
     type Memory = ();
     type Phase = Phase;
@@ -81,8 +81,8 @@ impl<R: Rule> Protocol for TwoRound<R> {
         }
     }
 
-    fn begin(&self, _: Caller, (): &mut (), operation: &Operation) -> Step<Phase, Request> {
-        Step::ask(self.quorums.servers(), Request::Query, Phase::Query(operation.clone()))
+    fn begin(&self, _: Caller, (): &mut (), operation: &Operation) -> Next<Phase, Request> {
+        Next::ask(self.quorums.servers(), Request::Query, Phase::Query(operation.clone()))
     }
 
     fn advance(
@@ -91,20 +91,20 @@ impl<R: Rule> Protocol for TwoRound<R> {
         (): &mut (),
         phase: &Phase,
         replies: &Replies<'_, Reply>,
-    ) -> Step<Phase, Request> {
+    ) -> Next<Phase, Request> {
         if !self.quorums.is_met_by(replies.senders()) {
-            return Step::Wait;
+            return Next::Wait;
         }
         let operation = match phase {
             Phase::Query(operation) => operation,
-            Phase::Propagate(response) => return Step::Return(response.clone()),
+            Phase::Propagate(response) => return Next::Return(response.clone()),
         };
         let latest = replies.contents().filter_map(Reply::pair).max_by_key(|pair| pair.tag);
-        let Some(latest) = latest else { return Step::Wait };
+        let Some(latest) = latest else { return Next::Wait };
         match self.rule.decide(caller, operation, latest) {
             Some((Some(pair), response)) => self.propagate(pair, response),
-            Some((None, response)) => Step::Return(response),
-            None => Step::unsupported(operation),
+            Some((None, response)) => Next::Return(response),
+            None => Next::unsupported(operation),
         }
     }
 }

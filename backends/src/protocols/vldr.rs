@@ -12,10 +12,10 @@ use quorate_history::{Failure, Operation};
 use serde::{Deserialize, Serialize};
 
 use super::vmwabd;
+use crate::backend::{Backend, Bound, Parameters};
 use crate::machine::{Caller, Machine};
-use crate::protocol::{Ask, Protocol, Replies, Step, StepOf, Tag, Tagged};
+use crate::protocol::{Ask, Next, NextOf, Protocol, Replies, Tag, Tagged};
 use crate::quorum::{Quorums, ServerId, ServerSet};
-use crate::registry::{Backend, Bound, Cluster};
 
 pub(crate) const BACKEND: Backend = Backend {
     name: "vldr",
@@ -24,7 +24,7 @@ pub(crate) const BACKEND: Backend = Backend {
     bound: Bound::Majority,
     update_rounds: Some(3),
     read_rounds: Some(3),
-    build: |cluster| Machine::new(Vldr::new(cluster)),
+    build: |parameters| Machine::new(Vldr::new(parameters)),
     ..vmwabd::BACKEND
 };
 
@@ -112,21 +112,21 @@ impl Replica {
 }
 
 impl Vldr {
-    pub(crate) fn new(cluster: &Cluster) -> Self {
-        let replicas = ServerSet::first(cluster.nodes.min(2 * cluster.faults + 1));
-        let copies = replicas.len().min(cluster.faults + 1);
-        Vldr { directories: cluster.quorums.clone(), replicas, copies }
+    pub(crate) fn new(parameters: &Parameters) -> Self {
+        let replicas = ServerSet::first(parameters.nodes.min(2 * parameters.faults + 1));
+        let copies = replicas.len().min(parameters.faults + 1);
+        Vldr { directories: parameters.quorums.clone(), replicas, copies }
     }
 
-    fn put_metadata(&self, metadata: Metadata, phase: Phase) -> StepOf<Self> {
-        Step::ask(self.directories.servers(), Request::PutMetadata(metadata), phase)
+    fn put_metadata(&self, metadata: Metadata, phase: Phase) -> NextOf<Self> {
+        Next::ask(self.directories.servers(), Request::PutMetadata(metadata), phase)
     }
 
-    fn decide(&self, caller: Caller, operation: &Operation, latest: &Metadata) -> StepOf<Self> {
+    fn decide(&self, caller: Caller, operation: &Operation, latest: &Metadata) -> NextOf<Self> {
         match operation {
             Operation::CvrWrite { value, revises } if *revises == latest.tag.version() => {
                 let pair = Tagged::after(latest.tag, caller, value);
-                Step::ask(self.replicas, Request::Put(pair.clone()), Phase::Put(pair))
+                Next::ask(self.replicas, Request::Put(pair.clone()), Phase::Put(pair))
             }
             // The initial value has no locations, and needs none.
             _ if latest.locations.is_empty() => found(operation, &Tagged::default()),
@@ -136,25 +136,25 @@ impl Vldr {
     }
 
     /// Asks one location first, the client's own node if it can, so that one copy travels.
-    fn get(&self, caller: Caller, operation: &Operation, metadata: &Metadata) -> StepOf<Self> {
+    fn get(&self, caller: Caller, operation: &Operation, metadata: &Metadata) -> NextOf<Self> {
         let to = metadata.locations;
         let home = caller.client.0 % self.directories.servers().len();
         let nearest = to.iter().find(|server| server.0 >= home).or(to.iter().next());
         let ask = Ask::new(to, Request::Get(metadata.tag), Phase::Get(operation.clone()));
-        Step::Ask(Ask { first: nearest.into_iter().collect(), ..ask })
+        Next::Ask(Ask { first: nearest.into_iter().collect(), ..ask })
     }
 }
 
 /// Ends a read, or a cvr-write that acts as one.
-fn found(operation: &Operation, pair: &Tagged) -> Step<Phase, Request> {
+fn found(operation: &Operation, pair: &Tagged) -> Next<Phase, Request> {
     let response = pair.versioned();
     match operation {
         // Only a client that guessed a version before it was written can get here.
         Operation::CvrWrite { revises, .. } if *revises == pair.tag.version() => {
-            Step::Fail(Failure::Definite("that version was written only just now".to_owned()))
+            Next::Fail(Failure::Definite("that version was written only just now".to_owned()))
         }
-        Operation::CvrWrite { .. } => Step::Return(response.with_changed(false)),
-        _ => Step::Return(response),
+        Operation::CvrWrite { .. } => Next::Return(response.with_changed(false)),
+        _ => Next::Return(response),
     }
 }
 
@@ -187,12 +187,12 @@ impl Protocol for Vldr {
         Reply::Ack
     }
 
-    fn begin(&self, _: Caller, (): &mut (), operation: &Operation) -> StepOf<Self> {
+    fn begin(&self, _: Caller, (): &mut (), operation: &Operation) -> NextOf<Self> {
         if !matches!(operation, Operation::Read | Operation::CvrWrite { .. }) {
-            return Step::unsupported(operation);
+            return Next::unsupported(operation);
         }
         let phase = Phase::GetMetadata(operation.clone());
-        Step::ask(self.directories.servers(), Request::GetMetadata, phase)
+        Next::ask(self.directories.servers(), Request::GetMetadata, phase)
     }
 
     fn advance(
@@ -201,7 +201,7 @@ impl Protocol for Vldr {
         (): &mut (),
         phase: &Phase,
         replies: &Replies<'_, Reply>,
-    ) -> StepOf<Self> {
+    ) -> NextOf<Self> {
         let heard = replies.senders_of(|reply| *reply != Reply::Silence);
         let majority = self.directories.is_met_by(heard);
         match phase {
@@ -211,13 +211,13 @@ impl Protocol for Vldr {
                     _ => None,
                 });
                 let latest = all.max_by_key(|metadata| metadata.tag);
-                latest.map_or(Step::Wait, |latest| self.decide(caller, operation, latest))
+                latest.map_or(Next::Wait, |latest| self.decide(caller, operation, latest))
             }
             Phase::Put(pair) if heard.len() >= self.copies => {
                 let metadata = Metadata { tag: pair.tag, locations: heard };
                 self.put_metadata(metadata, Phase::Publish(pair.clone()))
             }
-            Phase::Publish(pair) if majority => Step::ReturnAndTell {
+            Phase::Publish(pair) if majority => Next::ReturnAndTell {
                 response: pair.versioned().with_changed(true),
                 to: self.replicas,
                 request: Request::Secure(pair.tag),
@@ -227,9 +227,9 @@ impl Protocol for Vldr {
             }
             Phase::Get(operation) => match replies.contents().find(|it| **it != Reply::Silence) {
                 Some(Reply::Pair(pair)) => found(operation, pair),
-                _ => Step::Wait,
+                _ => Next::Wait,
             },
-            _ => Step::Wait,
+            _ => Next::Wait,
         }
     }
 }

@@ -6,10 +6,10 @@
 
 use quorate_history::{Operation, Response};
 
-use super::two_round::{Rule, TwoRound};
+use super::two_round::{Decide, TwoRound};
+use crate::backend::Backend;
 use crate::machine::{Caller, Machine};
 use crate::protocol::Tagged;
-use crate::registry::Backend;
 
 pub(crate) const BACKEND: Backend = Backend {
     name: "vmwabd",
@@ -17,13 +17,13 @@ pub(crate) const BACKEND: Backend = Backend {
     model: "weak-coverable",
     // Consensus is here to be caught: a weakly coverable register cannot give it.
     workloads: &["coverable", "forged", "rmw", "file", "consensus"],
-    build: |cluster| Machine::new(TwoRound::new(cluster, Vmwabd)),
+    build: |parameters| Machine::new(TwoRound::new(parameters, Vmwabd)),
     ..super::mwabd::BACKEND
 };
 
 pub(crate) struct Vmwabd;
 
-impl Rule for Vmwabd {
+impl Decide for Vmwabd {
     fn decide(
         &self,
         caller: Caller,

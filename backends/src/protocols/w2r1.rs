@@ -14,11 +14,11 @@ use quorate_history::{Operation, Value};
 use serde::{Deserialize, Serialize};
 
 use super::fast;
-use super::seen::{Counters, Seen, Stamp, support};
+use super::seen::{Counters, RequestId, Seen, support};
+use crate::backend::{Backend, Clients, Parameters};
 use crate::machine::{Caller, ClientId, Machine};
-use crate::protocol::{Protocol, Replies, Step, StepOf, Tag, Tagged};
+use crate::protocol::{Next, NextOf, Protocol, Replies, Tag, Tagged};
 use crate::quorum::{Quorums, ServerId};
-use crate::registry::{Backend, Clients, Cluster};
 
 pub(crate) const BACKEND: Backend = Backend {
     name: "w2r1",
@@ -26,7 +26,7 @@ pub(crate) const BACKEND: Backend = Backend {
     needs: "R < S/t - 2",
     clients: Clients::Writers,
     update_rounds: Some(2),
-    build: |cluster| Machine::new(W2r1::new(cluster)),
+    build: |parameters| Machine::new(W2r1::new(parameters)),
     ..fast::BACKEND
 };
 
@@ -55,7 +55,7 @@ pub(crate) struct Memory {
 pub(crate) enum Request {
     Query,
     Write { pair: Tagged, floor: Tagged },
-    Read { queue: Vec<Tagged>, floor: Tagged, stamp: Stamp },
+    Read { queue: Vec<Tagged>, floor: Tagged, request_id: RequestId },
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -102,8 +102,8 @@ impl Vector {
 }
 
 impl W2r1 {
-    pub(crate) fn new(cluster: &Cluster) -> Self {
-        W2r1 { quorums: cluster.quorums.clone(), faults: cluster.faults }
+    pub(crate) fn new(parameters: &Parameters) -> Self {
+        W2r1 { quorums: parameters.quorums.clone(), faults: parameters.faults }
     }
 
     /// Makes the largest admissible value the reader's floor, and queues the values above it.
@@ -149,31 +149,31 @@ impl Protocol for W2r1 {
                 vector.update(pair, pair.tag.writer.client);
                 Reply::WriteAck
             }
-            Request::Read { queue, floor, stamp } => {
-                if counters.admit(*stamp) {
+            Request::Read { queue, floor, request_id } => {
+                if counters.admit(*request_id) {
                     vector.raise(floor);
-                    queue.iter().for_each(|pair| vector.update(pair, stamp.client));
-                    vector.values.iter_mut().for_each(|(_, seen)| seen.insert(stamp.client.0));
+                    queue.iter().for_each(|pair| vector.update(pair, request_id.client));
+                    vector.values.iter_mut().for_each(|(_, seen)| seen.insert(request_id.client.0));
                 }
                 Reply::ReadAck(vector.clone())
             }
         }
     }
 
-    fn begin(&self, caller: Caller, memory: &mut Memory, operation: &Operation) -> StepOf<Self> {
+    fn begin(&self, caller: Caller, memory: &mut Memory, operation: &Operation) -> NextOf<Self> {
         let (request, phase) = match operation {
             Operation::Write { value } => (Request::Query, Phase::Query(value.clone())),
             Operation::Read => {
                 let phase = if memory.unfinished { Phase::Recover } else { Phase::Read };
                 memory.reads += 1;
                 memory.unfinished = true;
-                let stamp = Stamp { client: caller.client, count: memory.reads };
+                let request_id = RequestId { client: caller.client, count: memory.reads };
                 let (queue, floor) = (memory.queue.clone(), memory.floor.clone());
-                (Request::Read { queue, floor, stamp }, phase)
+                (Request::Read { queue, floor, request_id }, phase)
             }
-            _ => return Step::unsupported(operation),
+            _ => return Next::unsupported(operation),
         };
-        Step::ask(self.quorums.servers(), request, phase)
+        Next::ask(self.quorums.servers(), request, phase)
     }
 
     fn advance(
@@ -182,9 +182,9 @@ impl Protocol for W2r1 {
         memory: &mut Memory,
         phase: &Phase,
         replies: &Replies<'_, Reply>,
-    ) -> StepOf<Self> {
+    ) -> NextOf<Self> {
         if !self.quorums.is_met_by(replies.senders()) {
-            return Step::Wait;
+            return Next::Wait;
         }
         match phase {
             Phase::Query(value) => {
@@ -194,19 +194,19 @@ impl Protocol for W2r1 {
                 });
                 let pair = Tagged::after(tags.max().unwrap_or_default(), caller, value);
                 let request = Request::Write { pair: pair.clone(), floor: memory.floor.clone() };
-                Step::ask(self.quorums.servers(), request, Phase::Write(pair))
+                Next::ask(self.quorums.servers(), request, Phase::Write(pair))
             }
             Phase::Write(pair) => {
                 memory.floor = pair.clone();
-                Step::Return(pair.unversioned())
+                Next::Return(pair.unversioned())
             }
             Phase::Recover => {
                 self.learn(memory, replies);
-                Step::Recovered
+                Next::Recovered
             }
             Phase::Read => {
                 self.learn(memory, replies);
-                Step::Return(memory.floor.unversioned())
+                Next::Return(memory.floor.unversioned())
             }
         }
     }

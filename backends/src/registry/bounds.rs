@@ -1,87 +1,55 @@
-//! Fits a user's wishes to a backend: defaults for what is left out, and the papers' inequalities.
+//! Fills in the settings that a user left out, and holds them to the papers' inequalities.
 
-use super::{Backend, Refusal, Roles, Wishes};
+use super::{ClusterConfig, Refusal};
+use crate::backend::{Backend, Bound, Clients, Parameters, Roles, VIRTUAL_IDS};
 use crate::protocols::seen::Seen;
 use crate::quorum::{self, MAX_SERVERS, Quorums};
 
-/// The option that sets V.
-pub(crate) const VIRTUAL_IDS: &str = "virtual-ids";
 const MAX_CLIENTS: usize = 1000;
 const USUAL_NODES: usize = 5;
 
-/// What a protocol needs of its cluster.
-#[derive(Clone, Copy)]
-pub(crate) enum Bound {
-    /// Quorums that meet, of which one survives any t failures.
-    Quorums { default: &'static str },
-    /// t < S/2.
-    Majority,
-    /// R < S/t - 2. A round waits for S - t servers.
-    Readers,
-    /// V < S/t - 2. A round waits for S - t servers.
-    VirtualIds,
-}
-
-/// Who may write and read.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Clients {
-    /// Clients remember nothing, so there can be any number.
-    Anyone,
-    OneWriter,
-    Writers,
-    /// Two writers and two readers at least, as the impossibility proofs assume.
-    TwoOfEach,
-}
-
-/// What a protocol is built for.
-pub(crate) struct Cluster {
-    pub(crate) nodes: usize,
-    pub(crate) faults: usize,
-    pub(crate) quorums: Quorums,
-    pub(crate) roles: Option<Roles>,
-    /// V, where the bound has one.
-    pub(crate) virtual_ids: usize,
-}
-
-/// The cluster that `wishes` describe, and the wishes with every default written in.
-pub(super) fn fit(backend: &Backend, wishes: &Wishes) -> Result<(Cluster, Wishes), Refusal> {
-    let mut fitting = Fitting { backend, wishes: wishes.clone() };
-    fitting.refuse_nonsense()?;
+/// The parameters that `config` gives, and `config` with every default written in.
+pub(super) fn resolve(
+    backend: &Backend,
+    config: &ClusterConfig,
+) -> Result<(Parameters, ClusterConfig), Refusal> {
+    let mut resolver = Resolver { backend, config: config.clone() };
+    resolver.check_ranges()?;
     let (quorums, faults) = match backend.bound {
-        Bound::Quorums { default } => fitting.quorum_system(default)?,
-        Bound::Majority => fitting.quorum_system("majority")?,
-        Bound::Readers => fitting.all_but_faults(wishes.readers.unwrap_or(2))?,
-        Bound::VirtualIds => fitting.all_but_faults(fitting.wished_ids()?.unwrap_or(2))?,
+        Bound::Quorums { default } => resolver.quorum_system(default)?,
+        Bound::Majority => resolver.quorum_system("majority")?,
+        Bound::Readers => resolver.all_but_faults(config.readers.unwrap_or(2))?,
+        Bound::VirtualIds => resolver.all_but_faults(resolver.requested_ids()?.unwrap_or(2))?,
     };
     let nodes = quorums.servers().len();
-    let mut cluster = Cluster { nodes, faults, quorums, roles: None, virtual_ids: 0 };
+    let mut parameters = Parameters { nodes, faults, quorums, roles: None, virtual_ids: 0 };
     if backend.clients != Clients::Anyone {
-        fitting.cast(&mut cluster)?;
+        resolver.choose_clients(&mut parameters)?;
     }
-    Ok((cluster, Wishes { nodes: Some(nodes), faults: Some(faults), ..fitting.wishes }))
+    Ok((parameters, ClusterConfig { nodes: Some(nodes), faults: Some(faults), ..resolver.config }))
 }
 
-struct Fitting<'a> {
+struct Resolver<'a> {
     backend: &'a Backend,
-    wishes: Wishes,
+    config: ClusterConfig,
 }
 
-impl Fitting<'_> {
-    /// Refuses what not even `--beyond-bounds` can run.
-    fn refuse_nonsense(&self) -> Result<(), Refusal> {
+impl Resolver<'_> {
+    /// Refuses settings that not even `--beyond-bounds` can run.
+    fn check_ranges(&self) -> Result<(), Refusal> {
         let Backend { name, options, .. } = self.backend;
-        in_range("--nodes", self.wishes.nodes, 1, MAX_SERVERS)?;
-        in_range("--faults", self.wishes.faults, 0, MAX_SERVERS)?;
+        in_range("--nodes", self.config.nodes, 1, MAX_SERVERS)?;
+        in_range("--faults", self.config.faults, 0, MAX_SERVERS)?;
         let fewest = usize::from(self.backend.clients != Clients::Anyone);
-        in_range("--writers", self.wishes.writers, fewest, MAX_CLIENTS)?;
-        in_range("--readers", self.wishes.readers, fewest, MAX_CLIENTS)?;
-        if self.wishes.quorums.is_some() && !self.backend.takes_quorums() {
+        in_range("--writers", self.config.writers, fewest, MAX_CLIENTS)?;
+        in_range("--readers", self.config.readers, fewest, MAX_CLIENTS)?;
+        if self.config.quorums.is_some() && !self.backend.takes_quorums() {
             let takers = super::BACKENDS.iter().filter(|it| it.takes_quorums() && !it.broken);
             let takers: Vec<_> = takers.map(|backend| backend.name).collect();
             return Err(Refusal(format!("{name} takes no --quorums; {} do", takers.join(", "))));
         }
         let known: Vec<_> = options.iter().map(|&(option, _)| option).collect();
-        match self.wishes.options.keys().find(|option| !known.contains(&option.as_str())) {
+        match self.config.options.keys().find(|option| !known.contains(&option.as_str())) {
             Some(option) => {
                 let known = if known.is_empty() { "none".to_owned() } else { known.join(", ") };
                 Err(Refusal(format!("{name} has no option {option:?}; it has {known}")))
@@ -92,7 +60,7 @@ impl Fitting<'_> {
 
     /// Refuses with `needs` and `advice` unless the bound `holds` or the user waived it.
     fn require(&self, holds: bool, needs: &str, advice: &str) -> Result<(), Refusal> {
-        if holds || self.wishes.beyond_bounds {
+        if holds || self.config.beyond_bounds {
             return Ok(());
         }
         let name = self.backend.name;
@@ -100,24 +68,24 @@ impl Fitting<'_> {
     }
 
     fn quorum_system(&mut self, default: &str) -> Result<(Quorums, usize), Refusal> {
-        let text = self.wishes.quorums.clone().unwrap_or_else(|| default.to_owned());
-        let enough = 2 * self.wishes.faults.unwrap_or(0) + 1;
+        let text = self.config.quorums.clone().unwrap_or_else(|| default.to_owned());
+        let enough = 2 * self.config.faults.unwrap_or(0) + 1;
         let quorums =
-            quorum::parse(&text, self.wishes.nodes, enough.clamp(USUAL_NODES, MAX_SERVERS))
+            quorum::parse(&text, self.config.nodes, enough.clamp(USUAL_NODES, MAX_SERVERS))
                 .map_err(|cause| Refusal(format!("cannot use --quorums {text:?}: {cause}")))?;
         if let Some((one, other)) = quorums.disjoint_pair() {
             let needs = format!("quorums that all meet, and {one:?} does not meet {other:?}");
             self.require(false, &needs, "change --quorums")?;
         }
         let (nodes, resilience) = (quorums.servers().len(), quorums.resilience());
-        let faults = self.wishes.faults.unwrap_or(resilience);
+        let faults = self.config.faults.unwrap_or(resilience);
         if text.trim().eq_ignore_ascii_case("majority") {
             let needs = format!("t < S/2, and {faults} < {nodes}/2 is false");
             self.require(faults <= resilience, &needs, "lower --faults, raise --nodes")?;
         } else {
             let needs = format!("t <= {resilience} to keep a quorum of {text}, and t is {faults}");
             self.require(faults <= resilience, &needs, "lower --faults, change --quorums")?;
-            self.wishes.quorums = Some(text);
+            self.config.quorums = Some(text);
         }
         in_range("--faults", Some(faults), 0, nodes)?;
         Ok((quorums, faults))
@@ -125,9 +93,9 @@ impl Fitting<'_> {
 
     /// Any S - t servers. S defaults to the fewest that have room for `readers`.
     fn all_but_faults(&self, readers: usize) -> Result<(Quorums, usize), Refusal> {
-        let faults = self.wishes.faults.unwrap_or(1);
+        let faults = self.config.faults.unwrap_or(1);
         let enough = (readers + 2) * faults + 1;
-        let nodes = self.wishes.nodes.unwrap_or(enough.clamp(USUAL_NODES, MAX_SERVERS));
+        let nodes = self.config.nodes.unwrap_or(enough.clamp(USUAL_NODES, MAX_SERVERS));
         if faults >= nodes {
             let name = self.backend.name;
             return Err(Refusal(format!(
@@ -138,8 +106,8 @@ impl Fitting<'_> {
         Ok((Quorums::of_size(nodes, nodes - faults), faults))
     }
 
-    fn wished_ids(&self) -> Result<Option<usize>, Refusal> {
-        let Some(text) = self.wishes.options.get(VIRTUAL_IDS) else { return Ok(None) };
+    fn requested_ids(&self) -> Result<Option<usize>, Refusal> {
+        let Some(text) = self.config.options.get(VIRTUAL_IDS) else { return Ok(None) };
         let ids = text.parse().ok().filter(|ids| (1..Seen::CAPACITY).contains(ids));
         let most = Seen::CAPACITY - 1;
         let refusal = || Refusal(format!("{VIRTUAL_IDS} must be from 1 to {most}, not {text:?}"));
@@ -147,8 +115,8 @@ impl Fitting<'_> {
     }
 
     /// Settles W, R and V.
-    fn cast(&mut self, cluster: &mut Cluster) -> Result<(), Refusal> {
-        let Cluster { nodes, faults, .. } = *cluster;
+    fn choose_clients(&mut self, parameters: &mut Parameters) -> Result<(), Refusal> {
+        let Parameters { nodes, faults, .. } = *parameters;
         let Backend { bound, clients, .. } = *self.backend;
         // The largest whole number below S/t - 2.
         let room = (nodes - 1).checked_div(faults).map_or(usize::MAX, |n| n.saturating_sub(2));
@@ -159,12 +127,12 @@ impl Fitting<'_> {
         let usual = match bound {
             Bound::Readers => room.clamp(fewest, 4),
             Bound::VirtualIds => 4,
-            // One on every node: the reader beside the writer sees the writes that get no further.
+            // One on each node, so that a write that reaches only the writer's node can be read.
             Bound::Quorums { .. } | Bound::Majority => nodes.max(fewest),
         };
-        let readers = self.wishes.readers.unwrap_or(usual);
+        let readers = self.config.readers.unwrap_or(usual);
         let writers =
-            self.wishes.writers.unwrap_or(if clients == Clients::OneWriter { 1 } else { 2 });
+            self.config.writers.unwrap_or(if clients == Clients::OneWriter { 1 } else { 2 });
         if clients == Clients::OneWriter {
             self.require(writers == 1, &format!("W = 1, and W is {writers}"), "drop --writers")?;
         } else if clients == Clients::TwoOfEach {
@@ -176,14 +144,15 @@ impl Fitting<'_> {
             self.require(readers <= room, &below_bound('R', readers), advice)?;
             in_range("--writers plus --readers", Some(writers + readers), 2, Seen::CAPACITY)?;
         } else if let Bound::VirtualIds = bound {
-            let ids = self.wished_ids()?.unwrap_or(room.min(readers).clamp(1, Seen::CAPACITY - 1));
+            let ids =
+                self.requested_ids()?.unwrap_or(room.min(readers).clamp(1, Seen::CAPACITY - 1));
             let advice = format!("lower --faults or --option {VIRTUAL_IDS}, raise --nodes");
             self.require(ids <= room, &below_bound('V', ids), &advice)?;
-            self.wishes.options.insert(VIRTUAL_IDS.to_owned(), ids.to_string());
-            cluster.virtual_ids = ids;
+            self.config.options.insert(VIRTUAL_IDS.to_owned(), ids.to_string());
+            parameters.virtual_ids = ids;
         }
-        (self.wishes.writers, self.wishes.readers) = (Some(writers), Some(readers));
-        cluster.roles = Some(Roles { writers, readers });
+        (self.config.writers, self.config.readers) = (Some(writers), Some(readers));
+        parameters.roles = Some(Roles { writers, readers });
         Ok(())
     }
 }

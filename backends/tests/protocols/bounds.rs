@@ -4,16 +4,16 @@ use quorate_backends::quorum::FORMS;
 use quorate_backends::registry::{BACKENDS, Roles};
 use serde_json::{Value as Json, json};
 
-use crate::stage::instantiate;
+use crate::scripted::instantiate;
 
 #[track_caller]
-fn refused(backend: &str, wishes: Json, words: &str) {
-    let refusal = instantiate(backend, wishes).err().expect("a refusal").to_string();
+fn refused(backend: &str, config: Json, words: &str) {
+    let refusal = instantiate(backend, config).err().expect("a refusal").to_string();
     assert!(refusal.contains(words), "{refusal}");
 }
 
-fn shape(backend: &str, wishes: Json) -> (usize, usize) {
-    let instance = instantiate(backend, wishes).unwrap();
+fn shape(backend: &str, config: Json) -> (usize, usize) {
+    let instance = instantiate(backend, config).unwrap();
     (instance.nodes, instance.faults)
 }
 
@@ -22,8 +22,8 @@ fn every_backend_has_defaults_that_fit_and_that_give_the_same_instance_again() {
     for backend in BACKENDS {
         let instance = instantiate(backend.name, json!({})).unwrap();
         assert!(instance.faults >= 1, "{}", backend.name);
-        let again = backend.instantiate(&instance.wishes).unwrap();
-        assert_eq!((again.wishes, again.roles), (instance.wishes, instance.roles));
+        let again = backend.instantiate(instance.config()).unwrap();
+        assert_eq!((again.config(), again.roles), (instance.config(), instance.roles));
     }
 }
 
@@ -34,18 +34,18 @@ fn fast_reads_are_allowed_exactly_below_the_bound() {
     {
         let below = f64::from(r) < f64::from(s) / f64::from(t) - 2.0;
         for backend in ["fast", "w2r1"] {
-            let wishes = json!({"nodes": s, "faults": t, "readers": r});
-            assert_eq!(instantiate(backend, wishes).is_ok(), below, "S={s} t={t} R={r}");
+            let config = json!({"nodes": s, "faults": t, "readers": r});
+            assert_eq!(instantiate(backend, config).is_ok(), below, "S={s} t={t} R={r}");
         }
         let options = json!({"virtual-ids": r.to_string()});
-        let wishes = json!({"nodes": s, "faults": t, "readers": 80, "options": options});
-        assert_eq!(instantiate("semifast", wishes).is_ok(), below, "S={s} t={t} V={r}");
+        let config = json!({"nodes": s, "faults": t, "readers": 80, "options": options});
+        assert_eq!(instantiate("semifast", config).is_ok(), below, "S={s} t={t} V={r}");
     }
 }
 
 #[test]
 fn a_refusal_gives_the_inequality_and_beyond_bounds_lifts_it() {
-    for (backend, mut wishes, words) in [
+    for (backend, mut config, words) in [
         ("fast", json!({"nodes": 5, "readers": 3}), "R < S/t - 2, and 3 < 5/1 - 2 is false"),
         ("semifast", json!({"nodes": 6, "faults": 2}), "V < S/t - 2, and 1 < 6/2 - 2 is false"),
         ("vldr", json!({"nodes": 4, "faults": 2}), "t < S/2, and 2 < 4/2 is false"),
@@ -55,9 +55,9 @@ fn a_refusal_gives_the_inequality_and_beyond_bounds_lifts_it() {
         ("mwabd", json!({"quorums": "sets:1,2/2,3/3,4"}), "{n1, n2} does not meet {n3, n4}"),
         ("vmwabd", json!({"quorums": "threshold:2", "nodes": 4}), "does not meet"),
     ] {
-        refused(backend, wishes.clone(), words);
-        wishes["beyond_bounds"] = true.into();
-        assert!(instantiate(backend, wishes).is_ok(), "{backend}");
+        refused(backend, config.clone(), words);
+        config["beyond_bounds"] = true.into();
+        assert!(instantiate(backend, config).is_ok(), "{backend}");
     }
 }
 
@@ -69,7 +69,7 @@ fn what_is_left_out_makes_room_for_what_is_given() {
     let small = instantiate("fast", json!({"nodes": 4})).unwrap();
     assert_eq!(small.roles, Some(Roles { writers: 1, readers: 1 }));
     let papers = instantiate("semifast", json!({"nodes": 20, "faults": 5, "readers": 80}));
-    assert_eq!(papers.unwrap().wishes.options["virtual-ids"], "1");
+    assert_eq!(papers.unwrap().config().options["virtual-ids"], "1");
 }
 
 #[test]
@@ -93,7 +93,7 @@ fn each_form_of_quorum_system_sets_the_cluster_and_what_it_survives() {
 
 #[test]
 fn nonsense_is_refused_even_beyond_bounds() {
-    for (backend, mut wishes, words) in [
+    for (backend, mut config, words) in [
         ("fast", json!({"quorums": "grid"}), "takes no --quorums"),
         ("abd", json!({"options": {"speed": "9"}}), "no option \"speed\""),
         ("semifast", json!({"options": {"virtual-ids": "0"}}), "from 1 to"),
@@ -109,7 +109,7 @@ fn nonsense_is_refused_even_beyond_bounds() {
         ("abd", json!({"quorums": "weighted:0,0"}), "more than 0"),
         ("abd", json!({"quorums": "sets:1,2/"}), "\"\" is not a number"),
     ] {
-        wishes["beyond_bounds"] = true.into();
-        refused(backend, wishes, words);
+        config["beyond_bounds"] = true.into();
+        refused(backend, config, words);
     }
 }

@@ -7,18 +7,18 @@ use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use serde_json::json;
 
-use crate::stage::{READ, Stage, revise, write};
+use crate::scripted::{READ, Scripted, revise, write};
 
 /// The most bytes stored, and the most sent by one operation, in a run of `length` operations of
 /// which each misses t servers and one in ten is abandoned.
 fn peaks(backend: &str, length: i64, share_of_reads: f64) -> [usize; 2] {
-    let mut stage = Stage::new(backend, json!({}));
+    let mut cluster = Scripted::new(backend, json!({}));
     let mut rng = ChaCha8Rng::seed_from_u64(1);
-    let (writers, readers) = stage.instance.roles.map_or((2, 2), |it| (it.writers, it.readers));
+    let (writers, readers) = cluster.instance.roles.map_or((2, 2), |it| (it.writers, it.readers));
     let (mut latest, mut peaks) = (Version::INITIAL, [0, 0]);
     for step in 0..length {
         let (reads, value) = (rng.random_bool(share_of_reads), 1_000_000 + step.unsigned_abs());
-        let operation = match (stage.instance.backend.workloads[0], reads) {
+        let operation = match (cluster.instance.backend.workloads[0], reads) {
             ("ranked", true) => Operation::RrRead { rank: Version::Number(step) },
             ("ranked", _) => {
                 Operation::RrWrite { value: value.into(), rank: Version::Number(step) }
@@ -28,17 +28,17 @@ fn peaks(backend: &str, length: i64, share_of_reads: f64) -> [usize; 2] {
             _ => revise(&latest, value),
         };
         let client = rng.random_range(if reads { writers..writers + readers } else { 0..writers });
-        let mut servers = stage.everyone();
+        let mut servers = cluster.everyone();
         servers.shuffle(&mut rng);
-        stage.bytes_sent = 0;
+        cluster.bytes_sent = 0;
         if rng.random_bool(0.1) {
-            let rounds = stage.instance.update_rounds.map_or(2, |rounds| rounds as usize - 1);
-            stage.stall(client, operation, if reads { 0 } else { rounds.min(1) }, &servers[..2]);
+            let rounds = cluster.instance.update_rounds.map_or(2, |rounds| rounds as usize - 1);
+            cluster.stall(client, operation, if reads { 0 } else { rounds.min(1) }, &servers[..2]);
         } else {
-            let response = stage.run(client, operation, &servers[stage.instance.faults..]);
+            let response = cluster.run(client, operation, &servers[cluster.instance.faults..]);
             latest = response.version.unwrap_or(latest);
         }
-        peaks = [peaks[0].max(stage.bytes_stored()), peaks[1].max(stage.bytes_sent)];
+        peaks = [peaks[0].max(cluster.bytes_stored()), peaks[1].max(cluster.bytes_sent)];
     }
     peaks
 }
@@ -58,11 +58,11 @@ fn ten_times_the_operations_take_about_the_same_room() {
 #[test]
 fn figure_6_with_all_its_instances_does_grow() {
     let stored = |versions| {
-        let mut stage = Stage::new("strong-write-as-printed", json!({}));
+        let mut cluster = Scripted::new("strong-write-as-printed", json!({}));
         (0..versions).fold(Version::INITIAL, |latest, value: u64| {
-            stage.run(0, revise(&latest, value), &[1, 2, 3]).version.unwrap()
+            cluster.run(0, revise(&latest, value), &[1, 2, 3]).version.unwrap()
         });
-        stage.bytes_stored()
+        cluster.bytes_stored()
     };
     assert!(stored(100) > 5 * stored(10));
 }

@@ -4,5 +4,5 @@ mod bounds;
 mod growth;
 mod reads;
 mod recovery;
-mod stage;
+mod scripted;
 mod versions;

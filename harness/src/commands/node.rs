@@ -61,9 +61,9 @@ pub(crate) fn execute(args: Args) -> Result<Exit> {
     let address =
         address.ok_or_else(|| bad_input!("the peer address {own_entry:?} is not HOST:PORT"))?;
 
-    let mut wishes = args.shape.wishes();
-    wishes.nodes.get_or_insert(args.peers.len());
-    let instance = Backend::named(&args.backend).and_then(|backend| backend.instantiate(&wishes));
+    let mut config = args.shape.config();
+    config.nodes.get_or_insert(args.peers.len());
+    let instance = Backend::named(&args.backend).and_then(|backend| backend.instantiate(&config));
     let data = args.data.unwrap_or_else(|| format!("quorate-{id}").into());
     let mut config = Config::new(instance.map_err(exit::bad_input)?, id, args.peers, data);
     config.cluster = args.cluster;

@@ -31,8 +31,8 @@ pub(crate) struct Args {
 
 pub(crate) fn execute(args: Args) -> Result<Exit> {
     let store = match &args.store {
-        Some(file) => quorate_stores::from_file(file, &args.shape.wishes()),
-        None => quorate_stores::named(&args.backend, &args.shape.wishes()),
+        Some(file) => quorate_stores::from_file(file, &args.shape.config()),
+        None => quorate_stores::named(&args.backend, &args.shape.config()),
     };
     let results = run::test(&store.map_err(exit::bad_input)?, &args.flags, run::watch_signals()?)?;
     // The summary has said what went wrong.

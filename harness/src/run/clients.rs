@@ -8,6 +8,7 @@ use anyhow::Result;
 use quorate_checker::Violation;
 use quorate_history::{Event, Failure, Kind, Operation, Response};
 use quorate_nemesis::NodeId;
+use quorate_simulator::rounds;
 use quorate_stores::Client;
 use quorate_workloads::{Role, Workload};
 use tokio::task::JoinSet;
@@ -17,7 +18,6 @@ use tokio_util::sync::CancellationToken;
 use super::execution::Execution;
 use super::rate_limit::RateLimit;
 use super::slow_updates::SLOW;
-use crate::rounds;
 
 /// Keeps a client of a dead node from filling the history with failures.
 const PAUSE_AFTER_FAILURE: Duration = Duration::from_millis(20);

@@ -14,7 +14,7 @@ use serde_json::{Map, Value as Json, json};
 
 use super::flags::RunFlags;
 use crate::exit;
-use crate::flags::{command_line, flags_for, fresh_seed};
+use crate::flags::{command_line, fresh_seed};
 
 const MAX_CLIENTS: usize = 10_000;
 const MAX_KEYS: usize = 100_000;
@@ -112,7 +112,7 @@ impl Settings {
 
     /// The command that repeats the run, or for a store inside a test, the flags that do.
     pub(super) fn command(&self) -> String {
-        let mut words = flags_for(&self.profile.wishes);
+        let mut words = self.profile.config.flags();
         for (name, value) in self.load() {
             let value = value.as_str().map_or_else(|| value.to_string(), str::to_owned);
             words.extend([format!("--{}", name.replace('_', "-")), value]);
@@ -137,8 +137,8 @@ impl Settings {
         ];
         settings.extend(roles(profile).map(|roles| ("writers", json!(roles.writers))));
         settings.extend(roles(profile).map(|roles| ("readers", json!(roles.readers))));
-        settings.extend(profile.wishes.quorums.as_ref().map(|quorums| ("quorums", json!(quorums))));
-        let options = profile.wishes.options.iter().map(|(name, value)| format!("{name}={value}"));
+        settings.extend(profile.config.quorums.as_ref().map(|quorums| ("quorums", json!(quorums))));
+        let options = profile.config.options.iter().map(|(name, value)| format!("{name}={value}"));
         let options: Vec<_> = options.collect();
         settings.extend((!options.is_empty()).then(|| ("options", json!(options.join(",")))));
         settings.into_iter().chain(self.load()).map(|(name, value)| (name.into(), value)).collect()

@@ -16,27 +16,27 @@ use crate::input::{self, spell};
 const FORMAT: u64 = 1;
 const MAX_MEBIBYTES: u64 = 8;
 
-pub(super) struct Suite {
-    pub(super) path: PathBuf,
-    pub(super) name: String,
+pub(crate) struct Suite {
+    pub(crate) path: PathBuf,
+    pub(crate) name: String,
     /// Absent if each night has its own.
-    pub(super) seed: Option<u64>,
-    pub(super) jobs: Option<NonZeroUsize>,
-    pub(super) blocks: Vec<Block>,
+    pub(crate) seed: Option<u64>,
+    pub(crate) jobs: Option<NonZeroUsize>,
+    pub(crate) blocks: Vec<Block>,
 }
 
 /// One `[[run]]` or `[[sim]]`.
-pub(super) struct Block {
-    pub(super) line: usize,
-    pub(super) command: &'static str,
-    pub(super) name: Option<String>,
-    pub(super) expect: Verdict,
-    pub(super) property: Vec<String>,
-    pub(super) seeds: u32,
-    pub(super) attempts: u32,
-    pub(super) kill_after: Option<Duration>,
+pub(crate) struct Block {
+    pub(crate) line: usize,
+    pub(crate) command: &'static str,
+    pub(crate) name: Option<String>,
+    pub(crate) expect: Verdict,
+    pub(crate) property: Vec<String>,
+    pub(crate) seeds: u32,
+    pub(crate) attempts: u32,
+    pub(crate) kill_after: Option<Duration>,
     /// The values of each flag, every one of which makes cases of its own, and the flag's line.
-    pub(super) axes: BTreeMap<String, (Vec<Value>, usize)>,
+    pub(crate) axes: BTreeMap<String, (Vec<Value>, usize)>,
 }
 
 type Table = BTreeMap<String, Spanned<Value>>;
@@ -57,7 +57,7 @@ struct Document {
 }
 
 impl Suite {
-    pub(super) fn read(path: &Path) -> Result<Suite, Error> {
+    pub(crate) fn read(path: &Path) -> Result<Suite, Error> {
         let suite = input::read(path, MAX_MEBIBYTES).and_then(|text| Suite::parse(path, &text));
         suite.map_err(|error| error.in_file(path.display()))
     }
@@ -161,7 +161,7 @@ impl Block {
     }
 }
 
-pub(super) fn read_duration(value: &Value) -> Result<Duration, String> {
+pub(crate) fn read_duration(value: &Value) -> Result<Duration, String> {
     parse_duration(&spell(value))
 }
 

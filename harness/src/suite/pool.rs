@@ -19,11 +19,11 @@ const POLL: Duration = Duration::from_millis(20);
 /// How long a case that was told to stop gets to clean up and write its report.
 const GRACE: Duration = Duration::from_secs(10);
 
-/// Runs `jobs`, at most `width` at once, and hands over each result as it comes. SIGINT or SIGTERM
+/// Runs `jobs`, at most `at_once` at once, and hands over each result as it comes. SIGINT or SIGTERM
 /// ends it early, and the cases that were under way then have no result.
-pub(super) fn run(
+pub(crate) fn run(
     jobs: &[&Job],
-    width: usize,
+    at_once: usize,
     out: &Path,
     mut finished: impl FnMut(CaseResult) -> Result<()>,
 ) -> Result<()> {
@@ -35,7 +35,7 @@ pub(super) fn run(
         let mut waiting = jobs.iter();
         let mut running = Vec::<Attempt<'_>>::new();
         loop {
-            for job in waiting.by_ref().take(width - running.len()) {
+            for job in waiting.by_ref().take(at_once - running.len()) {
                 running.push(Attempt::start(job, 1, Instant::now(), &program, out)?);
             }
             if running.is_empty() {
@@ -139,11 +139,11 @@ impl<'a> Attempt<'a> {
                 self.job.case.judge(&results)
             }
             _ => {
-                let said = fs::read(&self.log).unwrap_or_default();
-                let said = String::from_utf8_lossy(&said);
-                let complaint = said.lines().rev().find_map(|line| line.strip_prefix("quorate: "));
-                let complaint = complaint.map(|line| format!(": {line}")).unwrap_or_default();
-                self.error(&format!("It ended without a verdict ({status}){complaint}"))
+                let output = fs::read(&self.log).unwrap_or_default();
+                let output = String::from_utf8_lossy(&output);
+                let cause = output.lines().rev().find_map(|line| line.strip_prefix("quorate: "));
+                let cause = cause.map(|line| format!(": {line}")).unwrap_or_default();
+                self.error(&format!("It ended without a verdict ({status}){cause}"))
             }
         }
     }

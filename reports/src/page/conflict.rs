@@ -8,9 +8,10 @@ use std::collections::BTreeMap;
 use maud::{Markup, html};
 use quorate_checker::{Constraint, Violation};
 use quorate_history::{History, Outcome};
+use svg::node::element::path::Data;
 
-use crate::excerpt::{Excerpt, Row};
-use crate::faults::Fault;
+use crate::excerpt::{Excerpt, ExcerptRow};
+use crate::faults::FaultSpan;
 use crate::words;
 
 const MAX_ARROWS: usize = 80;
@@ -20,7 +21,7 @@ const BAR: i32 = 30;
 /// The least distance between two events, which leaves room for an arrow's bend.
 const GAP: i32 = 26;
 
-pub(super) fn figure(history: &History, violation: &Violation, faults: &[Fault]) -> Markup {
+pub(super) fn figure(history: &History, violation: &Violation, faults: &[FaultSpan]) -> Markup {
     let excerpt = Excerpt::new(history, violation);
     let conflict = &violation.conflict[..violation.conflict.len().min(MAX_ARROWS)];
     let lines: Vec<_> = excerpt.rows.iter().map(|row| row.call.line().to_string()).collect();
@@ -81,7 +82,7 @@ fn reasons(excerpt: &Excerpt<'_>, conflict: &[Constraint]) -> Markup {
     }
 }
 
-/// Drops constraints whose first operation follows nothing. Only a cycle keeps any.
+/// Drops each constraint whose first operation follows no other. Only a cycle leaves some.
 fn is_circular(conflict: &[Constraint]) -> bool {
     let mut left: Vec<_> = conflict.iter().collect();
     while let Some(free) =
@@ -98,7 +99,7 @@ fn is_by_clock(excerpt: &Excerpt<'_>, pair: &Constraint) -> bool {
     call(pair.before).zip(call(pair.after)).is_some_and(|(before, after)| before.precedes(&after))
 }
 
-fn faults_in_force(faults: &[Fault], first: usize, last: usize) -> String {
+fn faults_in_force(faults: &[FaultSpan], first: usize, last: usize) -> String {
     let mut kinds = BTreeMap::<_, Vec<_>>::new();
     for fault in faults.iter().filter(|fault| fault.touches(first, last)) {
         kinds.entry(&fault.kind).or_default().push(fault.description.as_str());
@@ -139,7 +140,7 @@ impl<'a> Layout<'a> {
 
     fn new(
         excerpt: &'a Excerpt<'a>,
-        label: fn(&Row<'_>) -> String,
+        label: fn(&ExcerptRow<'_>) -> String,
         gutter: i32,
         width: i32,
     ) -> Self {
@@ -148,7 +149,8 @@ impl<'a> Layout<'a> {
         for event in 1..xs.len() {
             let ending = excerpt.rows.iter().zip(&labels);
             let ending = ending.filter(|(row, _)| row.end.unwrap_or(excerpt.events) == event);
-            let needed = ending.map(|(row, label)| xs[row.start] + text_width(label) + 20).max();
+            let needed =
+                ending.map(|(row, label)| xs[row.start] + words::text_width(label) + 20).max();
             let gap = if event < excerpt.events || needed.is_some() { GAP } else { 0 };
             xs[event] = needed.unwrap_or(0).max(xs[event - 1] + gap);
         }
@@ -204,7 +206,7 @@ impl<'a> Layout<'a> {
             words::client(call)
         );
         html! {
-            path.rule d={ "M0 " (y - ROW / 2) "H" (width) } {}
+            line.rule x2=(width) y1=(y - ROW / 2) y2=(y - ROW / 2) {}
             @if self.gutter > 0 {
                 text.strong x="0" y=(y - 2) { "line " (call.line()) }
                 text.muted x="0" y=(y + 14) { (words::client(call)) }
@@ -225,25 +227,28 @@ impl<'a> Layout<'a> {
             let Some((from, to)) = rows.filter(|(from, to)| from != to) else { continue };
             let ((from_left, from_right, from_y), (to_left, to_right, y)) =
                 (self.bar(from), self.bar(to));
-            let (path, head, badge) = if from < to {
+            let (path, (tip_x, tip_y, back), badge) = if from < to {
                 // A longer arrow starts further left, so that it passes the bars between.
                 let next_left = self.bar(from + 1).0.min(from_right);
                 let x = (next_left - 24 * (to - from) as i32).max(from_left + 8);
                 let start = from_y + BAR / 2;
-                let path = format!("M{x} {start}V{}q0 8 8 8H{}", y - 8, to_left - 8);
+                let down = Data::new().move_to((x, start)).vertical_line_to(y - 8);
+                let path = down.quadratic_curve_by((0, 8, 8, 8)).horizontal_line_to(to_left - 8);
                 let room = to_left - x > 44;
                 let badge = if room { (x + (to_left - x) / 2 - 4, y) } else { (x, start + 16) };
-                (path, format!("M{to_left} {y}l-10 -5v10z"), badge)
+                (path, (to_left, y, -10), badge)
             } else {
                 loops += 1;
                 let passed = (to..=from).map(|row| self.bar(row).1).max().unwrap_or(from_right);
                 let x = passed + 24 * loops;
-                let (turn, end) = (x - 8, to_right + 8);
-                let path =
-                    format!("M{from_right} {from_y}H{turn}q8 0 8 -8V{}q0 -8 -8 -8H{end}", y + 8);
-                (path, format!("M{to_right} {y}l10 -5v10z"), (x, (from_y + y) / 2))
+                let out = Data::new().move_to((from_right, from_y)).horizontal_line_to(x - 8);
+                let up = out.quadratic_curve_by((8, 0, 8, -8)).vertical_line_to(y + 8);
+                let path = up.quadratic_curve_by((0, -8, -8, -8)).horizontal_line_to(to_right + 8);
+                (path, (to_right, y, 10), (x, (from_y + y) / 2))
             };
             let against = !is_by_clock(self.excerpt, pair);
+            let head = Data::new().move_to((tip_x, tip_y)).line_by((back, -5, 0, 10)).close();
+            let (path, head) = (path.into(), head.into());
             arrows.push(Arrow { number: index + 1, path, head, badge, against });
         }
         arrows
@@ -252,14 +257,9 @@ impl<'a> Layout<'a> {
 
 struct Arrow {
     number: usize,
-    path: String,
-    head: String,
+    path: svg::node::Value,
+    head: svg::node::Value,
     badge: (i32, i32),
     /// Whether something other than the clock demands this order.
     against: bool,
-}
-
-/// The width of `text` in the pictures' fixed-width type, where many scripts take two cells.
-pub(super) fn text_width(text: &str) -> i32 {
-    text.chars().map(|c| if c < '\u{2E80}' { 8 } else { 14 }).sum()
 }

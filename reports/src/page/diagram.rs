@@ -7,8 +7,7 @@ use maud::{Markup, html};
 use quorate_checker::Violation;
 use quorate_history::{Call, History};
 
-use super::conflict::text_width;
-use crate::trace::{Message, Span};
+use crate::trace::{Message, OperationSpan};
 use crate::{Trace, words};
 
 const MAX_ROWS: usize = 3000;
@@ -18,7 +17,7 @@ const COLUMN: i32 = 64;
 
 /// Within one step, things happen in this order.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum What {
+enum RowKind {
     Crash,
     Restart,
     Delivery(usize),
@@ -33,7 +32,7 @@ enum What {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Row {
     step: u64,
-    what: What,
+    kind: RowKind,
     actor: usize,
 }
 
@@ -52,7 +51,8 @@ pub(super) fn section(trace: &Trace, history: &History, violations: &[Violation]
     let omitted = diagram.rows.drain(MAX_ROWS.min(diagram.rows.len())..).count();
     let captions: Vec<_> = diagram.rows.iter().map(|row| diagram.caption(row)).collect();
     let left = x(trace.actors.len()) - COLUMN / 3;
-    let width = left + captions.iter().map(|caption| text_width(caption)).max().unwrap_or(0) + 8;
+    let width =
+        left + captions.iter().map(|caption| words::text_width(caption)).max().unwrap_or(0) + 8;
     let height = y(diagram.rows.len());
     html! {
         p.note {
@@ -67,11 +67,11 @@ pub(super) fn section(trace: &Trace, history: &History, violations: &[Violation]
             }
             svg width=(width) height=(height) role="group" aria-label="Message diagram" {
                 @for actor in 0..trace.actors.len() {
-                    path.rule d={ "M" (x(actor)) " 0V" (height) } {}
+                    line.rule x1=(x(actor)) x2=(x(actor)) y2=(height) {}
                 }
                 @for (index, (row, caption)) in diagram.rows.iter().zip(&captions).enumerate() {
-                    @let loud = !matches!(row.what, What::Delivery(_) | What::Send | What::Loss(_));
-                    g.step.loud[loud].guilty[diagram.is_guilty(row)] {
+                    @let loud = !matches!(row.kind, RowKind::Delivery(_) | RowKind::Send | RowKind::Loss(_));
+                    g.step.loud[loud].flagged[diagram.is_in_violation(row)] {
                         rect.band x="0" y=(y(index) - ROW / 2) width=(width) height=(ROW) {}
                         (diagram.mark(index, row))
                         text.caption x=(left) y=(y(index) + 4) { (caption) }
@@ -94,35 +94,36 @@ fn y(row: usize) -> i32 {
 impl<'a> Diagram<'a> {
     fn new(trace: &'a Trace, history: &'a History, violations: &'a [Violation]) -> Self {
         let mut rows = Vec::new();
-        let mut add = |step, what, actor| rows.push(Row { step, what, actor });
-        trace.crashes.iter().for_each(|&(actor, step)| add(step, What::Crash, actor));
-        trace.restarts.iter().for_each(|&(actor, step)| add(step, What::Restart, actor));
+        let mut add = |step, kind, actor| rows.push(Row { step, kind, actor });
+        trace.crashes.iter().for_each(|&(actor, step)| add(step, RowKind::Crash, actor));
+        trace.restarts.iter().for_each(|&(actor, step)| add(step, RowKind::Restart, actor));
         for (index, span) in trace.operations.iter().enumerate() {
-            add(span.start, What::Start(index), span.actor);
-            span.end.into_iter().for_each(|end| add(end, What::End(index), span.actor));
+            add(span.start, RowKind::Start(index), span.actor);
+            span.end.into_iter().for_each(|end| add(end, RowKind::End(index), span.actor));
         }
         let mut losses = BTreeMap::<_, Vec<_>>::new();
         for (index, message) in trace.messages.iter().enumerate() {
             match message.delivered {
-                Some(step) => add(step, What::Delivery(index), message.to),
+                Some(step) => add(step, RowKind::Delivery(index), message.to),
                 None => losses.entry((message.from, message.sent)).or_default().push(index),
             }
         }
         let mut busy: BTreeSet<_> = rows.iter().map(|row| (row.actor, row.step)).collect();
         for &Message { from: actor, sent: step, .. } in &trace.messages {
             if busy.insert((actor, step)) {
-                rows.push(Row { step, what: What::Send, actor });
+                rows.push(Row { step, kind: RowKind::Send, actor });
             }
         }
         let loss = |(&(actor, step), lost): (&(usize, u64), &Vec<usize>)| Row {
             step,
-            what: What::Loss(lost[0]),
+            kind: RowKind::Loss(lost[0]),
             actor,
         };
         rows.extend(losses.iter().map(loss));
         rows.retain(|row| row.actor < trace.actors.len());
         rows.sort_unstable();
-        let causes = rows.iter().enumerate().filter(|(_, row)| !matches!(row.what, What::Loss(_)));
+        let causes =
+            rows.iter().enumerate().filter(|(_, row)| !matches!(row.kind, RowKind::Loss(_)));
         let senders = causes.map(|(index, row)| ((row.actor, row.step), index)).collect();
         Diagram { trace, history, violations, rows, senders, losses }
     }
@@ -131,8 +132,8 @@ impl<'a> Diagram<'a> {
         words::line(self.trace.actors.get(actor).map_or("?", String::as_str), 20)
     }
 
-    fn is_guilty(&self, row: &Row) -> bool {
-        let (What::Start(span) | What::End(span)) = row.what else { return false };
+    fn is_in_violation(&self, row: &Row) -> bool {
+        let (RowKind::Start(span) | RowKind::End(span)) = row.kind else { return false };
         let line = self.trace.operations[span].line;
         self.violations.iter().any(|violation| violation.lines.contains(&line))
     }
@@ -143,23 +144,23 @@ impl<'a> Diagram<'a> {
 
     fn caption(&self, row: &Row) -> String {
         let actor = self.name(row.actor);
-        let pointer = if self.is_guilty(row) { "▶ " } else { "" };
+        let pointer = if self.is_in_violation(row) { "▶ " } else { "" };
         let operation = |span: usize, verb, spell: fn(&Call<'_>, usize) -> String| {
-            let Span { line, .. } = self.trace.operations[span];
+            let OperationSpan { line, .. } = self.trace.operations[span];
             let label = self.history.operation(line).map(|call| spell(&call, 24));
             format!("{pointer}{actor} {verb} {} (line {line})", label.unwrap_or_default())
         };
-        match row.what {
-            What::Crash => format!("{actor} crashes"),
-            What::Restart => format!("{actor} restarts"),
-            What::Send => format!("{actor} sends"),
-            What::Start(span) => operation(span, "begins", words::request),
-            What::End(span) => operation(span, "ends", words::operation),
-            What::Delivery(message) => {
+        match row.kind {
+            RowKind::Crash => format!("{actor} crashes"),
+            RowKind::Restart => format!("{actor} restarts"),
+            RowKind::Send => format!("{actor} sends"),
+            RowKind::Start(span) => operation(span, "begins", words::request),
+            RowKind::End(span) => operation(span, "ends", words::operation),
+            RowKind::Delivery(message) => {
                 let Message { from, label, .. } = &self.trace.messages[message];
                 format!("{} → {actor}: {}", self.name(*from), words::line(label, 100))
             }
-            What::Loss(first) => {
+            RowKind::Loss(first) => {
                 let receivers: Vec<_> = self.lost(row).map(|lost| self.name(lost.to)).collect();
                 let label = words::line(&self.trace.messages[first].label, 100);
                 format!("{actor} × {}, never delivered: {label}", receivers.join(", "))
@@ -179,36 +180,37 @@ impl<'a> Diagram<'a> {
 
     fn mark(&self, index: usize, row: &Row) -> Markup {
         let (here, top) = (x(row.actor), y(index));
-        match row.what {
-            What::Send | What::End(_) => html! {},
-            What::Restart => html! { circle.restart cx=(here) cy=(top) r="5" {} },
-            What::Crash => {
-                let back = |later: &Row| later.what == What::Restart && later.actor == row.actor;
+        match row.kind {
+            RowKind::Send | RowKind::End(_) => html! {},
+            RowKind::Restart => html! { circle.restart cx=(here) cy=(top) r="5" {} },
+            RowKind::Crash => {
+                let back = |later: &Row| later.kind == RowKind::Restart && later.actor == row.actor;
                 html! {
-                    path.down d={ "M" (here) " " (top) "V" (self.until(index, back)) } {}
-                    path.crash d={ "M" (here - 9) " " (top) "h18" } {}
+                    line.down x1=(here) y1=(top) x2=(here) y2=(self.until(index, back)) {}
+                    line.crash x1=(here - 9) y1=(top) x2=(here + 9) y2=(top) {}
                 }
             }
-            What::Start(span) => {
-                let crashed = |later: &Row| later.what == What::Crash && later.actor == row.actor;
+            RowKind::Start(span) => {
+                let crashed =
+                    |later: &Row| later.kind == RowKind::Crash && later.actor == row.actor;
                 let end =
-                    self.until(index, |later| later.what == What::End(span) || crashed(later));
+                    self.until(index, |later| later.kind == RowKind::End(span) || crashed(later));
                 html! { rect.span x=(here - 4) y=(top - 3) width="8" height=(end - top + 6) rx="3" {} }
             }
-            What::Delivery(message) => {
+            RowKind::Delivery(message) => {
                 let (from_x, from_y) = self.origin(&self.trace.messages[message], index);
                 let angle = f64::from(top - from_y).atan2(f64::from(here - from_x)).to_degrees();
                 html! {
-                    path.message d={ "M" (from_x) " " (from_y) "L" (here) " " (top) } {}
+                    line.message x1=(from_x) y1=(from_y) x2=(here) y2=(top) {}
                     path.head d="M-2 0l-9 -3.5v7z"
-                        transform=(format!("translate({here} {top}) rotate({angle:.0})")) {}
+                        transform={ "translate(" (here) " " (top) ") rotate(" (angle.round()) ")" } {}
                 }
             }
-            What::Loss(_) => html! {
+            RowKind::Loss(_) => html! {
                 @for message in self.lost(row) {
                     @let (from_x, from_y) = self.origin(message, index);
                     @let end = x(message.to) - (x(message.to) - from_x).signum() * 14;
-                    path.message.lost d={ "M" (from_x) " " (from_y) "L" (end) " " (top) } {}
+                    line.message.lost x1=(from_x) y1=(from_y) x2=(end) y2=(top) {}
                     path.cross d={ "M" (end - 4) " " (top - 4) "l8 8m0 -8l-8 8" } {}
                 }
             },

@@ -3,11 +3,10 @@
 use std::collections::BTreeSet;
 
 use maud::{Markup, html};
-use quorate_history::History;
+use quorate_history::{Call, History, Outcome};
 use serde::Serialize;
 
-use super::timeline::outcome_index;
-use crate::statistics::{self, Latency};
+use crate::measures::{self, Latency};
 
 const MAX_BUCKETS: usize = 120;
 /// Latency marks are merged within this many columns to a bucket and rows to a factor of ten.
@@ -28,7 +27,7 @@ pub(super) struct Series {
 
 impl Series {
     pub(super) fn of(history: &History) -> Option<Self> {
-        let (first, last) = statistics::span(history)?;
+        let (first, last) = measures::span(history)?;
         let buckets = (history.operations().len() / 20).clamp(10, MAX_BUCKETS);
         let step = (last - first) as f64 / buckets as f64;
         let position = |time: u64| time.saturating_sub(first) as f64 / step;
@@ -40,7 +39,7 @@ impl Series {
         for call in history.operations() {
             let (start, outcome) = (call.invoked_at()?, outcome_index(&call));
             counts[bucket(call.completed_at().unwrap_or(start))][outcome] += 1;
-            let Some(latency) = statistics::latency(&call) else { continue };
+            let Some(latency) = measures::latency(&call) else { continue };
             let row = ((latency.max(1) as f64).log10() * ROWS).round() as u32;
             marks.insert((outcome, (position(start) * columns) as u32, row));
             if outcome == 0 {
@@ -58,6 +57,14 @@ impl Series {
             latency: latencies.iter_mut().map(|bucket| Latency::of(bucket)).collect(),
             marks: marks.into_iter().map(mark).collect(),
         })
+    }
+}
+
+pub(super) fn outcome_index(call: &Call<'_>) -> usize {
+    match call.outcome() {
+        Outcome::Ok => 0,
+        Outcome::Fail => 1,
+        Outcome::Unknown => 2,
     }
 }
 

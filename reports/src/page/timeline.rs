@@ -13,10 +13,10 @@ use rustc_hash::FxHashMap;
 use serde_json::json;
 use serde_json::value::RawValue;
 
-use super::series::Series;
+use super::series::{Series, outcome_index};
 use crate::excerpt::Excerpt;
-use crate::faults::Fault;
-use crate::{statistics, words};
+use crate::faults::FaultSpan;
+use crate::{measures, words};
 
 /// The bytes of the page that operations may take.
 const BUDGET: usize = 4_000_000;
@@ -60,27 +60,19 @@ pub(super) fn section() -> Markup {
     }
 }
 
-pub(super) fn outcome_index(call: &Call<'_>) -> usize {
-    match call.outcome() {
-        Outcome::Ok => 0,
-        Outcome::Fail => 1,
-        Outcome::Unknown => 2,
-    }
-}
-
 /// JSON for `report.js`, unless there is nothing to draw. Times are in milliseconds.
 pub(super) fn data(
     history: &History,
     violations: &[Violation],
-    faults: &[Fault],
+    faults: &[FaultSpan],
 ) -> Option<String> {
     let calls: Vec<_> = history.operations().collect();
     let last_event = |call: &Call<'_>| call.completion_line().unwrap_or(call.line());
     let lines = (calls.first()?.line(), calls.iter().map(last_event).max()? + 1);
     let rows = violations.iter().flat_map(|violation| Excerpt::new(history, violation).rows);
-    let guilty: BTreeSet<_> = rows.map(|row| row.call.line()).collect();
+    let flagged: BTreeSet<_> = rows.map(|row| row.call.line()).collect();
     let lanes = Lanes::of(&calls);
-    let kept = Selection::of(&calls, &lanes, &guilty).rows;
+    let kept = Selection::of(&calls, &lanes, &flagged).rows;
 
     let mut gaps = Vec::new();
     let mut next = 0;
@@ -94,7 +86,7 @@ pub(super) fn data(
         }
         next = index + 1;
     }
-    let fault = |fault: &Fault| {
+    let fault = |fault: &FaultSpan| {
         let times = [fault.start.time, fault.end.and_then(|end| end.time)].map(milliseconds);
         json!({
             "kind": fault.kind,
@@ -103,12 +95,12 @@ pub(super) fn data(
             "time": times,
         })
     };
-    let span = statistics::span(history).map(|span| [span.0, span.1].map(Some).map(milliseconds));
+    let span = measures::span(history).map(|span| [span.0, span.1].map(Some).map(milliseconds));
     let rest = json!({
         "total": calls.len(),
         "extent": { "line": lines, "time": span },
         "lanes": lanes.names,
-        "guilty": guilty,
+        "flagged": flagged,
         "gaps": gaps,
         "faults": faults.iter().take(MAX_FAULTS).map(fault).collect::<Vec<_>>(),
         "series": Series::of(history),
@@ -128,13 +120,13 @@ struct Selection<'a> {
 }
 
 impl<'a> Selection<'a> {
-    fn of(calls: &'a [Call<'a>], lanes: &'a Lanes, guilty: &BTreeSet<usize>) -> Self {
+    fn of(calls: &'a [Call<'a>], lanes: &'a Lanes, flagged: &BTreeSet<usize>) -> Self {
         let mut selection = Selection { calls, lanes, rows: BTreeMap::new(), size: 0 };
         let index = |&line: &usize| calls.partition_point(|call| call.line() < line);
-        let guilty: Vec<_> = guilty.iter().map(index).collect();
-        selection.keep(guilty.iter().copied(), usize::MAX);
+        let flagged: Vec<_> = flagged.iter().map(index).collect();
+        selection.keep(flagged.iter().copied(), usize::MAX);
         let around = |distance| {
-            guilty.iter().flat_map(move |&at| [at.saturating_sub(distance), at + distance])
+            flagged.iter().flat_map(move |&at| [at.saturating_sub(distance), at + distance])
         };
         selection.keep((1..=SURROUNDINGS).flat_map(around), BUDGET / 3);
         // All stretches grow together, until they meet or the budget is spent.
@@ -191,17 +183,17 @@ impl Lanes {
     fn of(calls: &[Call<'_>]) -> Self {
         let last_calls: FxHashMap<_, _> = calls.iter().map(|call| (call.process(), call)).collect();
         let mut firsts = Vec::new();
-        let mut tenants: Vec<&Call<'_>> = Vec::new();
+        let mut last_in_lane: Vec<&Call<'_>> = Vec::new();
         let mut of_process = FxHashMap::default();
         for call in calls {
             let process = call.process();
             of_process.entry(process).or_insert_with(|| {
-                let lane = Self::vacancy(&tenants, call).unwrap_or_else(|| {
+                let lane = Self::free_lane(&last_in_lane, call).unwrap_or_else(|| {
                     firsts.push(process);
-                    tenants.push(call);
-                    tenants.len() - 1
+                    last_in_lane.push(call);
+                    last_in_lane.len() - 1
                 });
-                tenants[lane] = last_calls[&process];
+                last_in_lane[lane] = last_calls[&process];
                 lane
             });
         }
@@ -214,15 +206,15 @@ impl Lanes {
     }
 
     /// The lane that the process of `first` can take over, given each lane's last operation.
-    fn vacancy(tenants: &[&Call<'_>], first: &Call<'_>) -> Option<usize> {
+    fn free_lane(last_in_lane: &[&Call<'_>], first: &Call<'_>) -> Option<usize> {
         let left = |last: &Call<'_>| last.completion_line().unwrap_or(last.line()) < first.line();
         let crashed = |last: &Call<'_>| left(last) && last.outcome() == Outcome::Unknown;
         // Jepsen's rule: the new number is the old one plus the number of clients.
-        let predecessor = first.process().saturating_sub(tenants.len() as i64);
-        let find = |is: &dyn Fn(&Call<'_>) -> bool| tenants.iter().position(|last| is(last));
-        let full = tenants.len() >= MAX_LANES;
+        let predecessor = first.process().saturating_sub(last_in_lane.len() as i64);
+        let find = |is: &dyn Fn(&Call<'_>) -> bool| last_in_lane.iter().position(|last| is(last));
+        let full = last_in_lane.len() >= MAX_LANES;
         find(&|last| crashed(last) && last.process() == predecessor)
-            .or_else(|| find(&crashed).filter(|_| tenants.len() > 8))
+            .or_else(|| find(&crashed).filter(|_| last_in_lane.len() > 8))
             .or_else(|| full.then(|| find(&left).unwrap_or(first.line() % MAX_LANES)))
     }
 }

@@ -7,7 +7,6 @@ use quorate_checker::Violation;
 use quorate_history::{Call, History, Outcome, Version};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::conflict::text_width;
 use crate::excerpt::Excerpt;
 use crate::lineage::{self, Revision};
 use crate::words;
@@ -19,15 +18,19 @@ const ROW: i32 = 34;
 
 pub(super) fn section(history: &History, violations: &[Violation]) -> Option<Markup> {
     let rows = violations.iter().flat_map(|violation| Excerpt::new(history, violation).rows);
-    let guilty: Vec<_> = rows.map(|row| row.call).collect();
+    let flagged: Vec<_> = rows.map(|row| row.call).collect();
     let mut keys = BTreeMap::<_, Vec<_>>::new();
     for revision in lineage::revisions(history) {
         keys.entry(revision.write.key_index()).or_default().push(revision);
     }
-    let suspect = |key: usize| guilty.iter().position(|call| call.key_index() == key);
-    let mut keys: Vec<_> =
-        keys.iter().map(|(&key, all)| (suspect(key), lineage::forks(all), all)).collect();
-    keys.sort_by_key(|&(suspect, forks, _)| (suspect.unwrap_or(usize::MAX), forks == 0));
+    let first_in_violation = |key: usize| flagged.iter().position(|call| call.key_index() == key);
+    let mut keys: Vec<_> = keys
+        .iter()
+        .map(|(&key, all)| (first_in_violation(key), lineage::forks(all), all))
+        .collect();
+    keys.sort_by_key(|&(first_in_violation, forks, _)| {
+        (first_in_violation.unwrap_or(usize::MAX), forks == 0)
+    });
     (!keys.is_empty()).then(|| html! {
         p.note {
             "Each box is a version, joined to the one that it revised, on its left. A fork (thick \
@@ -35,8 +38,8 @@ pub(super) fn section(history: &History, violations: &[Violation]) -> Option<Mar
              and strong coverability never does. +N stands for N versions in a plain chain, a dashed \
              box for a write of unknown outcome that was seen later, and ▶ for a violation."
         }
-        @for (index, &(suspect, forks, revisions)) in keys.iter().take(MAX_KEYS).enumerate() {
-            @let shown = window(revisions, suspect.map(|at| guilty[at].line()));
+        @for (index, &(first_in_violation, forks, revisions)) in keys.iter().take(MAX_KEYS).enumerate() {
+            @let shown = window(revisions, first_in_violation.map(|at| flagged[at].line()));
             details open[index == 0] {
                 summary {
                     @match revisions[0].write.key() {
@@ -51,7 +54,7 @@ pub(super) fn section(history: &History, violations: &[Violation]) -> Option<Mar
                         }
                     }
                 }
-                div.scroll.tree tabindex="0" { (Tree::new(shown, &guilty).draw()) }
+                div.scroll.tree tabindex="0" { (VersionTree::new(shown, &flagged).draw()) }
             }
         }
         @if keys.len() > MAX_KEYS {
@@ -68,10 +71,10 @@ fn window<'a>(revisions: &'a [Revision<'a>], line: Option<usize>) -> &'a [Revisi
 }
 
 #[derive(Default)]
-struct Node<'a> {
+struct Vertex<'a> {
     label: String,
     write: Option<Call<'a>>,
-    guilty: bool,
+    flagged: bool,
     children: Vec<usize>,
     /// The length of the longest chain below.
     height: usize,
@@ -86,24 +89,24 @@ struct Placed {
 }
 
 /// A forest even for a broken history: every write gets a node, and a parent's node comes first.
-struct Tree<'a> {
-    nodes: Vec<Node<'a>>,
+struct VersionTree<'a> {
+    nodes: Vec<Vertex<'a>>,
     placed: Vec<Placed>,
     /// The first free column of each row.
     free: Vec<i32>,
 }
 
-impl<'a> Tree<'a> {
-    fn new(revisions: &'a [Revision<'a>], guilty: &[Call<'_>]) -> Self {
+impl<'a> VersionTree<'a> {
+    fn new(revisions: &'a [Revision<'a>], flagged: &[Call<'_>]) -> Self {
         let key = revisions[0].write.key_index();
-        let guilty: Vec<_> = guilty.iter().filter(|call| call.key_index() == key).collect();
-        let seen: FxHashSet<_> = guilty.iter().filter_map(|call| call.version()).collect();
+        let flagged: Vec<_> = flagged.iter().filter(|call| call.key_index() == key).collect();
+        let seen: FxHashSet<_> = flagged.iter().filter_map(|call| call.version()).collect();
         let node = |version: &Version, write: Option<Call<'a>>| {
-            let named = |write: Call<'_>| guilty.iter().any(|call| call.line() == write.line());
-            let guilty = seen.contains(version) || write.is_some_and(named);
-            let pointer = if guilty { "▶" } else { "" };
+            let named = |write: Call<'_>| flagged.iter().any(|call| call.line() == write.line());
+            let flagged = seen.contains(version) || write.is_some_and(named);
+            let pointer = if flagged { "▶" } else { "" };
             let label = format!("{pointer}v{}", words::line(&version.to_string(), 24));
-            Node { label, write, guilty, ..Node::default() }
+            Vertex { label, write, flagged, ..Vertex::default() }
         };
         let mut ordered: Vec<_> = revisions.iter().collect();
         ordered.sort_by_key(|revision| &revision.child);
@@ -127,7 +130,7 @@ impl<'a> Tree<'a> {
             nodes[index].children = children;
         }
         roots.sort_by_key(|&root| std::cmp::Reverse(nodes[root].height));
-        let mut tree = Tree { nodes, placed: Vec::new(), free: Vec::new() };
+        let mut tree = VersionTree { nodes, placed: Vec::new(), free: Vec::new() };
         roots.into_iter().for_each(|root| tree.place(root, 0, None));
         tree
     }
@@ -135,7 +138,7 @@ impl<'a> Tree<'a> {
     /// Skips versions that have one child and nothing else to show.
     fn fold(&self, mut node: usize) -> (usize, usize) {
         let mut folded = 0;
-        while let Node { guilty: false, children, .. } = &self.nodes[node]
+        while let Vertex { flagged: false, children, .. } = &self.nodes[node]
             && let [only] = children[..]
         {
             (node, folded) = (only, folded + 1);
@@ -166,7 +169,8 @@ impl<'a> Tree<'a> {
     }
 
     fn draw(&self) -> Markup {
-        let size = self.nodes.iter().map(|node| text_width(&node.label)).max().unwrap_or(0) + 8;
+        let size =
+            self.nodes.iter().map(|node| words::text_width(&node.label)).max().unwrap_or(0) + 8;
         let pitch = size + 44;
         let width = self.free.iter().max().unwrap_or(&0) * pitch;
         let y = |row: i32| 22 + row * ROW;
@@ -181,8 +185,8 @@ impl<'a> Tree<'a> {
                         }
                     }
                     @let unknown = node.write.is_some_and(|write| write.outcome() == Outcome::Unknown);
-                    g.version.fork[node.children.len() > 1].guilty[node.guilty].unknown[unknown]
-                        data-tip=[node.write.as_ref().map(tip)] tabindex=[node.guilty.then_some(0)] {
+                    g.version.fork[node.children.len() > 1].flagged[node.flagged].unknown[unknown]
+                        data-tip=[node.write.as_ref().map(tip)] tabindex=[node.flagged.then_some(0)] {
                         rect x=(left) y=(y(row) - 12) width=(size) height="24" rx="5" {}
                         text.middle x=(left + size / 2) y=(y(row) + 4) { (node.label) }
                     }

@@ -11,15 +11,15 @@ use serde::de::IgnoredAny;
 use super::{MANIFEST, Manifest, NIGHTS};
 use crate::{Case, Error, Results, SuiteResults, stored, words};
 
-/// Some of the results of one night.
-pub(super) struct Part {
+/// Some of the results of one night: a shard, a whole suite or a single run.
+pub(super) struct Shard {
     pub(super) results: SuiteResults,
     /// The directory of each case that has one.
     pub(super) files: BTreeMap<String, PathBuf>,
 }
 
-/// Every part in or below `dir`. Links to directories are not followed, so the search ends.
-pub(super) fn find(dir: &Path) -> Result<Vec<Part>, Error> {
+/// Every shard in or below `dir`. Links to directories are not followed, so the search ends.
+pub(super) fn find(dir: &Path) -> Result<Vec<Shard>, Error> {
     if dir.join(MANIFEST).is_file() {
         return nights_of(dir)?.iter().map(|(_, night)| read(night)).collect();
     }
@@ -30,11 +30,11 @@ pub(super) fn find(dir: &Path) -> Result<Vec<Part>, Error> {
     let below = entries.filter(|entry| entry.file_type().is_ok_and(|kind| kind.is_dir()));
     let mut below: Vec<_> = below.map(|entry| entry.path()).collect();
     below.sort();
-    let mut parts = Vec::new();
+    let mut shards = Vec::new();
     for dir in below {
-        parts.append(&mut find(&dir)?);
+        shards.append(&mut find(&dir)?);
     }
-    Ok(parts)
+    Ok(shards)
 }
 
 /// The name and the directory of each night of the site in `dir`.
@@ -60,16 +60,16 @@ fn is_within(path: &Path, dir: &Path) -> bool {
     matches!((path.canonicalize(), dir.canonicalize()), (Ok(path), Ok(dir)) if path.starts_with(&dir))
 }
 
-fn read(dir: &Path) -> Result<Part, Error> {
+fn read(dir: &Path) -> Result<Shard, Error> {
     #[derive(Deserialize)]
-    struct Kind {
+    struct Marker {
         suite: Option<IgnoredAny>,
     }
 
     let path = dir.join(stored::RESULTS);
-    if stored::read::<Kind>(&path)?.suite.is_some() {
+    if stored::read::<Marker>(&path)?.suite.is_some() {
         let results = SuiteResults::read(&path)?;
-        return Ok(Part { files: files_of(&results, dir), results });
+        return Ok(Shard { files: files_of(&results, dir), results });
     }
     // A run made by hand is a case that should be valid, in a suite of the day's runs.
     let run = Results::read(&path)?;
@@ -81,5 +81,5 @@ fn read(dir: &Path) -> Result<Part, Error> {
     let mut results = SuiteResults::new("runs", night, None, Vec::new());
     results.started.clone_from(&run.started);
     results.record(case.judge(&run));
-    Ok(Part { results, files: BTreeMap::from([(name, dir.to_owned())]) })
+    Ok(Shard { results, files: BTreeMap::from([(name, dir.to_owned())]) })
 }

@@ -8,7 +8,7 @@ use crate::words;
 /// A missing case is an error. As `skipped`, CI systems would show it as green.
 pub(super) fn xml(results: &SuiteResults) -> String {
     let count = |status| results.cases.iter().filter(|result| result.status == status).count();
-    let missing = results.owed().count();
+    let missing = results.pending().count();
     let (tests, failures) = (results.cases.len() + missing, count(Status::Failed));
     let errors = count(Status::Error) + missing;
     let seconds = results.cases.iter().fold(0.0, |sum, result| sum + result.seconds);
@@ -36,7 +36,7 @@ pub(super) fn xml(results: &SuiteResults) -> String {
                         @if !result.output.is_empty() { system-out { (words::visible(&result.output)) } }
                     }
                 }
-                @for case in results.owed() {
+                @for case in results.pending() {
                     "\n"
                     testcase name=(words::line(&case.name, 1000)) classname=(suite) time="0" {
                         error message={ "Missing: shard " (case.shard) " gave no result" } type="missing" {

@@ -13,7 +13,7 @@ pub(super) fn markdown(results: &SuiteResults) -> String {
     let (sign, suite) = (results.tone().sign(), escape(&results.suite));
     let mut text =
         format!("# {sign} {suite}: {}\n\nNight {}\n", results.tally(), escape(&results.caption()));
-    for result in results.unmet().take(MAX_EXPLAINED) {
+    for result in results.failures().take(MAX_EXPLAINED) {
         let (name, message) = (escape(&result.case.name), escape(&result.message));
         let _ = write!(text, "\n## ✗ {name}\n\n**Why:** {message}\n\n{}", fenced(&result.repeat));
     }
@@ -38,7 +38,7 @@ pub(super) fn markdown(results: &SuiteResults) -> String {
         format!("? **missing** | {name} | {expected} | nothing from shard {} | | |", case.shard)
     };
     let mut rows =
-        results.unmet().map(ran).chain(results.owed().map(missing)).chain(passed.map(ran));
+        results.failures().map(ran).chain(results.pending().map(missing)).chain(passed.map(ran));
     for row in rows.by_ref().take(MAX_ROWS) {
         let _ = writeln!(text, "| {row} |");
     }

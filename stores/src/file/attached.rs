@@ -13,7 +13,7 @@ use async_trait::async_trait;
 use nix::sys::signal::{Signal, killpg};
 use nix::unistd::Pid;
 use parking_lot::Mutex;
-use quorate_backends::registry::Wishes;
+use quorate_backends::registry::ClusterConfig;
 use quorate_history::Error;
 use quorate_nemesis::{Delays, Fault, Grudge, Link, Network, NodeId};
 use reqwest::Url;
@@ -36,12 +36,12 @@ const COMMAND_TIME_LIMIT: Duration = Duration::from_secs(60);
 pub(super) fn define(
     description: &Arc<Description>,
     attach: &Attach,
-    wishes: &Wishes,
+    config: &ClusterConfig,
 ) -> Result<Definition, Error> {
     let explain = |error| description.explain(error);
-    let profile = description.profile(&faults(attach).map_err(explain)?, wishes)?;
+    let profile = description.profile(&faults(attach).map_err(explain)?, config)?;
     let nodes = attach.endpoints.get_ref().len();
-    let asked = wishes.nodes.or(description.file.nodes.as_ref().map(|nodes| *nodes.get_ref()));
+    let asked = config.nodes.or(description.file.nodes.as_ref().map(|nodes| *nodes.get_ref()));
     if let Some(asked) = asked.filter(|&asked| asked != nodes) {
         let cause = format!("there are {nodes} endpoints, not {asked} nodes");
         return Err(explain(FileError::at(&attach.endpoints, cause)));

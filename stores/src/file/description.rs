@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use quorate_backends::registry::Wishes;
+use quorate_backends::registry::ClusterConfig;
 use quorate_history::Error;
 use quorate_nemesis::{Fault, NodeId};
 use toml::Spanned;
@@ -33,7 +33,7 @@ pub(super) struct Description {
 }
 
 impl Description {
-    pub(super) fn read(path: &Path, wishes: &Wishes) -> Result<Description, Error> {
+    pub(super) fn read(path: &Path, config: &ClusterConfig) -> Result<Description, Error> {
         let in_file = |error: Error| error.in_file(path.display());
         let text = input::read(path, MAX_MEBIBYTES).map_err(in_file)?;
         let file: StoreFile = input::parse_toml(&text, FORMAT).map_err(in_file)?;
@@ -45,7 +45,7 @@ impl Description {
             file.options.iter().map(|(name, value)| (name, input::spell(value))).collect();
         let defaults = defaults.iter().map(|(name, value)| (name.as_str(), value.as_str()));
         let mut constants = Variables::new();
-        for (name, value) in options(&path.to_string_lossy(), defaults, wishes)? {
+        for (name, value) in options(&path.to_string_lossy(), defaults, config)? {
             let (default, variable) = (&file.options[&name], Variable::scalar(value.clone()));
             let variable = if default.is_str() { Variable::Text(value) } else { variable };
             if !default.is_str() && matches!(variable, Variable::Text(_)) {
@@ -66,7 +66,11 @@ impl Description {
     }
 
     /// The file's profile, given the `faults` that can reach its nodes.
-    pub(super) fn profile(&self, faults: &[Fault], wishes: &Wishes) -> Result<Profile, Error> {
+    pub(super) fn profile(
+        &self,
+        faults: &[Fault],
+        config: &ClusterConfig,
+    ) -> Result<Profile, Error> {
         let file = &self.file;
         let endpoints = file.attach.as_ref().map(|attach| &attach.get_ref().endpoints);
         let counted = endpoints.map(|list| Spanned::new(list.span(), list.get_ref().len()));
@@ -83,7 +87,7 @@ impl Description {
         let faults = if file.leader.is_some() { faults.to_vec() } else { leaderless(faults) };
         let stem = self.path.file_stem().unwrap_or_default().to_string_lossy();
         let name = file.name.as_deref().unwrap_or(&stem);
-        let usual = Profile::new(name, nodes, updates, &faults, wishes)?;
+        let usual = Profile::new(name, nodes, updates, &faults, config)?;
         let or = |given: Option<PositiveDuration>, usual| given.map_or(usual, |given| given.0);
         Ok(Profile {
             origin: Origin::File(self.path.clone()),

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result};
 use async_trait::async_trait;
-use quorate_backends::registry::Wishes;
+use quorate_backends::registry::ClusterConfig;
 use quorate_history::Error;
 use quorate_nemesis::{Network, NodeId};
 use toml::Spanned;
@@ -25,10 +25,10 @@ use crate::program;
 pub(super) fn define(
     description: &Arc<Description>,
     node: &Node,
-    wishes: &Wishes,
+    config: &ClusterConfig,
 ) -> Result<Definition, Error> {
     let (description, kinds) = (description.clone(), port_kinds(description));
-    let profile = description.profile(&local::faults(&kinds), wishes)?;
+    let profile = description.profile(&local::faults(&kinds), config)?;
     let dummy = Ports::dummy(profile.nodes, &kinds);
     check(&description, node, &dummy).map_err(|error| description.explain(error))?;
     Ok(local::define(profile, kinds, move |local| {

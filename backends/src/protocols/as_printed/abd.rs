@@ -1,19 +1,19 @@
 //! Algorithm 3.3 acknowledges a write only inside its test for a newer timestamp. A read writes back
 //! what some server already has, and can wait for ever.
 
+use crate::backend::Backend;
 use crate::machine::{Caller, Machine};
-use crate::protocol::{Protocol, Replies, StepOf, Tag, Tagged, Variant, Varied};
+use crate::protocol::{NextOf, Protocol, Replies, Tag, Tagged, Variant, Varied};
 use crate::protocols::abd::{self, Abd};
 use crate::protocols::mwabd::Mwabd;
 use crate::protocols::two_round::{Phase, Reply, Request, TwoRound};
 use crate::quorum::ServerId;
-use crate::registry::Backend;
 
 pub(crate) const BACKEND: Backend = Backend {
     name: "abd-as-printed",
     summary: "servers acknowledge only a newer timestamp, so a write-back never ends",
     broken: true,
-    build: |cluster| Machine::new(Varied(Abd(TwoRound::new(cluster, Mwabd)), AckIfNewer)),
+    build: |parameters| Machine::new(Varied(Abd(TwoRound::new(parameters, Mwabd)), AckIfNewer)),
     ..abd::BACKEND
 };
 
@@ -41,7 +41,7 @@ impl Variant<Abd<Mwabd>> for AckIfNewer {
         last: &mut Tag,
         phase: &Phase,
         replies: &Replies<'_, Reply>,
-    ) -> StepOf<Abd<Mwabd>> {
+    ) -> NextOf<Abd<Mwabd>> {
         let querying = matches!(phase, Phase::Query(_));
         let heard = replies.select(|reply| (querying || *reply == Reply::Ack).then_some(reply));
         base.advance(caller, last, phase, &heard)

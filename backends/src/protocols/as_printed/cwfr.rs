@@ -1,22 +1,22 @@
 //! Figure 4 compares with `maxTag` in every iteration. Once QV2 has set aside the servers that hold
 //! it, none that is left matches, no view but QV2 can hold, and the loop never ends.
 
+use crate::backend::{Backend, Bound};
 use crate::machine::Machine;
 use crate::protocol::Varied;
 use crate::protocols::cwfr::{self, Cwfr, view};
 use crate::protocols::mwabd::Mwabd;
 use crate::protocols::two_round::TwoRound;
-use crate::registry::{Backend, Bound};
 
 pub(crate) const BACKEND: Backend = Backend {
     name: "cwfr-as-printed",
     summary: "the read's loop never gets past an incomplete write",
     broken: true,
-    // With majorities of an odd number of servers QV2 never holds, and the slip does no harm.
+    // With majorities of an odd number of servers QV2 never holds, so the misprint is harmless.
     bound: Bound::Quorums { default: "threshold:4" },
-    build: |cluster| {
+    build: |parameters| {
         let first_iteration_only = Cwfr { analyse: |quorums, pairs| view(quorums, &pairs) };
-        Machine::new(Varied(TwoRound::new(cluster, Mwabd), first_iteration_only))
+        Machine::new(Varied(TwoRound::new(parameters, Mwabd), first_iteration_only))
     },
     ..cwfr::BACKEND
 };

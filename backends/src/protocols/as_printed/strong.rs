@@ -5,18 +5,18 @@
 
 use quorate_history::{Operation, Version};
 
+use crate::backend::Backend;
 use crate::machine::{Caller, Machine};
-use crate::protocol::{Ask, Protocol, Replies, Step, StepOf, Tag, Tagged};
-use crate::protocols::paxos::{Acceptor, Motion, Progress, Proposer};
+use crate::protocol::{Ask, Next, NextOf, Protocol, Replies, Tag, Tagged};
+use crate::protocols::paxos::{Acceptor, Message, Proposal, Proposer};
 use crate::protocols::strong;
 use crate::quorum::{Quorums, ServerId};
-use crate::registry::Backend;
 
 pub(crate) const BACKEND: Backend = Backend {
     name: "strong-as-printed",
     summary: "a read swaps the arguments of propose, and never learns of a write",
     broken: true,
-    build: |cluster| Machine::new(Figure6 { quorums: cluster.quorums.clone(), swaps: true }),
+    build: |parameters| Machine::new(Figure6 { quorums: parameters.quorums.clone(), swaps: true }),
     ..strong::BACKEND
 };
 
@@ -25,7 +25,7 @@ pub(crate) const WRITE_ONLY: Backend = Backend {
     name: "strong-write-as-printed",
     summary: "a cvr-write can revise a version that nobody wrote",
     workloads: &["forged", "coverable"],
-    build: |cluster| Machine::new(Figure6 { quorums: cluster.quorums.clone(), swaps: false }),
+    build: |parameters| Machine::new(Figure6 { quorums: parameters.quorums.clone(), swaps: false }),
     ..BACKEND
 };
 
@@ -45,14 +45,14 @@ struct Propose {
 }
 
 impl Figure6 {
-    fn ask(&self, call: Propose) -> StepOf<Self> {
+    fn ask(&self, call: Propose) -> NextOf<Self> {
         let (request, backoff) =
-            ((call.version.clone(), call.proposer.motion.clone()), call.proposer.backoff());
-        Step::Ask(Ask { backoff, ..Ask::new(self.quorums.servers(), request, call) })
+            ((call.version.clone(), call.proposer.message.clone()), call.proposer.backoff());
+        Next::Ask(Ask { backoff, ..Ask::new(self.quorums.servers(), request, call) })
     }
 
     /// `propose(lcver, ⊥)`.
-    fn follow(&self, writing: bool, local: Tagged) -> StepOf<Self> {
+    fn follow(&self, writing: bool, local: Tagged) -> NextOf<Self> {
         let proposer = Proposer::new(None);
         self.ask(Propose { writing, version: local.tag.version(), local, proposer })
     }
@@ -62,29 +62,29 @@ impl Protocol for Figure6 {
     type Server = Vec<(Version, Acceptor)>;
     type Memory = ();
     type Phase = Propose;
-    type Request = (Version, Motion);
+    type Request = (Version, Message);
     type Reply = Acceptor;
 
     fn serve(
         &self,
         _: ServerId,
         instances: &mut Self::Server,
-        (version, motion): &Self::Request,
+        (version, message): &Self::Request,
     ) -> Acceptor {
         let found = instances.binary_search_by_key(&version, |(version, _)| version);
         let place = found.unwrap_or_else(|place| {
             instances.insert(place, (version.clone(), Acceptor::default()));
             place
         });
-        instances[place].1.vote(motion);
+        instances[place].1.vote(message);
         instances[place].1.clone()
     }
 
-    fn begin(&self, caller: Caller, (): &mut (), operation: &Operation) -> StepOf<Self> {
+    fn begin(&self, caller: Caller, (): &mut (), operation: &Operation) -> NextOf<Self> {
         let local = Tagged::default();
         match operation {
             // Nothing is ever decided on ⊥, so the loop does not run.
-            Operation::Read if self.swaps => Step::Return(local.versioned()),
+            Operation::Read if self.swaps => Next::Return(local.versioned()),
             Operation::Read => self.follow(false, local),
             Operation::CvrWrite { value, revises } => {
                 let timestamp = revises.parts().first().map_or(0, |part| part.unsigned_abs());
@@ -92,7 +92,7 @@ impl Protocol for Figure6 {
                 let proposer = Proposer::new(Some(own));
                 self.ask(Propose { writing: true, local, version: revises.clone(), proposer })
             }
-            _ => Step::unsupported(operation),
+            _ => Next::unsupported(operation),
         }
     }
 
@@ -102,20 +102,20 @@ impl Protocol for Figure6 {
         (): &mut (),
         call: &Propose,
         votes: &Replies<'_, Acceptor>,
-    ) -> StepOf<Self> {
+    ) -> NextOf<Self> {
         if !self.quorums.is_met_by(votes.senders()) {
-            return Step::Wait;
+            return Next::Wait;
         }
         match call.proposer.advance(caller, &self.quorums, votes) {
-            Progress::Ask(proposer) => self.ask(Propose { proposer, ..call.clone() }),
-            Progress::Chosen(pair) if call.proposer.own.as_ref() == Some(&pair) => {
-                Step::Return(pair.versioned().with_changed(true))
+            Proposal::Ask(proposer) => self.ask(Propose { proposer, ..call.clone() }),
+            Proposal::Chosen(pair) if call.proposer.own.as_ref() == Some(&pair) => {
+                Next::Return(pair.versioned().with_changed(true))
             }
-            Progress::Chosen(pair) => self.follow(call.writing, pair),
-            Progress::Open if call.writing => {
-                Step::Return(call.local.versioned().with_changed(false))
+            Proposal::Chosen(pair) => self.follow(call.writing, pair),
+            Proposal::Open if call.writing => {
+                Next::Return(call.local.versioned().with_changed(false))
             }
-            Progress::Open => Step::Return(call.local.versioned()),
+            Proposal::Open => Next::Return(call.local.versioned()),
         }
     }
 }

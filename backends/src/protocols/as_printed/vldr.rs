@@ -1,16 +1,16 @@
 //! In Figure 7 a directory does not acknowledge put-metadata, for which every client waits.
 
+use crate::backend::Backend;
 use crate::machine::Machine;
 use crate::protocol::{Protocol, Variant, Varied};
 use crate::protocols::vldr::{self, Metadata, Replica, Reply, Request, Vldr};
 use crate::quorum::ServerId;
-use crate::registry::Backend;
 
 pub(crate) const BACKEND: Backend = Backend {
     name: "vldr-as-printed",
     summary: "directories never acknowledge, so no write ends",
     broken: true,
-    build: |cluster| Machine::new(Varied(Vldr::new(cluster), SilentDirectory)),
+    build: |parameters| Machine::new(Varied(Vldr::new(parameters), SilentDirectory)),
     ..vldr::BACKEND
 };
 

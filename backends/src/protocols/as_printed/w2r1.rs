@@ -1,28 +1,28 @@
-//! Algorithm 2 has two slips, and either lets a read miss a write that is complete.
+//! Algorithm 2 has two misprints, and either lets a read miss a write that is complete.
 //!
 //! A server adds a reader to `updated` only for the values in the reader's queue, where Lemma 5
 //! needs it for every value in the reply. And it never inserts a value below its largest.
 
+use crate::backend::Backend;
 use crate::machine::Machine;
 use crate::protocol::{Protocol, Tagged, Variant, Varied};
 use crate::protocols::seen::Counters;
 use crate::protocols::w2r1::{self, Reply, Request, Vector, W2r1};
 use crate::quorum::ServerId;
-use crate::registry::Backend;
 
 pub(crate) const BACKEND: Backend = Backend {
     name: "w2r1-as-printed",
     summary: "servers note a reader only on the values that it sent them",
     broken: true,
-    build: |cluster| Machine::new(Varied(Varied(W2r1::new(cluster), QueueOnly), LargerOnly)),
+    build: |parameters| Machine::new(Varied(Varied(W2r1::new(parameters), QueueOnly), LargerOnly)),
     ..w2r1::BACKEND
 };
 
-/// With the first slip mended, to show that the second is one too.
+/// With the first misprint mended, to show that the second is one too.
 pub(crate) const INSERT_ONLY: Backend = Backend {
     name: "w2r1-insert-as-printed",
     summary: "servers drop a new value that is below their largest",
-    build: |cluster| Machine::new(Varied(W2r1::new(cluster), LargerOnly)),
+    build: |parameters| Machine::new(Varied(W2r1::new(parameters), LargerOnly)),
     ..BACKEND
 };
 
@@ -32,13 +32,13 @@ struct QueueOnly;
 
 impl Variant<W2r1> for QueueOnly {
     fn serve(&self, base: &W2r1, me: ServerId, server: &mut Server, request: &Request) -> Reply {
-        let Request::Read { queue, floor, stamp } = request else {
+        let Request::Read { queue, floor, request_id } = request else {
             return base.serve(me, server, request);
         };
         let (vector, counters) = server;
-        if counters.admit(*stamp) {
+        if counters.admit(*request_id) {
             vector.raise(floor);
-            queue.iter().for_each(|pair| vector.update(pair, stamp.client));
+            queue.iter().for_each(|pair| vector.update(pair, request_id.client));
         }
         Reply::ReadAck(vector.clone())
     }

@@ -2,23 +2,23 @@
 
 use quorate_history::{Operation, Response};
 
+use crate::backend::Backend;
 use crate::machine::{Caller, Machine};
 use crate::protocol::Tagged;
-use crate::protocols::two_round::{Rule, TwoRound};
+use crate::protocols::two_round::{Decide, TwoRound};
 use crate::protocols::vmwabd::{self, Vmwabd};
-use crate::registry::Backend;
 
 pub(crate) const BACKEND: Backend = Backend {
     name: "broken-blind-write",
     summary: "a cvr-write ignores the version it revises",
     broken: true,
-    build: |cluster| Machine::new(TwoRound::new(cluster, BlindWrite)),
+    build: |parameters| Machine::new(TwoRound::new(parameters, BlindWrite)),
     ..vmwabd::BACKEND
 };
 
 struct BlindWrite;
 
-impl Rule for BlindWrite {
+impl Decide for BlindWrite {
     fn decide(
         &self,
         caller: Caller,

@@ -4,8 +4,8 @@
 //! Each is a sound single-writer protocol with a second writer. A writer must choose its tag before
 //! it hears from anyone, so it can choose one below that of a write which is already complete.
 
+use crate::backend::{Backend, Clients};
 use crate::protocols::{abd, fast};
-use crate::registry::{Backend, Clients};
 
 pub(crate) const W1R2: Backend = Backend {
     name: "w1r2",

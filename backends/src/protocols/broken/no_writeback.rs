@@ -2,23 +2,23 @@
 
 use quorate_history::{Operation, Response};
 
+use crate::backend::Backend;
 use crate::machine::{Caller, Machine};
 use crate::protocol::Tagged;
-use crate::protocols::two_round::{Rule, TwoRound};
+use crate::protocols::two_round::{Decide, TwoRound};
 use crate::protocols::vmwabd::{self, Vmwabd};
-use crate::registry::Backend;
 
 pub(crate) const BACKEND: Backend = Backend {
     name: "broken-no-writeback",
     summary: "reads skip their second round",
     broken: true,
-    build: |cluster| Machine::new(TwoRound::new(cluster, NoWriteback)),
+    build: |parameters| Machine::new(TwoRound::new(parameters, NoWriteback)),
     ..vmwabd::BACKEND
 };
 
 struct NoWriteback;
 
-impl Rule for NoWriteback {
+impl Decide for NoWriteback {
     fn decide(
         &self,
         caller: Caller,

@@ -1,10 +1,10 @@
 //! Quorums one short of a majority, so the two sides of a partition can both go on.
 
+use crate::backend::{Backend, Bound};
 use crate::machine::Machine;
 use crate::protocols::two_round::TwoRound;
 use crate::protocols::vmwabd::{self, Vmwabd};
 use crate::quorum::Quorums;
-use crate::registry::{Backend, Bound};
 
 pub(crate) const BACKEND: Backend = Backend {
     name: "broken-small-quorum",
@@ -12,8 +12,8 @@ pub(crate) const BACKEND: Backend = Backend {
     broken: true,
     needs: "t < S/2",
     bound: Bound::Majority,
-    build: |cluster| {
-        let quorums = Quorums::of_size(cluster.nodes, (cluster.nodes / 2).max(1));
+    build: |parameters| {
+        let quorums = Quorums::of_size(parameters.nodes, (parameters.nodes / 2).max(1));
         Machine::new(TwoRound { quorums, rule: Vmwabd })
     },
     ..vmwabd::BACKEND

@@ -1,16 +1,16 @@
 //! An rr-read does not leave its rank behind, so a write of a lower rank can commit unseen.
 
+use crate::backend::Backend;
 use crate::machine::Machine;
 use crate::protocol::{Protocol, Variant, Varied};
 use crate::protocols::ranked::{self, Ranked, Reply, Request, Server};
 use crate::quorum::ServerId;
-use crate::registry::Backend;
 
 pub(crate) const BACKEND: Backend = Backend {
     name: "broken-traceless-read",
     summary: "an rr-read does not hold back writes of a lower rank",
     broken: true,
-    build: |cluster| Machine::new(Varied(Ranked(cluster.quorums.clone()), TracelessRead)),
+    build: |parameters| Machine::new(Varied(Ranked(parameters.quorums.clone()), TracelessRead)),
     ..ranked::BACKEND
 };
 

@@ -3,18 +3,18 @@
 use quorate_history::Operation;
 use serde::{Deserialize, Serialize};
 
+use crate::backend::Backend;
 use crate::machine::{Caller, Machine};
-use crate::protocol::{Protocol, Replies, Step, Tagged};
+use crate::protocol::{Next, Protocol, Replies, Tagged};
 use crate::protocols::two_round::{Phase, Reply, Request, TwoRound};
 use crate::protocols::vmwabd::{self, Vmwabd};
 use crate::quorum::ServerId;
-use crate::registry::Backend;
 
 pub(crate) const BACKEND: Backend = Backend {
     name: "broken-volatile",
     summary: "servers forget on restart",
     broken: true,
-    build: |cluster| Machine::new(Volatile(TwoRound::new(cluster, Vmwabd))),
+    build: |parameters| Machine::new(Volatile(TwoRound::new(parameters, Vmwabd))),
     ..vmwabd::BACKEND
 };
 
@@ -42,7 +42,7 @@ impl Protocol for Volatile {
         caller: Caller,
         memory: &mut (),
         operation: &Operation,
-    ) -> Step<Phase, Request> {
+    ) -> Next<Phase, Request> {
         self.0.begin(caller, memory, operation)
     }
 
@@ -52,7 +52,7 @@ impl Protocol for Volatile {
         memory: &mut (),
         phase: &Phase,
         replies: &Replies<'_, Reply>,
-    ) -> Step<Phase, Request> {
+    ) -> Next<Phase, Request> {
         self.0.advance(caller, memory, phase, replies)
     }
 }

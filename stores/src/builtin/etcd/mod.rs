@@ -11,7 +11,7 @@ use std::time::Duration;
 use anyhow::{Result, bail};
 use async_trait::async_trait;
 use parking_lot::Mutex;
-use quorate_backends::registry::Wishes;
+use quorate_backends::registry::ClusterConfig;
 use quorate_history::Error;
 use quorate_nemesis::{Network, NodeId};
 use tokio::time::{sleep, timeout};
@@ -26,11 +26,11 @@ use crate::profile::{Profile, Updates, choice};
 use crate::program;
 use crate::secrets::Secrets;
 
-pub(super) fn define(wishes: &Wishes) -> Result<Definition, Error> {
+pub(super) fn define(config: &ClusterConfig) -> Result<Definition, Error> {
     let reads = [("linearizable", false), ("serializable", true)];
-    let serializable = choice("etcd", "reads", &reads, wishes)?;
+    let serializable = choice("etcd", "reads", &reads, config)?;
     let ports = [("client".into(), PortKind::Direct), ("peer".into(), PortKind::Proxied)].into();
-    let profile = Profile::new("etcd", 3, Updates::ALL, &local::faults(&ports), wishes)?;
+    let profile = Profile::new("etcd", 3, Updates::ALL, &local::faults(&ports), config)?;
     Ok(local::define(profile, ports, move |local| {
         let program = program::require("etcd", &[], ("etcd-server", "etcd"))?;
         let clients = |serializable| {

@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 use async_trait::async_trait;
-use quorate_backends::registry::Wishes;
+use quorate_backends::registry::ClusterConfig;
 use quorate_history::Error;
 use quorate_nemesis::{Fault, Network, NodeId};
 
@@ -28,25 +28,25 @@ use crate::secrets::Secrets;
 const GROUP: &str = "quorate";
 const FIRST_PRIMARY: NodeId = NodeId(0);
 
-pub(super) fn single(wishes: &Wishes) -> Result<Definition, Error> {
-    options("redis", [], wishes)?;
-    if wishes.nodes.is_some_and(|nodes| nodes != 1) {
+pub(super) fn single(config: &ClusterConfig) -> Result<Definition, Error> {
+    options("redis", [], config)?;
+    if config.nodes.is_some_and(|nodes| nodes != 1) {
         refuse!("redis is one server; for replicas use --backend redis-sentinel");
     }
     let ports = [("server".into(), PortKind::Direct)].into();
     let faults = leaderless(&local::faults(&ports));
-    let mut profile = Profile::new("redis", 1, Updates::ALL, &faults, wishes)?;
+    let mut profile = Profile::new("redis", 1, Updates::ALL, &faults, config)?;
     profile.pace = Duration::from_secs(1);
     Ok(local::define(profile, ports, |local| {
         Ok(Redis { program: find()?, local, sentinels: false })
     }))
 }
 
-pub(super) fn sentinel(wishes: &Wishes) -> Result<Definition, Error> {
-    options("redis-sentinel", [], wishes)?;
+pub(super) fn sentinel(config: &ClusterConfig) -> Result<Definition, Error> {
+    options("redis-sentinel", [], config)?;
     let ports = ["server", "sentinel"].map(|name| (name.into(), PortKind::Proxied)).into();
     let faults = local::faults(&ports);
-    let mut profile = Profile::new("redis-sentinel", 3, Updates::ALL, &faults, wishes)?;
+    let mut profile = Profile::new("redis-sentinel", 3, Updates::ALL, &faults, config)?;
     // A partition must outlast a failover to show anything.
     profile.pace = Duration::from_secs(4);
     // After a pause a sentinel distrusts its clock, and does nothing for thirty seconds.

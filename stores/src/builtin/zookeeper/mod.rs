@@ -14,7 +14,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use async_trait::async_trait;
-use quorate_backends::registry::Wishes;
+use quorate_backends::registry::ClusterConfig;
 use quorate_history::Error;
 use quorate_nemesis::{Network, NodeId};
 
@@ -54,11 +54,11 @@ const JAVA_FLAGS: &[&str] = &[
     "-Dorg.slf4j.simpleLogger.dateTimeFormat=HH:mm:ss.SSS",
 ];
 
-pub(super) fn define(wishes: &Wishes) -> Result<Definition, Error> {
-    let sync = choice("zookeeper", "reads", &[("sync", true), ("local", false)], wishes)?;
+pub(super) fn define(config: &ClusterConfig) -> Result<Definition, Error> {
+    let sync = choice("zookeeper", "reads", &[("sync", true), ("local", false)], config)?;
     let own = ["client", "quorum", "election"].map(|name| (name.into(), PortKind::Direct));
     let ports = own.into_iter().chain([("proxy".into(), PortKind::Socks)]).collect();
-    let mut profile = Profile::new("zookeeper", 3, Updates::ALL, &local::faults(&ports), wishes)?;
+    let mut profile = Profile::new("zookeeper", 3, Updates::ALL, &local::faults(&ports), config)?;
     (profile.pace, profile.recovery) = (Duration::from_secs(3), Duration::from_secs(60));
     Ok(local::define(profile, ports, move |local| {
         let class_path = class_path()?;

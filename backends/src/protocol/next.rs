@@ -1,0 +1,67 @@
+//! What a client does next.
+
+use quorate_history::{Failure, Operation, Response};
+
+use crate::quorum::ServerSet;
+
+pub(crate) enum Next<Phase, Request> {
+    /// Nothing, until another reply comes.
+    Wait,
+    /// Begin a round.
+    Ask(Ask<Phase, Request>),
+    /// The rounds so far finished an operation that the client had abandoned. Begin this one now.
+    Recovered,
+    Return(Response),
+    /// Return, and send a request that may be lost and whose replies nobody waits for.
+    ReturnAndTell {
+        response: Response,
+        to: ServerSet,
+        request: Request,
+    },
+    Fail(Failure),
+}
+
+/// A round, and the phase that its replies are for. See [`Round`](crate::machine::Round).
+pub(crate) struct Ask<Phase, Request> {
+    pub(crate) to: ServerSet,
+    pub(crate) first: ServerSet,
+    pub(crate) backoff: u32,
+    pub(crate) request: Request,
+    pub(crate) phase: Phase,
+}
+
+impl<Phase, Request> Ask<Phase, Request> {
+    pub(crate) fn new(to: ServerSet, request: Request, phase: Phase) -> Self {
+        Ask { to, first: to, backoff: 0, request, phase }
+    }
+}
+
+impl<Phase, Request> Next<Phase, Request> {
+    pub(crate) fn ask(to: ServerSet, request: Request, phase: Phase) -> Self {
+        Next::Ask(Ask::new(to, request, phase))
+    }
+
+    pub(crate) fn unsupported(operation: &Operation) -> Self {
+        Next::Fail(Failure::Definite(format!("this backend has no {}", operation.name())))
+    }
+
+    pub(crate) fn map<P, R>(
+        self,
+        map_phase: impl FnOnce(Phase) -> P,
+        map_request: impl FnOnce(Request) -> R,
+    ) -> Next<P, R> {
+        match self {
+            Next::Wait => Next::Wait,
+            Next::Ask(Ask { to, first, backoff, request, phase }) => {
+                let (request, phase) = (map_request(request), map_phase(phase));
+                Next::Ask(Ask { to, first, backoff, request, phase })
+            }
+            Next::Recovered => Next::Recovered,
+            Next::Return(response) => Next::Return(response),
+            Next::ReturnAndTell { response, to, request } => {
+                Next::ReturnAndTell { response, to, request: map_request(request) }
+            }
+            Next::Fail(failure) => Next::Fail(failure),
+        }
+    }
+}

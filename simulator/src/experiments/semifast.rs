@@ -1,0 +1,116 @@
+//! The simulation in Georgiou, Nicolaou and Shvartsman, *Fault-Tolerant SemiFast Implementations
+//! of Atomic Read/Write Registers*, section 7.
+
+use crate::Result;
+use humantime::format_duration;
+
+use super::timed::{Clock, Pace, Reads, Scenario, verdict};
+use super::{Measurements, sweep};
+use crate::rng::SeededRng;
+use crate::setup::{Setup, cluster};
+use quorate_reports::Table;
+use quorate_reports::plot::{Axis, Figure, Panel};
+
+const SERVERS: usize = 20;
+const FAULTS: [usize; 5] = [1, 2, 3, 4, 5];
+const READERS: [usize; 4] = [10, 20, 40, 80];
+const WRITE_INTERVAL: u64 = 4300;
+/// The pace of reads, and the share of slow ones that the paper reports for it.
+const SETTINGS: [(Pace, &str); 6] = [
+    (Pace::Random(2300), "under 7.5%"),
+    (Pace::Random(4300), "under 7.5%"),
+    (Pace::Random(6300), "under 7.5%"),
+    (Pace::Fixed(2300), "a small share"),
+    (Pace::Fixed(4300), "about half"),
+    (Pace::Fixed(6300), "none"),
+];
+
+pub fn run(clock: Clock, seed: u64) -> Result<Measurements> {
+    let mut points = Vec::new();
+    for (pace, _) in SETTINGS {
+        for faults in FAULTS {
+            points.extend(READERS.map(|readers| (pace, faults, readers)));
+        }
+    }
+    let runs = sweep(&points, |number, &(reads, faults, readers)| {
+        let setup =
+            Setup::new("semifast", &cluster(SERVERS, Some(faults), Some(1), readers), None, None)?;
+        let writes = match reads {
+            Pace::Random(_) => Pace::Random(WRITE_INTERVAL),
+            Pace::Fixed(_) => Pace::Fixed(WRITE_INTERVAL),
+        };
+        Scenario { setup, clock, writes, reads, crashes: faults }
+            .simulate(SeededRng::new(seed, number as u64))
+    })?;
+
+    let mut data = Table::new(["intervals", "read_seconds", "t", "R", "reads", "slow", "verdict"]);
+    for (&(pace, faults, readers), run) in points.iter().zip(&runs) {
+        let (kind, seconds) = describe(pace);
+        let row: [&dyn std::fmt::Display; 7] =
+            [&kind, &seconds, &faults, &readers, &run.all, &run.slow, &run.verdict];
+        data.push(row);
+    }
+    let settings = || SETTINGS.into_iter().zip(runs.chunks(FAULTS.len() * READERS.len()));
+    let mut table = Table::new(["intervals", "reads", "paper", "all runs", "least", "most"]);
+    for ((pace, paper), runs) in settings() {
+        let (kind, seconds) = describe(pace);
+        let sum = |part: fn(&Reads) -> usize| runs.iter().map(part).sum();
+        let pooled = Reads { all: sum(|run| run.all), slow: sum(|run| run.slow), ..runs[0] };
+        let least = runs.iter().map(|run| run.slow_percent()).fold(100.0, f64::min);
+        let shares = [pooled.slow_percent(), least, most(runs)].map(|share| format!("{share:.1}%"));
+        table.push(
+            [kind.to_owned(), format!("{seconds} s"), paper.to_owned()].into_iter().chain(shares),
+        );
+    }
+    let title = format!(
+        "Reads of two rounds in semifast: S = {SERVERS}, delays up to {}, {} a run",
+        format_duration(clock.delay),
+        format_duration(clock.duration)
+    );
+    let (verdict, checked) = verdict(&runs);
+    let summary = format!("{title}\n\n{}\n{checked}", table.markdown());
+    let figure = Figure {
+        title,
+        legend: FAULTS.map(|faults| format!("t = {faults}")).into(),
+        guide: Some("the paper: a ceiling of 7.5%, about half, and none"),
+        joined: true,
+        columns: 3,
+        panels: settings().map(|((pace, _), runs)| panel(pace, runs)).collect(),
+    };
+    Ok(Measurements { data, summary, plot: Some(figure), verdict })
+}
+
+fn describe(pace: Pace) -> (&'static str, f64) {
+    match pace {
+        Pace::Random(millis) => ("random", millis as f64 / 1000.0),
+        Pace::Fixed(millis) => ("fixed", millis as f64 / 1000.0),
+    }
+}
+
+fn most(runs: &[Reads]) -> f64 {
+    runs.iter().map(|run| run.slow_percent()).fold(0.0, f64::max)
+}
+
+fn panel(pace: Pace, runs: &[Reads]) -> Panel {
+    let (kind, seconds) = describe(pace);
+    let paper = match pace {
+        Pace::Random(_) => Some(7.5),
+        Pace::Fixed(WRITE_INTERVAL) => Some(50.0),
+        Pace::Fixed(interval) => (interval > WRITE_INTERVAL).then_some(0.0),
+    };
+    let points = |runs: &[Reads]| {
+        READERS
+            .iter()
+            .zip(runs)
+            .map(|(&readers, run)| (readers as f64, run.slow_percent()))
+            .collect()
+    };
+    let level = |share| READERS.map(|readers| (readers as f64, share));
+    Panel {
+        heading: format!("{kind} intervals, reads at {seconds} s"),
+        x: Axis::at("readers", READERS).logarithmic(),
+        y: Axis::percent("% of reads", most(runs).max(paper.unwrap_or(0.0)).max(7.5)),
+        series: runs.chunks(READERS.len()).map(points).collect(),
+        guide: paper.into_iter().flat_map(level).collect(),
+    }
+}

@@ -1,0 +1,126 @@
+//! Each kind of fault takes effect, and each of the simulator's own checks catches something.
+
+use quorate_backends::quorum::ServerId;
+use quorate_backends::registry::ClusterConfig;
+use quorate_checker::Verdict;
+use quorate_history::{Operation, Value};
+
+use crate::adversary::play;
+use crate::judge::judge;
+use crate::run::Run;
+use crate::search::RandomSearch;
+use crate::setup::Setup;
+use crate::shrink::shrink;
+use crate::step::SimStep;
+
+fn setup(backend: &str) -> Setup {
+    Setup::new(backend, &ClusterConfig::default(), None, None).unwrap()
+}
+
+fn first_failure(setup: &Setup, seed: u64) -> Run<'_> {
+    RandomSearch::run(setup, seed, 10_000, None, |_| ()).unwrap().failure.unwrap()
+}
+
+/// A run in which client 0 has begun a write.
+fn writing(setup: &Setup) -> Run<'_> {
+    let mut run = Run::new(setup, 1);
+    let operation = Operation::Write { value: Value::from(1) };
+    run.take(SimStep::Invoke { op: 0, client: 0, operation }).unwrap();
+    run
+}
+
+#[test]
+fn a_crashed_server_hears_nothing_until_it_restarts() {
+    let setup = setup("mwabd");
+    let (mut run, server) = (writing(&setup), ServerId(0));
+    run.take(SimStep::Crash { server }).unwrap();
+    assert!(run.take(SimStep::Request { op: 0, round: 1, server }).is_err());
+    run.take(SimStep::Restart { server }).unwrap();
+    assert!(run.take(SimStep::Request { op: 0, round: 1, server }).is_ok());
+}
+
+#[test]
+fn no_more_than_t_servers_are_down() {
+    let setup = setup("mwabd");
+    let mut run = writing(&setup);
+    let crashed = (0..5).filter(|&n| run.take(SimStep::Crash { server: ServerId(n) }).is_ok());
+    assert_eq!(crashed.count(), setup.instance.faults);
+    run.take(SimStep::Settle {}).unwrap();
+    assert!(run.world.ops[0].response().is_some());
+}
+
+#[test]
+fn a_restarted_client_has_lost_its_operation_and_is_a_new_incarnation() {
+    let setup = setup("mwabd");
+    let mut run = writing(&setup);
+    run.take(SimStep::RestartClient { client: 0 }).unwrap();
+    assert!(matches!(run.world.ops[0].result, Some(Err(_))));
+    let (before, after) = (run.world.ops[0].rounds[0].round.id.caller, run.world.clients[0].next);
+    assert_eq!((after.incarnation, after.counter), (before.incarnation + 1, 0));
+}
+
+#[test]
+fn the_adversary_drops_duplicates_reorders_and_holds_messages() {
+    let setup = setup("mwabd");
+    let runs: Vec<_> = (0..300).map(|index| play(&setup, 1, index)).collect();
+    let in_many = |what, happens: &dyn Fn(&Run<'_>) -> bool| {
+        assert!(runs.iter().filter(|run| happens(run)).count() >= 10, "{what}");
+    };
+    let twice =
+        |run: &Run<'_>, step: &SimStep| run.steps.iter().filter(|it| *it == step).count() > 1;
+    in_many("a request is lost", &|run| {
+        let mut rounds = run.world.ops.iter().flat_map(|op| &op.rounds);
+        rounds.any(|sent| sent.replies_of(ServerId(0)).count() == 0)
+    });
+    in_many("a request comes twice", &|run| {
+        run.steps.iter().any(|step| matches!(step, SimStep::Request { .. }) && twice(run, step))
+    });
+    in_many("a reply comes twice", &|run| {
+        run.steps.iter().any(|step| matches!(step, SimStep::Reply { .. }) && twice(run, step))
+    });
+    in_many("a reply comes during its client's next operation", &|run| {
+        let mut world = crate::world::World::new(&setup.instance, run.world.clients.len());
+        run.steps.iter().any(|step| {
+            world.take(&setup.instance, step).unwrap();
+            let SimStep::Reply { op, .. } = *step else { return false };
+            world.clients[world.ops[op].client].call.as_ref().is_some_and(|call| call.0 != op)
+        })
+    });
+    in_many("two reads go by, one after the other, within one write", &|run| {
+        let history = crate::judge::history(&setup, &run.world).unwrap();
+        let reads = history.operations().filter(|call| call.f() == "read");
+        history.operations().filter(|call| call.f() == "write").any(|write| {
+            let within = reads.clone().filter(|read| {
+                write.line() < read.line() && read.completion_line() < write.completion_line()
+            });
+            within.clone().any(|first| within.clone().any(|second| first.precedes(&second)))
+        })
+    });
+}
+
+#[test]
+fn an_operation_that_takes_more_rounds_than_promised_fails() {
+    let mut setup = setup("mwabd");
+    setup.instance.read_rounds = Some(1);
+    let run = shrink(first_failure(&setup, 1)).unwrap();
+    assert_eq!(judge(&run).unwrap().violations[0].property, "rounds");
+    assert_eq!(run.world.ops.len(), 1);
+}
+
+#[test]
+fn a_shrunk_schedule_needs_every_step() {
+    let setup = setup("broken-no-writeback");
+    for seed in 0..10 {
+        let shrunk = shrink(first_failure(&setup, seed)).unwrap();
+        let property = &judge(&shrunk).unwrap().violations[0].property;
+        for cut in 0..shrunk.steps.len() {
+            let mut run = Run::new(&setup, shrunk.world.clients.len());
+            let mut kept = shrunk.steps.iter().enumerate().filter(|&(place, _)| place != cut);
+            if kept.all(|(_, step)| run.take(step.clone()).is_ok()) {
+                let judgement = judge(&run).unwrap();
+                let same = judgement.violations.iter().any(|it| it.property == *property);
+                assert!(judgement.verdict != Verdict::Invalid || !same, "seed {seed}, step {cut}");
+            }
+        }
+    }
+}

@@ -1,0 +1,95 @@
+//! A run as the report's message diagram wants it.
+
+use std::collections::HashMap;
+
+use quorate_backends::machine::Opaque;
+use quorate_reports::Trace;
+
+use crate::judge::line_of;
+use crate::run::Run;
+use crate::step::SimStep;
+use crate::world::World;
+
+/// Clients that do something come first, then servers. A request never delivered is left out.
+pub(super) fn trace(run: &Run<'_>) -> Trace {
+    let end = &run.world;
+    let mut clients: Vec<_> = end.ops.iter().map(|op| op.client).collect();
+    clients.sort_unstable();
+    clients.dedup();
+    let names = clients.iter().map(|client| format!("client {client}"));
+    let mut trace = Trace::new(names.chain((1..=end.servers.len()).map(|n| format!("n{n}"))));
+    let actor = |op: usize| clients.partition_point(|&client| client < end.ops[op].client);
+
+    let times = Times::of(run);
+    let first_taken: HashMap<_, _> =
+        run.steps.iter().enumerate().rev().map(|(now, step)| (step, now as u64)).collect();
+    for (op, (began, ended)) in times.rounds.iter().zip(&times.ends).enumerate() {
+        trace.operation(actor(op), line_of(end, op), began[0], *ended);
+    }
+    let mut world = World::new(&run.setup.instance, end.clients.len());
+    for (now, step) in (0..).zip(&run.steps) {
+        let was_down = world.down;
+        let _ = world.take(&run.setup.instance, step);
+        match *step {
+            SimStep::Request { op, round, server } => {
+                let (client, node) = (actor(op), clients.len() + server.0);
+                let sent = &world.ops[op].rounds[round - 1];
+                let began = times.rounds[op][round];
+                trace.message(client, node, label(&sent.round.request), began, Some(now));
+                let reply = world.newest_reply(op, round, server);
+                let heard = reply.and_then(|reply| first_taken.get(&reply).copied());
+                if let Some((_, reply)) = sent.replies.last() {
+                    trace.message(node, client, label(reply), now, heard);
+                }
+            }
+            SimStep::Crash { server } => trace.crash(clients.len() + server.0, now),
+            SimStep::Restart { server } => {
+                if !was_down.contains(server) {
+                    trace.crash(clients.len() + server.0, now);
+                }
+                trace.restart(clients.len() + server.0, now);
+            }
+            SimStep::RestartClient { client } => {
+                if let Ok(actor) = clients.binary_search(&client) {
+                    trace.crash(actor, now);
+                    trace.restart(actor, now);
+                }
+            }
+            _ => {}
+        }
+    }
+    trace
+}
+
+/// For each operation, the steps at which things happened to it.
+struct Times {
+    /// Its invocation, then the start of each round.
+    rounds: Vec<Vec<u64>>,
+    ends: Vec<Option<u64>>,
+}
+
+impl Times {
+    fn of(run: &Run<'_>) -> Times {
+        let ops = run.world.ops.len();
+        let mut times = Times { rounds: vec![Vec::new(); ops], ends: vec![None; ops] };
+        let mut world = World::new(&run.setup.instance, run.world.clients.len());
+        for (now, step) in (0..).zip(&run.steps) {
+            let _ = world.take(&run.setup.instance, step);
+            for (number, op) in world.ops.iter().enumerate() {
+                times.rounds[number].resize(op.rounds.len() + 1, now);
+                times.ends[number] = times.ends[number].or(op.result.as_ref().map(|_| now));
+            }
+        }
+        times
+    }
+}
+
+/// The message without the names of its fields, which would crowd out their contents.
+fn label(message: &Opaque) -> String {
+    let text = format!("{message:?}").replace(" { ", "(").replace(" }", ")");
+    let is_name = |c: char| c.is_ascii_lowercase() || c == '_';
+    let parts = text.split_inclusive(": ");
+    parts
+        .map(|part| part.strip_suffix(": ").map_or(part, |it| it.trim_end_matches(is_name)))
+        .collect()
+}
