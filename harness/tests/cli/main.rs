@@ -6,6 +6,7 @@ mod checker;
 mod colour;
 mod faults;
 mod formats;
+mod interleavings;
 mod mishaps;
 mod node;
 mod protocols;

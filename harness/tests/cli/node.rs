@@ -16,7 +16,7 @@ use crate::binary::{Ended, Scratch};
 /// A node on a free port. Dropping it is a SIGKILL.
 pub(crate) struct Node {
     _process: Process,
-    address: String,
+    pub(crate) address: String,
 }
 
 impl Node {
@@ -39,7 +39,7 @@ impl Node {
     }
 }
 
-fn request(address: &str, head: &str, body: &str) -> Option<(u16, Json)> {
+pub(crate) fn request(address: &str, head: &str, body: &str) -> Option<(u16, Json)> {
     let (line, headers) = head.split_once('\n').unwrap_or((head, "accept: */*"));
     let mut stream = TcpStream::connect(address).ok()?;
     let request =

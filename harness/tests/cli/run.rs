@@ -45,41 +45,33 @@ fn runs_side_by_side_do_not_collide() {
     assert!(faults(0).contains(r#""action":"partition""#));
 }
 
-/// Real processes do not repeat their timing, so one seed may miss what the next one catches.
-fn is_caught(backend: &str, seconds: u32, property: &str) {
+/// The `flags` must leave the bug no way to hide. Those that show only in a narrow interleaving
+/// are in `interleavings.rs`.
+fn is_caught(flags: &str, property: &str) {
     let scratch = Scratch::new();
-    for seed in 1..=8 {
-        let args =
-            format!("run --backend {backend} --time-limit {seconds} --seed {seed} --out {seed}");
-        let run = scratch.quorate(&args);
-        assert!(matches!(run.code, 0..=2), "{run:?}");
-        // A run may show the bug through another property alone.
-        if scratch.json(&format!("{seed}/results.json"))["violations"][0]["property"] == property {
-            run.exits(1).says(property);
-            return assert!(scratch.read(&format!("{seed}/report.html")).contains(property));
-        }
-    }
-    panic!("{backend} was never caught");
-}
-
-#[test]
-fn reads_without_a_write_back_are_caught() {
-    is_caught("broken-no-writeback", 10, "atomicity");
+    scratch.quorate(&format!("run --backend {flags} --seed 1 --out run")).exits(1).says(property);
+    assert_eq!(scratch.json("run/results.json")["violations"][0]["property"], property);
+    assert!(scratch.read("run/report.html").contains(property));
 }
 
 #[test]
 fn servers_that_forget_are_caught() {
-    is_caught("broken-volatile", 5, "atomicity");
+    // Every copy goes at once, and most of the keys are not written again before they are read.
+    is_caught("broken-volatile --model atomic --nemesis kill-all --time-limit 3", "atomicity");
 }
 
 #[test]
 fn quorums_that_need_not_meet_are_caught() {
-    is_caught("broken-small-quorum", 3, "atomicity");
+    // Of three nodes each is a quorum, so both sides of a partition go on with the same keys.
+    let flags = "--model atomic --nodes 3 --nemesis partition --time-limit 3";
+    is_caught(&format!("broken-small-quorum {flags}"), "atomicity");
 }
 
 #[test]
 fn writes_that_ignore_their_version_are_caught() {
-    is_caught("broken-blind-write", 1, "consolidation");
+    // All the clients share one key, so nearly every write names a version that is stale by then.
+    let flags = "--nodes 1 --keys 1 --nemesis none --time-limit 2";
+    is_caught(&format!("broken-blind-write {flags}"), "consolidation");
 }
 
 #[test]

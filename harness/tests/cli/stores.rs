@@ -19,7 +19,8 @@ fn example(name: &str) -> String {
 
 /// `quorate run` with `flags`, ready to start. Whatever it starts inherits a mark.
 fn marked(scratch: &Scratch, flags: &str) -> std::process::Command {
-    let mut command = scratch.command(&format!("run --out out --seed 1 {flags}"));
+    let seed = if flags.contains("--seed") { "" } else { "--seed 1" };
+    let mut command = scratch.command(&format!("run --out out {seed} {flags}"));
     command.env("STORES_TEST", scratch.path(""));
     command
 }
@@ -29,19 +30,6 @@ fn run(scratch: &Scratch, flags: &str) -> Ended {
     let ended = marked(scratch, flags).output().unwrap().into();
     wait_until("every process has ended", || processes(scratch) == 0);
     ended
-}
-
-/// The first of a few runs that is invalid and `shows` why. Timing decides what one run hits.
-fn caught(flags: &str, shows: impl Fn(&Scratch) -> bool) -> Ended {
-    for _ in 0..6 {
-        let scratch = Scratch::new();
-        let ended = run(&scratch, flags);
-        assert!(matches!(ended.code, 0 | 1), "{flags}: {ended:?}");
-        if ended.code == 1 && shows(&scratch) {
-            return ended;
-        }
-    }
-    panic!("{flags}: never caught");
 }
 
 /// How many processes bear the mark of `scratch`, or, as Redis erases that, work inside it.

@@ -6,7 +6,7 @@ use std::sync::Mutex;
 use quorate::{Failure, Operation, Response, Store, Value};
 use serde_json::Value as Json;
 
-use super::{caught, events, example, run};
+use super::{events, example, run};
 use crate::binary::Scratch;
 
 #[path = "../../../examples/replicas.rs"]
@@ -45,7 +45,8 @@ async fn a_fault_that_a_rust_store_does_not_implement_is_an_error_even_inside_a_
 fn the_adapter_example_passes_redis_and_catches_it_without_its_log() {
     let flags = format!("--store {} --nemesis kill --time-limit 5", example("adapter/redis.toml"));
     run(&Scratch::new(), &flags).exits(0);
-    caught(&format!("{flags} --option appendonly=no"), |_| true);
+    // With many keys, some are read after a kill before anyone writes them again.
+    run(&Scratch::new(), &format!("{flags} --option appendonly=no --keys 50")).exits(1);
 }
 
 /// A store file whose adapter is the shell script `script`.
@@ -76,7 +77,9 @@ fn an_adapter_that_takes_longer_to_start_than_a_client_waits_is_kept() {
 fn the_maelstrom_example_is_caught_once_a_partition_makes_its_copies_stale() {
     let flags = format!("--store {} --nemesis partition", example("maelstrom/node.toml"));
     run(&Scratch::new(), &format!("{flags} --time-limit 4")).exits(0);
-    caught(&format!("{flags} --time-limit 6 --option reads=local"), |_| true);
+    // Clients that are cut off soon give up their updates, and so read their stale copies often.
+    let flags = format!("{flags} --time-limit 6 --timeout 200ms --concurrency 30");
+    run(&Scratch::new(), &format!("{flags} --option reads=local")).exits(1);
 }
 
 #[test]

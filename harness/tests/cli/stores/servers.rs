@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::process::Stdio;
 
-use super::{caught, events, example, marked, processes, run};
+use super::{events, example, marked, processes, run};
 use crate::binary::{Scratch, wait_until};
 
 fn logs(scratch: &Scratch) -> String {
@@ -45,8 +45,11 @@ fn isolating_the_leader_of_etcd_causes_an_election() {
 fn serializable_reads_of_etcd_are_caught_built_in_or_from_a_file() {
     let from_file = format!("--store {} --option serializable=true", example("etcd.toml"));
     for store in ["--backend etcd --option reads=serializable", &from_file] {
-        let flags = format!("{store} --nemesis partition,delay --time-limit 4");
-        caught(&flags, |_| true).says("atomicity");
+        // This seed keeps the old leader cut off for five election timeouts. Its clients soon give
+        // up their updates, and so go on reading from it while the others write.
+        let flags = "--nemesis isolate-leader --seed 2 --timeout 300ms --concurrency 30";
+        let flags = format!("{store} {flags} --model atomic --time-limit 8");
+        run(&Scratch::new(), &flags).exits(1).says("atomicity");
     }
 }
 
@@ -98,27 +101,31 @@ fn redis_survives_kills_but_not_the_loss_of_its_disk() {
 #[test]
 #[ignore = "needs Redis"]
 fn redis_sentinel_loses_acknowledged_writes_when_its_primary_is_cut_off() {
-    caught("--backend redis-sentinel --nemesis isolate-leader", |scratch| {
-        // A key's version counts its updates, so one that is acknowledged twice was lost in between.
-        let mut writes = events(scratch, "cvr-write", "ok");
-        writes.retain(|write| write["changed"] == true);
-        let versions = writes.iter().map(|write| format!("{} {}", write["key"], write["version"]));
-        let repeated = versions.collect::<BTreeSet<_>>().len() < writes.len();
-        // So was one above the version that its key ends with.
-        let reads = events(scratch, "read", "ok");
-        let undone = writes.iter().any(|write| {
-            let last = reads.iter().rfind(|read| read["key"] == write["key"]);
-            last.is_some_and(|last| last["version"].as_u64() < write["version"].as_u64())
-        });
-        logs(scratch).contains("+switch-master") && (repeated || undone)
+    // This seed cuts the primary off twice for five seconds, several times what a failover takes.
+    let scratch = &Scratch::new();
+    run(scratch, "--backend redis-sentinel --nemesis isolate-leader --seed 2").exits(1);
+    // A key's version counts its updates, so one that is acknowledged twice was lost in between.
+    let mut writes = events(scratch, "cvr-write", "ok");
+    writes.retain(|write| write["changed"] == true);
+    let versions = writes.iter().map(|write| format!("{} {}", write["key"], write["version"]));
+    let repeated = versions.collect::<BTreeSet<_>>().len() < writes.len();
+    // So was one above the version that its key ends with.
+    let reads = events(scratch, "read", "ok");
+    let undone = writes.iter().any(|write| {
+        let last = reads.iter().rfind(|read| read["key"] == write["key"]);
+        last.is_some_and(|last| last["version"].as_u64() < write["version"].as_u64())
     });
+    assert!(logs(scratch).contains("+switch-master"));
+    assert!(repeated || undone);
 }
 
 #[test]
 #[ignore = "needs ZooKeeper"]
 fn zookeeper_without_sync_serves_stale_reads() {
-    let flags = "--backend zookeeper --option reads=local --nemesis delay,partition --time-limit 6";
-    caught(flags, |_| true).says("atomicity");
+    // Each of the two links is slow in turn, so for seconds the follower learns of every commit late.
+    let flags = "--nodes 2 --keys 1 --concurrency 20 --nemesis delay --model atomic --time-limit 8";
+    let flags = format!("--backend zookeeper --option reads=local {flags}");
+    run(&Scratch::new(), &flags).exits(1).says("atomicity");
 }
 
 #[test]
