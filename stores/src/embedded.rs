@@ -14,7 +14,7 @@ use quorate_workloads::Workload;
 
 use crate::client::Client;
 use crate::cluster::{Cluster, Definition};
-use crate::profile::{Origin, Profile, Updates, leaderless, options};
+use crate::profile::{Origin, Profile, VERSIONED, leaderless, options};
 
 /// A store that `quorate::test` can put under load and faults. Nodes are numbered from 0.
 pub trait Store: Send + Sync + 'static {
@@ -68,7 +68,7 @@ pub fn embed<S: Store>(store: S, config: &ClusterConfig) -> Result<Definition, E
     let name = std::any::type_name::<S>().split('<').next().unwrap_or_default();
     let name = name.rsplit("::").next().unwrap_or_default();
     options(name, [], config)?;
-    let mut profile = Profile::new(name, 1, Updates::ALL, &leaderless(Fault::ALL), config)?;
+    let mut profile = Profile::new(name, 1, VERSIONED, &leaderless(Fault::ALL), config)?;
     profile.origin = Origin::Embedded;
     (profile.pace, profile.recovery) = (Duration::from_millis(200), Duration::from_secs(10));
     profile.workloads.sort_by_key(|&workload| workload != Workload::Register);

@@ -14,6 +14,7 @@ use parking_lot::Mutex;
 use quorate_backends::registry::ClusterConfig;
 use quorate_history::Error;
 use quorate_nemesis::{Fault, Network, NodeId};
+use quorate_workloads::OperationKind::{self, Cas, Read, Write};
 use serde_json::json;
 use tokio::task::JoinSet;
 use tokio::time::Instant;
@@ -23,14 +24,14 @@ use self::router::Router;
 use crate::client::Client;
 use crate::cluster::{Cluster, Definition};
 use crate::processes::Processes;
-use crate::profile::{CUTS, KILLS, PAUSES, Profile, Updates, leaderless, options};
+use crate::profile::{CUTS, KILLS, PAUSES, Profile, leaderless, options};
 use crate::program;
 use crate::secrets::Secrets;
 
 /// Makes the command of a node, given its data directory.
 pub(crate) type MakeCommand = Arc<dyn Fn(NodeId, &Path) -> Result<Command> + Send + Sync>;
 
-pub(crate) const UPDATES: Updates = Updates { write: true, cas: true, cvr_write: false };
+pub(crate) const OPERATIONS: &[OperationKind] = &[Read, Write, Cas];
 
 /// Maelstrom gives its nodes no disk, so only one that says it is durable can be killed fairly.
 pub(crate) fn faults(durable: bool) -> Vec<Fault> {
@@ -48,7 +49,7 @@ pub(crate) fn named(config: &ClusterConfig) -> Result<Definition, Error> {
     let Some(bin) = bin.canonicalize().ok().or_else(on_path) else {
         refuse!("--option bin: there is no program {}", bin.display());
     };
-    let profile = Profile::new("maelstrom", 3, UPDATES, &leaderless(&faults(false)), config)?;
+    let profile = Profile::new("maelstrom", 3, OPERATIONS, &leaderless(&faults(false)), config)?;
     Ok(define(profile, Arc::new(move |_, _| Ok(Command::new(&bin))), Secrets::NONE))
 }
 

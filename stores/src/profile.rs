@@ -8,6 +8,7 @@ use quorate_backends::registry::{ClusterConfig, Instance};
 use quorate_checker::Model;
 use quorate_history::Error;
 use quorate_nemesis::Fault;
+use quorate_workloads::OperationKind::{self, Cas, CvrWrite, Read, Write};
 use quorate_workloads::Workload;
 
 /// More nodes than one machine runs well.
@@ -70,40 +71,15 @@ pub enum Origin {
     Embedded,
 }
 
-/// The updates that a store has, besides its read.
-#[derive(Clone, Copy)]
-pub(crate) struct Updates {
-    pub(crate) write: bool,
-    pub(crate) cas: bool,
-    pub(crate) cvr_write: bool,
-}
-
-impl Updates {
-    pub(crate) const ALL: Updates = Updates { write: true, cas: true, cvr_write: true };
-
-    /// The workloads that need no other updates, the one that finds most first.
-    fn workloads(self) -> Vec<Workload> {
-        let main = [
-            (Workload::Coverable, self.cvr_write),
-            (Workload::Cas, self.write && self.cas),
-            (Workload::Register, self.write),
-        ];
-        let main = main.into_iter().filter_map(|(workload, served)| served.then_some(workload));
-        // `forged` revises a version of several numbers, which a store may have no way to say.
-        let built_on_versions = Workload::ALL.iter().copied().filter(|&workload| {
-            let left_out = matches!(workload, Workload::Coverable | Workload::Forged);
-            self.cvr_write && workload.is_versioned() && !left_out
-        });
-        main.chain(built_on_versions).collect()
-    }
-}
+/// The operations of a store that has versions.
+pub(crate) const VERSIONED: &[OperationKind] = &[Read, Write, Cas, CvrWrite];
 
 impl Profile {
     /// The usual profile of a store that is not ours, of `nodes` unless the user asks otherwise.
     pub(crate) fn new(
         name: &str,
         nodes: usize,
-        updates: Updates,
+        operations: &[OperationKind],
         faults: &[Fault],
         config: &ClusterConfig,
     ) -> Result<Profile, Error> {
@@ -125,14 +101,23 @@ impl Profile {
         }
         let applies = |fault: &Fault| faults.contains(fault) && fault.least_nodes() <= nodes;
         let usual = [Fault::Kill, Fault::Pause, Fault::Partition, Fault::IsolateLeader];
+        let mut workloads = Workload::ALL.to_vec();
+        workloads.retain(|workload| workload.needs_only(operations));
+        // The first is the default, so those that find the most bugs lead.
+        let best = [Workload::Coverable, Workload::Cas, Workload::Register];
+        workloads.sort_by_key(|workload| best.iter().take_while(|&it| it != workload).count());
         Ok(Profile {
             name: name.to_owned(),
             origin: Origin::Backend,
             config: config.clone(),
             nodes,
             tolerated,
-            model: if updates.cvr_write { Model::StrongCoverable } else { Model::Atomic },
-            workloads: updates.workloads(),
+            model: if operations.contains(&CvrWrite) {
+                Model::StrongCoverable
+            } else {
+                Model::Atomic
+            },
+            workloads,
             faults: Fault::ALL.iter().copied().filter(applies).collect(),
             default_faults: usual.into_iter().filter(applies).collect(),
             timeout: Duration::from_secs(1),

@@ -67,8 +67,7 @@ impl Settings {
             return Err(bad_input!("--time-limit must be at most 7 days"));
         }
         let faults = choose_faults(profile, flags.nemesis.as_deref())?;
-        let model =
-            choose_model(plan, workload.model(profile.model.name()), flags.model.as_deref())?;
+        let model = choose_model(plan, workload.model_for(profile.model), flags.model.as_deref())?;
         let mut terms = Terms::new(profile.nodes, profile.tolerated, &faults, time_limit);
         terms.pace = profile.pace;
         Ok(Settings {
@@ -223,8 +222,8 @@ fn choose_faults(profile: &Profile, names: Option<&str>) -> Result<Vec<Fault>> {
 }
 
 /// Refuses now a model that could not read the history afterwards.
-fn choose_model(plan: Plan, promised: &str, name: Option<&str>) -> Result<Model> {
-    let model: Model = name.unwrap_or(promised).parse().map_err(exit::bad_input)?;
+fn choose_model(plan: Plan, promised: Model, name: Option<&str>) -> Result<Model> {
+    let model = name.map_or(Ok(promised), str::parse).map_err(exit::bad_input)?;
     let plan = plan.with_file_size(16);
     let mut generator = plan.generator(0, Role::Both);
     let sample =

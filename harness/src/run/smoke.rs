@@ -6,7 +6,7 @@ use anyhow::{Result, bail};
 use quorate_history::{Failure, Operation, Response, Value, Version};
 use quorate_nemesis::NodeId;
 use quorate_stores::{Client, Cluster};
-use quorate_workloads::Workload;
+use quorate_workloads::{OperationKind, Workload};
 use tokio::time::{Instant, sleep};
 
 use super::clients::invoke;
@@ -58,7 +58,7 @@ impl Attempt<'_> {
         }
         self.ask(&Operation::Write { value: first.clone() }).await?;
         self.read(&first).await?;
-        if workload == Workload::Cas {
+        if workload.spec().operations.contains(&OperationKind::Cas) {
             self.ask(&Operation::Cas { value: (first.clone(), second.clone()) }).await?;
             self.read(&second).await?;
             let refusal = self.refusal(&Operation::Cas { value: (first, third) }).await?;

@@ -7,13 +7,12 @@ use std::time::Duration;
 use quorate_backends::registry::ClusterConfig;
 use quorate_history::Error;
 use quorate_nemesis::{Fault, NodeId};
+use quorate_workloads::OperationKind::{self, Cas, CvrWrite, Read, Write};
 use toml::Spanned;
 
-use super::schema::{
-    CommandLine, FORMAT, FileError, OperationName, PositiveDuration, StoreFile, words,
-};
+use super::schema::{CommandLine, FORMAT, FileError, PositiveDuration, StoreFile, words};
 use super::template::{Template, Variable, Variables};
-use crate::profile::{MAX_NODES, Origin, Profile, Updates, leaderless, options};
+use crate::profile::{MAX_NODES, Origin, Profile, leaderless, options};
 use crate::secrets::Secrets;
 use crate::{input, maelstrom, program};
 
@@ -83,11 +82,11 @@ impl Description {
             None if file.maelstrom.is_some() => 3,
             None => 1,
         };
-        let updates = self.updates().map_err(|error| self.explain(error))?;
+        let operations = self.operations().map_err(|error| self.explain(error))?;
         let faults = if file.leader.is_some() { faults.to_vec() } else { leaderless(faults) };
         let stem = self.path.file_stem().unwrap_or_default().to_string_lossy();
         let name = file.name.as_deref().unwrap_or(&stem);
-        let usual = Profile::new(name, nodes, updates, &faults, config)?;
+        let usual = Profile::new(name, nodes, &operations, &faults, config)?;
         let or = |given: Option<PositiveDuration>, usual| given.map_or(usual, |given| given.0);
         Ok(Profile {
             origin: Origin::File(self.path.clone()),
@@ -100,7 +99,7 @@ impl Description {
         })
     }
 
-    fn updates(&self) -> Result<Updates, FileError> {
+    fn operations(&self) -> Result<Vec<OperationKind>, FileError> {
         let file = &self.file;
         let mapped =
             [&file.read, &file.write, &file.cas, &file.cvr_write].into_iter().flatten().next();
@@ -110,39 +109,30 @@ impl Description {
                 mapped.or(probe).map(Spanned::span).or(file.adapter.as_ref().map(Spanned::span));
             let cause = "a Maelstrom node speaks only Maelstrom's messages; remove this table";
             let error = |at| Err(FileError { at: Some(at), cause: cause.to_owned() });
-            return unexpected.map_or(Ok(maelstrom::UPDATES), error);
+            return unexpected.map_or(Ok(maelstrom::OPERATIONS.to_vec()), error);
         }
-        let updates = match (&file.adapter, mapped) {
+        let tables = [(Write, &file.write), (Cas, &file.cas), (CvrWrite, &file.cvr_write)];
+        let updates: Vec<_> = match (&file.adapter, mapped) {
             (Some(_), Some(table)) => {
-                return Err(FileError::at(
-                    table,
-                    "with an [adapter], operations are not mapped to HTTP",
-                ));
+                let cause = "with an [adapter], operations are not mapped to HTTP";
+                return Err(FileError::at(table, cause));
             }
-            (Some(adapter), None) => {
-                let names =
-                    adapter.get_ref().operations.as_deref().unwrap_or(&[OperationName::Write]);
-                Updates {
-                    write: names.contains(&OperationName::Write),
-                    cas: names.contains(&OperationName::Cas),
-                    cvr_write: names.contains(&OperationName::CvrWrite),
-                }
-            }
-            (None, _) if file.read.is_none() => {
-                return Err(FileError::whole_file(
-                    "say how to read a key: give [read], or an [adapter]",
-                ));
-            }
-            (None, _) => Updates {
-                write: file.write.is_some(),
-                cas: file.cas.is_some(),
-                cvr_write: file.cvr_write.is_some(),
+            (Some(adapter), None) => match &adapter.get_ref().operations {
+                Some(names) => names.iter().map(|name| name.0).collect(),
+                None => vec![Write],
             },
+            (None, _) if file.read.is_none() => {
+                let cause = "say how to read a key: give [read], or an [adapter]";
+                return Err(FileError::whole_file(cause));
+            }
+            (None, _) => {
+                tables.iter().filter_map(|(kind, it)| it.as_ref().map(|_| *kind)).collect()
+            }
         };
-        if !updates.write && !updates.cvr_write {
+        if !updates.contains(&Write) && !updates.contains(&CvrWrite) {
             return Err(FileError::whole_file("the store needs a write or a cvr-write"));
         }
-        Ok(updates)
+        Ok([vec![Read], updates].concat())
     }
 
     /// What `node` knows: its `own` variables, each other node's, and the constants.

@@ -5,6 +5,7 @@ use std::ops::Range;
 use std::time::Duration;
 
 use quorate_checker::Model;
+use quorate_workloads::OperationKind;
 use reqwest::Method;
 use serde::Deserialize;
 use toml::Spanned;
@@ -119,9 +120,12 @@ pub(super) struct Adapter {
     pub(super) operations: Option<Vec<OperationName>>,
 }
 
-#[derive(Clone, Copy, PartialEq, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub(super) enum OperationName {
+#[derive(Deserialize)]
+pub(super) struct OperationName(#[serde(with = "Spelling")] pub(super) OperationKind);
+
+#[derive(Deserialize)]
+#[serde(remote = "OperationKind", rename_all = "kebab-case")]
+enum Spelling {
     Read,
     Write,
     Cas,

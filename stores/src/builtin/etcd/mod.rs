@@ -22,7 +22,7 @@ use crate::cluster::{Cluster, Definition, answers_a_read};
 use crate::local::{self, Local};
 use crate::ports::PortKind;
 use crate::processes::Processes;
-use crate::profile::{Profile, Updates, choice};
+use crate::profile::{Profile, VERSIONED, choice};
 use crate::program;
 use crate::secrets::Secrets;
 
@@ -30,7 +30,7 @@ pub(super) fn define(config: &ClusterConfig) -> Result<Definition, Error> {
     let reads = [("linearizable", false), ("serializable", true)];
     let serializable = choice("etcd", "reads", &reads, config)?;
     let ports = [("client".into(), PortKind::Direct), ("peer".into(), PortKind::Proxied)].into();
-    let profile = Profile::new("etcd", 3, Updates::ALL, &local::faults(&ports), config)?;
+    let profile = Profile::new("etcd", 3, VERSIONED, &local::faults(&ports), config)?;
     Ok(local::define(profile, ports, move |local| {
         let program = program::require("etcd", &[], ("etcd-server", "etcd"))?;
         let clients = |serializable| {

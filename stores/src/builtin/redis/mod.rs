@@ -20,7 +20,7 @@ use crate::cluster::{Cluster, Definition, answers_a_read};
 use crate::local::{self, Local};
 use crate::ports::PortKind;
 use crate::processes::Processes;
-use crate::profile::{Profile, Updates, leaderless, options};
+use crate::profile::{Profile, VERSIONED, leaderless, options};
 use crate::program;
 use crate::secrets::Secrets;
 
@@ -35,7 +35,7 @@ pub(super) fn single(config: &ClusterConfig) -> Result<Definition, Error> {
     }
     let ports = [("server".into(), PortKind::Direct)].into();
     let faults = leaderless(&local::faults(&ports));
-    let mut profile = Profile::new("redis", 1, Updates::ALL, &faults, config)?;
+    let mut profile = Profile::new("redis", 1, VERSIONED, &faults, config)?;
     profile.pace = Duration::from_secs(1);
     Ok(local::define(profile, ports, |local| {
         Ok(Redis { program: find()?, local, sentinels: false })
@@ -46,7 +46,7 @@ pub(super) fn sentinel(config: &ClusterConfig) -> Result<Definition, Error> {
     options("redis-sentinel", [], config)?;
     let ports = ["server", "sentinel"].map(|name| (name.into(), PortKind::Proxied)).into();
     let faults = local::faults(&ports);
-    let mut profile = Profile::new("redis-sentinel", 3, Updates::ALL, &faults, config)?;
+    let mut profile = Profile::new("redis-sentinel", 3, VERSIONED, &faults, config)?;
     // A partition must outlast a failover to show anything.
     profile.pace = Duration::from_secs(4);
     // After a pause a sentinel distrusts its clock, and does nothing for thirty seconds.

@@ -24,7 +24,7 @@ use crate::cluster::{Cluster, Definition};
 use crate::local::{self, Local};
 use crate::ports::PortKind;
 use crate::processes::Processes;
-use crate::profile::{Profile, Updates, choice};
+use crate::profile::{Profile, VERSIONED, choice};
 use crate::program;
 use crate::secrets::Secrets;
 
@@ -58,7 +58,7 @@ pub(super) fn define(config: &ClusterConfig) -> Result<Definition, Error> {
     let sync = choice("zookeeper", "reads", &[("sync", true), ("local", false)], config)?;
     let own = ["client", "quorum", "election"].map(|name| (name.into(), PortKind::Direct));
     let ports = own.into_iter().chain([("proxy".into(), PortKind::Socks)]).collect();
-    let mut profile = Profile::new("zookeeper", 3, Updates::ALL, &local::faults(&ports), config)?;
+    let mut profile = Profile::new("zookeeper", 3, VERSIONED, &local::faults(&ports), config)?;
     (profile.pace, profile.recovery) = (Duration::from_secs(3), Duration::from_secs(60));
     Ok(local::define(profile, ports, move |local| {
         let class_path = class_path()?;
