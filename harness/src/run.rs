@@ -5,6 +5,7 @@ mod execution;
 mod faults;
 mod flags;
 mod judge;
+mod phases;
 mod progress;
 mod rate_limit;
 mod recorder;
@@ -24,7 +25,6 @@ use quorate_reports::{Report, Results};
 use quorate_stores::Definition;
 use tokio_util::sync::CancellationToken;
 
-use self::execution::Execution;
 pub(crate) use self::flags::RunFlags;
 use self::recorder::Recorder;
 use self::settings::Settings;
@@ -56,7 +56,7 @@ pub(crate) fn test(
 
     let started = SystemTime::now();
     let runtime = tokio::runtime::Runtime::new()?;
-    let outcome = runtime.block_on(Execution::run(store, &settings, recorder, &dir, interrupt));
+    let outcome = runtime.block_on(phases::run(store, &settings, recorder, &dir, interrupt));
     drop(runtime);
 
     let history = Reader::new().max_size(u64::MAX).open(dir.join(HISTORY))?;

@@ -2,6 +2,7 @@
 
 mod lin_kv;
 mod router;
+mod service;
 
 use std::path::{Path, PathBuf};
 use std::process::Command;

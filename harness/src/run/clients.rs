@@ -1,11 +1,10 @@
 //! The clients of a run: the load, and the final read of every key.
 
-use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use anyhow::Result;
-use quorate_checker::Violation;
 use quorate_history::{Event, Failure, Kind, Operation, Response};
 use quorate_nemesis::NodeId;
 use quorate_simulator::rounds;
@@ -21,18 +20,6 @@ use super::slow_updates::SLOW;
 
 /// Keeps a client of a dead node from filling the history with failures.
 const PAUSE_AFTER_FAILURE: Duration = Duration::from_millis(20);
-
-/// What the clients have seen so far.
-#[derive(Default)]
-pub(super) struct Counters {
-    pub(super) ok: AtomicU64,
-    pub(super) failed: AtomicU64,
-    pub(super) unknown: AtomicU64,
-    /// The updates among `ok` that changed a register.
-    pub(super) changes: AtomicU64,
-    /// The first operation that took more round trips than its backend promises.
-    pub(super) overlong: OnceLock<Violation>,
-}
 
 /// A client, and the process number under which the history records it.
 struct Worker {

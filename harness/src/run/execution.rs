@@ -1,133 +1,39 @@
-//! The live part of a run: start, load and faults, heal, final reads, stop.
+//! What the clients and the nemesis of a run share.
 
-use std::path::Path;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicI64, Ordering};
-use std::time::Duration;
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicI64, AtomicU64, Ordering};
 
-use anyhow::{Context, Result};
 use quorate_checker::Violation;
-use quorate_stores::{Cluster, Definition, Dirs};
-use tokio::time::sleep;
-use tokio_util::sync::CancellationToken;
+use quorate_stores::Cluster;
 
-use super::clients::{self, Counters};
-use super::progress::Progress;
 use super::recorder::Recorder;
 use super::settings::Settings;
 use super::slow_updates::SlowUpdates;
-use super::{faults, smoke};
 
-const WATCH: Duration = Duration::from_millis(100);
-
-/// What the clients and the nemesis share.
 pub(super) struct Execution {
     pub(super) settings: Settings,
     pub(super) cluster: Box<dyn Cluster>,
     pub(super) recorder: Recorder,
     pub(super) counters: Counters,
     pub(super) slow_updates: SlowUpdates,
-    next_process: AtomicI64,
+    pub(super) next_process: AtomicI64,
 }
 
-/// What a run knows at its end that its history does not show.
+/// What the clients have seen so far.
 #[derive(Default)]
-pub(super) struct Outcome {
-    /// Why the run broke down, if it did.
-    pub(super) error: Option<anyhow::Error>,
-    /// The operations that succeeded under load, so not the final reads.
-    pub(super) ok: u64,
-    /// Those among them that changed a register.
-    pub(super) changes: u64,
-    pub(super) overlong: Option<Violation>,
-    /// The keys that no node could read at the end.
-    pub(super) unread: Vec<String>,
-    pub(super) bytes_between_nodes: Option<u64>,
+pub(super) struct Counters {
+    pub(super) ok: AtomicU64,
+    pub(super) failed: AtomicU64,
+    pub(super) unknown: AtomicU64,
+    /// The updates among `ok` that changed a register.
+    pub(super) changes: AtomicU64,
+    /// The first operation that took more round trips than its backend promises.
+    pub(super) overlong: OnceLock<Violation>,
 }
 
 impl Execution {
-    pub(super) async fn run(
-        store: &Definition,
-        settings: &Settings,
-        recorder: Recorder,
-        dir: &Path,
-        interrupt: CancellationToken,
-    ) -> Outcome {
-        let mut outcome = Outcome::default();
-        let result = async {
-            let data = tempfile::Builder::new().prefix("data-").tempdir_in(dir);
-            let data = data.with_context(|| format!("cannot write in {}", dir.display()))?;
-            let ready = async {
-                let dirs = Dirs { logs: dir.to_owned(), data: std::path::absolute(data.path())? };
-                let cluster = store.start(dirs).await?;
-                // Our own protocols have no mapping to get wrong, and some are broken on purpose.
-                if settings.profile.instance.is_none() {
-                    let tested = smoke::test(&*cluster, settings).await;
-                    cluster.check_alive().and(tested)?;
-                }
-                anyhow::Ok(cluster)
-            };
-            let Some(cluster) = interrupt.run_until_cancelled(ready).await else { return Ok(()) };
-            let execution = Arc::new(Execution {
-                settings: settings.clone(),
-                cluster: cluster?,
-                recorder,
-                counters: Counters::default(),
-                slow_updates: SlowUpdates::default(),
-                next_process: AtomicI64::new(settings.plan.clients as i64),
-            });
-            execution.load_and_heal(&interrupt, &mut outcome).await
-        };
-        let result = result.await;
-        Outcome { error: result.err(), ..outcome }
-    }
-
-    async fn load_and_heal(
-        self: &Arc<Self>,
-        interrupt: &CancellationToken,
-        outcome: &mut Outcome,
-    ) -> Result<()> {
-        let stop = interrupt.child_token();
-
-        // Whichever ends first, by error or by the clock, stops the others.
-        let (watched, loaded, injected) = tokio::join!(
-            then_cancel(self.watch(&stop), &stop),
-            then_cancel(clients::load(self, &stop), &stop),
-            then_cancel(faults::inject(self, &stop), &stop),
-        );
-        outcome.ok = self.counters.ok.load(Ordering::Relaxed);
-        outcome.changes = self.counters.changes.load(Ordering::Relaxed);
-        let finished = async {
-            watched.and(loaded).and(injected)?;
-            outcome.unread = clients::final_reads(self).await?;
-            self.cluster.check_alive()
-        };
-        let finished = finished.await;
-        outcome.overlong = self.counters.overlong.get().cloned();
-        outcome.bytes_between_nodes = self.cluster.network().bytes_delivered();
-        finished
-    }
-
-    /// Shows progress until the time is up, and fails if a node dies by itself.
-    async fn watch(&self, stop: &CancellationToken) -> Result<()> {
-        let mut progress = Progress::new(self.settings.time_limit);
-        let watching = async {
-            while stop.run_until_cancelled(sleep(WATCH)).await.is_some() {
-                self.cluster.check_alive()?;
-                progress.show(&self.counters);
-            }
-            Ok(())
-        };
-        tokio::time::timeout(self.settings.time_limit, watching).await.unwrap_or(Ok(()))
-    }
-
     /// A process number that the history has not used yet.
     pub(super) fn fresh_process(&self) -> i64 {
         self.next_process.fetch_add(1, Ordering::Relaxed)
     }
-}
-
-async fn then_cancel<T>(part: impl Future<Output = T>, stop: &CancellationToken) -> T {
-    let _guard = stop.clone().drop_guard();
-    part.await
 }

@@ -6,7 +6,7 @@ use anyhow::Result;
 use quorate_checker::{Checker, Judgement};
 use quorate_history::History;
 
-use super::execution::Outcome;
+use super::phases::Outcome;
 use super::settings::Settings;
 
 const LEAST_OK: u64 = 10;

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use indicatif::ProgressBar;
 
-use super::clients::Counters;
+use super::execution::Counters;
 use crate::terminal;
 
 /// How many plain lines a run prints, at most.

@@ -1,4 +1,4 @@
-//! Both ends of Maelstrom's `lin-kv` messages: the client, and the service that nodes may call.
+//! The client of Maelstrom's `lin-kv` workload.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -7,15 +7,13 @@ use async_trait::async_trait;
 use parking_lot::Mutex;
 use quorate_history::{Failure, Operation, Response, Value};
 use quorate_nemesis::NodeId;
-use serde_json::{Value as Json, json};
+use serde_json::json;
 
 use super::router::Connection;
+use super::service::KEY_DOES_NOT_EXIST;
 use crate::client::Client;
 use crate::secrets::Secrets;
 
-const NOT_SUPPORTED: i64 = 10;
-const KEY_DOES_NOT_EXIST: i64 = 20;
-const PRECONDITION_FAILED: i64 = 22;
 /// The error codes that promise that nothing happened.
 const DEFINITE: [i64; 9] = [1, 10, 11, 12, 14, 20, 21, 22, 30];
 
@@ -70,33 +68,5 @@ impl Client for LinKv {
             (_, _, Some(code)) if DEFINITE.contains(&code) => Err(Failure::Definite(error())),
             _ => Err(Failure::Unknown(error())),
         }
-    }
-}
-
-/// A linearizable store that never fails.
-#[derive(Default)]
-pub(super) struct Service(HashMap<String, Json>);
-
-impl Service {
-    pub(super) fn answer(&mut self, request: &Json) -> Json {
-        let key = request["key"].to_string();
-        let error = |code, text| json!({"type": "error", "code": code, "text": text});
-        let creates = request["create_if_not_exists"] == true;
-        let mut reply = match (request["type"].as_str(), self.0.get(&key)) {
-            (Some("read"), Some(value)) => json!({"type": "read_ok", "value": value}),
-            (Some("write"), _) => {
-                self.0.insert(key, request["value"].clone());
-                json!({"type": "write_ok"})
-            }
-            (Some("cas"), held) if held.map_or(creates, |held| *held == request["from"]) => {
-                self.0.insert(key, request["to"].clone());
-                json!({"type": "cas_ok"})
-            }
-            (Some("cas"), Some(_)) => error(PRECONDITION_FAILED, "found another value"),
-            (Some("read" | "cas"), None) => error(KEY_DOES_NOT_EXIST, "no such key"),
-            _ => error(NOT_SUPPORTED, "lin-kv knows read, write and cas"),
-        };
-        reply["in_reply_to"] = request["msg_id"].clone();
-        reply
     }
 }

@@ -12,7 +12,7 @@ use tokio::process::ChildStdin;
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
-use super::lin_kv::Service;
+use super::service::Service;
 use crate::program::Lines;
 use crate::secrets::Secrets;
 
