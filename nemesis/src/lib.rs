@@ -18,20 +18,19 @@
 #[cfg(not(unix))]
 compile_error!("quorate kills and pauses process groups, which needs Linux, macOS or another Unix");
 
-mod fault;
-mod grudge;
-mod isolation;
 mod network;
 mod process;
-mod proxy;
 mod schedule;
+mod topology;
 
-pub use fault::{Fault, UnknownFault};
-pub use grudge::Grudge;
-// For the `quorate` package alone, which pins this crate's version.
-#[doc(hidden)]
-pub use isolation::Switchboard;
-pub use network::{Delays, Link, Network, NodeId};
+pub use network::{Network, Proxies};
 pub use process::Process;
-pub use proxy::Proxies;
-pub use schedule::{Action, Schedule, Step, Target, Terms};
+pub use schedule::{Action, Delays, Fault, Grudge, Schedule, Step, Target, Terms, UnknownFault};
+pub use topology::{Link, NodeId};
+
+// For quorate's own crates, which pin this one's version.
+#[doc(hidden)]
+pub use {
+    network::{PortProxies, Traffic},
+    process::Signalled,
+};

@@ -8,10 +8,11 @@ use std::process::{Child, Command, ExitStatus, Stdio};
 
 use nix::sys::signal::{Signal, kill, killpg};
 use nix::unistd::Pid;
+use serde::{Deserialize, Serialize};
 
 /// Runs in each child's process group. Its input closes when the owner ends, however that
 /// happens, and it then kills the group. Unlike a parent-death signal, this reaches grandchildren.
-const KEEPER: &str = "trap '' HUP INT TERM; read _; kill -s KILL 0";
+const WATCHDOG: &str = "trap '' HUP INT TERM; read _; kill -s KILL 0";
 
 /// A child in a process group of its own.
 ///
@@ -21,20 +22,20 @@ const KEEPER: &str = "trap '' HUP INT TERM; read _; kill -s KILL 0";
 pub struct Process {
     child: Child,
     /// Leads the group. It is reaped last, so the group's id cannot pass to a stranger.
-    keeper: Child,
+    watchdog: Child,
 }
 
 impl Process {
     /// Starts `command` with whatever standard streams it was given.
     pub fn spawn(command: &mut Command) -> io::Result<Process> {
-        let mut keeper = Command::new("/bin/sh");
-        keeper.args(["-c", KEEPER]).stdin(Stdio::piped()).stdout(Stdio::null());
-        let mut keeper = keeper.stderr(Stdio::null()).process_group(0).spawn()?;
-        match command.process_group(keeper.id().cast_signed()).spawn() {
-            Ok(child) => Ok(Process { child, keeper }),
+        let mut watchdog = Command::new("/bin/sh");
+        watchdog.args(["-c", WATCHDOG]).stdin(Stdio::piped()).stdout(Stdio::null());
+        let mut watchdog = watchdog.stderr(Stdio::null()).process_group(0).spawn()?;
+        match command.process_group(watchdog.id().cast_signed()).spawn() {
+            Ok(child) => Ok(Process { child, watchdog }),
             Err(error) => {
                 // Waiting closes its input, which ends it.
-                let _ = keeper.wait();
+                let _ = watchdog.wait();
                 Err(error)
             }
         }
@@ -59,7 +60,7 @@ impl Process {
     /// Stops the group with SIGSTOP.
     pub fn pause(&self) -> io::Result<()> {
         killpg(self.group(), Signal::SIGSTOP)?;
-        // A stopped keeper could not do its job.
+        // A stopped watchdog could not do its job.
         Ok(kill(self.group(), Signal::SIGCONT)?)
     }
 
@@ -74,7 +75,7 @@ impl Process {
     }
 
     fn group(&self) -> Pid {
-        Pid::from_raw(self.keeper.id().cast_signed())
+        Pid::from_raw(self.watchdog.id().cast_signed())
     }
 }
 
@@ -85,6 +86,15 @@ impl Drop for Process {
         // The child may have left the group.
         let _ = self.child.kill();
         let _ = self.child.wait();
-        let _ = self.keeper.wait();
+        let _ = self.watchdog.wait();
     }
+}
+
+/// A process that a fault reached.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Signalled {
+    /// Its id, on the node's machine.
+    pub pid: u32,
+    /// What `ps` calls it.
+    pub name: String,
 }

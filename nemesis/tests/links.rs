@@ -53,6 +53,7 @@ async fn a_cut_swallows_one_way_on_an_open_connection_until_it_heals() {
     // More than any socket buffer holds, so the proxy has taken it in; and yet no error.
     dialer.write_all(&vec![7; 64 << 20]).await.unwrap();
     passes(&mut server, &mut dialer, 2).await;
+    assert!((1..=64 << 20).contains(&pair.proxies.traffic().unwrap().dropped));
 
     pair.proxies.cut(&Grudge::default()).unwrap();
     let mut leaked = Vec::new();
@@ -76,6 +77,7 @@ async fn a_slow_link_delivers_late_and_in_order() {
     server.read_to_string(&mut arrived).await.unwrap();
     assert!(sent.elapsed() >= delay);
     assert_eq!(arrived, "first second");
+    assert_eq!(pair.proxies.traffic().unwrap().delayed, 12);
 }
 
 #[tokio::test]
@@ -84,6 +86,7 @@ async fn a_reset_breaks_open_connections_and_no_later_ones() {
     let (mut dialer, mut server) = pair.connect().await;
     passes(&mut dialer, &mut server, 1).await;
     pair.proxies.reset().unwrap();
+    assert_eq!(pair.proxies.traffic().unwrap().reset, 1);
     assert_eq!(dialer.read_u8().await.unwrap_err().kind(), ErrorKind::ConnectionReset);
     assert_eq!(server.read_u8().await.unwrap_err().kind(), ErrorKind::ConnectionReset);
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::Result;
-use quorate_nemesis::{Fault, NodeId, Switchboard};
+use quorate_nemesis::{Fault, NodeId, PortProxies};
 use tokio::time::Instant;
 
 use crate::cluster::{Cluster, Definition};
@@ -21,7 +21,7 @@ pub(crate) struct Local {
     // First, so that the nodes die before their links do.
     pub(crate) processes: Processes,
     pub(crate) ports: Ports,
-    pub(crate) switchboard: Switchboard,
+    pub(crate) proxies: PortProxies,
     expects_peer_traffic: AtomicBool,
 }
 
@@ -31,7 +31,7 @@ pub(crate) fn faults(ports: &PortKinds) -> Vec<Fault> {
 }
 
 fn can_cut(ports: &PortKinds) -> bool {
-    Switchboard::CAN_CUT && ports.values().any(|&kind| kind != PortKind::Direct)
+    PortProxies::CAN_CUT && ports.values().any(|&kind| kind != PortKind::Direct)
 }
 
 /// A store whose nodes each have these `ports`. `build` makes its cluster with no node up yet, and
@@ -43,11 +43,11 @@ pub(crate) fn define<C: Cluster + 'static>(
 ) -> Definition {
     let (nodes, startup) = (profile.nodes, profile.startup);
     Definition::new(profile, move |dirs: Dirs| async move {
-        let mut switchboard = Switchboard::open(nodes).await?;
+        let mut proxies = PortProxies::open(nodes).await?;
         let local = Arc::new(Local {
             processes: Processes::new(nodes, dirs.clone()),
-            ports: Ports::allocate(nodes, &ports, &mut switchboard)?,
-            switchboard,
+            ports: Ports::allocate(nodes, &ports, &mut proxies)?,
+            proxies,
             expects_peer_traffic: false.into(),
         });
         let cluster = build(local.clone())?;
@@ -75,14 +75,14 @@ impl Local {
         secrets: &Secrets,
     ) -> Result<()> {
         let spawn = || program::spawn(&mut command, &self.processes.dirs.log(node), secrets);
-        self.processes.add(node, self.switchboard.enrol(node, spawn)?);
+        self.processes.add(node, self.proxies.spawn_as(node, spawn)?);
         Ok(())
     }
 }
 
 impl Drop for Local {
     fn drop(&mut self) {
-        if *self.expects_peer_traffic.get_mut() && !self.switchboard.was_used() {
+        if *self.expects_peer_traffic.get_mut() && !self.proxies.was_used() {
             crate::note(
                 "warning: no node dialled another's {address}, so faults of links did nothing; \
                  they reach only TCP between processes that the harness started",

@@ -5,7 +5,7 @@ use std::net::{Ipv4Addr, SocketAddr, TcpListener};
 use std::ops::Range;
 
 use anyhow::{Context, Result};
-use quorate_nemesis::{NodeId, Switchboard};
+use quorate_nemesis::{NodeId, PortProxies};
 
 /// Below those that the system gives to outgoing connections, one of which could otherwise take a
 /// node's port while the node is down.
@@ -37,11 +37,11 @@ struct Port {
 }
 
 impl Ports {
-    /// Finds free ports, and has `switchboard` listen on those that nodes dial.
+    /// Finds free ports, and has `proxies` listen on those that nodes dial.
     pub(crate) fn allocate(
         nodes: usize,
         kinds: &PortKinds,
-        switchboard: &mut Switchboard,
+        proxies: &mut PortProxies,
     ) -> Result<Ports> {
         let mut claims = Vec::new();
         let mut candidates = RANGE.cycle().skip(fastrand::usize(..RANGE.len())).take(RANGE.len());
@@ -51,24 +51,24 @@ impl Ports {
             claims.push(claim);
             anyhow::Ok(SocketAddr::from((Ipv4Addr::LOCALHOST, port)))
         };
-        let (mut ports, mut owners, mut proxies) = (BTreeMap::new(), HashMap::new(), Vec::new());
+        let (mut ports, mut owners, mut socks) = (BTreeMap::new(), HashMap::new(), Vec::new());
         for node in NodeId::all(nodes) {
             for (name, &kind) in kinds {
                 let listening = free()?;
                 let advertised = if kind == PortKind::Proxied { free()? } else { listening };
                 if kind == PortKind::Proxied {
-                    switchboard.connect(listen(advertised)?, node, listening);
+                    proxies.forward(listen(advertised)?, node, listening);
                 }
                 if kind == PortKind::Socks {
-                    proxies.push((listening, node));
+                    socks.push((listening, node));
                 } else {
                     owners.insert(listening, node);
                 }
                 ports.insert((node, name.clone()), Port { listening, advertised });
             }
         }
-        for (address, node) in proxies {
-            switchboard.proxy(listen(address)?, node, owners.clone());
+        for (address, node) in socks {
+            proxies.serve_socks(listen(address)?, node, owners.clone());
         }
         Ok(Ports { nodes, ports, _claims: claims })
     }

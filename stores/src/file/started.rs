@@ -165,7 +165,7 @@ impl Cluster for Started {
     }
 
     fn network(&self) -> &dyn Network {
-        &self.local.switchboard
+        &self.local.proxies
     }
 
     fn processes(&self) -> Option<&Processes> {

@@ -96,7 +96,7 @@ impl Cluster for Etcd {
     }
 
     fn network(&self) -> &dyn Network {
-        &self.local.switchboard
+        &self.local.proxies
     }
 
     fn processes(&self) -> Option<&Processes> {

@@ -149,7 +149,7 @@ impl Cluster for Redis {
     }
 
     fn network(&self) -> &dyn Network {
-        &self.local.switchboard
+        &self.local.proxies
     }
 
     fn processes(&self) -> Option<&Processes> {

@@ -115,7 +115,7 @@ impl Cluster for ZooKeeper {
     }
 
     fn network(&self) -> &dyn Network {
-        &self.local.switchboard
+        &self.local.proxies
     }
 
     fn processes(&self) -> Option<&Processes> {

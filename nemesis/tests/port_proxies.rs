@@ -1,4 +1,4 @@
-//! The switchboard tells callers apart by their processes.
+//! The proxies tell callers apart by their processes.
 #![cfg(target_os = "linux")]
 
 use std::io::Write;
@@ -6,28 +6,28 @@ use std::net::SocketAddr;
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
-use quorate_nemesis::{Grudge, Link, Network, NodeId, Process, Switchboard};
+use quorate_nemesis::{Grudge, Link, Network, NodeId, PortProxies, Process};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 
 const CALLEE: NodeId = NodeId(2);
 
-/// A switchboard of three nodes, the address that the third advertises, and where it listens.
-async fn switchboard() -> (Switchboard, SocketAddr, TcpListener) {
-    let mut switchboard = Switchboard::open(3).await.unwrap();
+/// The proxies of three nodes, the address that the third advertises, and where it listens.
+async fn proxies() -> (PortProxies, SocketAddr, TcpListener) {
+    let mut proxies = PortProxies::open(3).await.unwrap();
     let home = TcpListener::bind("127.0.0.1:0").await.unwrap();
     let front = TcpListener::bind("127.0.0.1:0").await.unwrap();
     let advertised = front.local_addr().unwrap();
-    switchboard.connect(front, CALLEE, home.local_addr().unwrap());
-    (switchboard, advertised, home)
+    proxies.forward(front, CALLEE, home.local_addr().unwrap());
+    (proxies, advertised, home)
 }
 
 /// A node whose grandchild dials `address` and sends there whatever the node is told.
-fn dial(switchboard: &Switchboard, node: usize, address: SocketAddr) -> Process {
+fn dial(proxies: &PortProxies, node: usize, address: SocketAddr) -> Process {
     let script = format!("cat > /dev/tcp/127.0.0.1/{}; true", address.port());
     let mut command = Command::new("bash");
     command.args(["-c", &script]).stdin(Stdio::piped()).stderr(Stdio::null());
-    switchboard.enrol(NodeId(node), || Process::spawn(&mut command)).unwrap()
+    proxies.spawn_as(NodeId(node), || Process::spawn(&mut command)).unwrap()
 }
 
 fn tell(node: &mut Process, byte: u8) {
@@ -38,84 +38,93 @@ async fn hear(stream: &mut TcpStream) -> Option<u8> {
     stream.read_u8().await.ok()
 }
 
-async fn stays_silent(stream: &mut TcpStream) -> bool {
-    tokio::time::timeout(Duration::from_millis(300), hear(stream)).await.is_err()
+/// Waits until the cut has dropped the one byte that was sent, and checks that it did not arrive.
+async fn is_dropped(proxies: &PortProxies, stream: &mut TcpStream) -> bool {
+    let dropped = async {
+        while proxies.traffic().unwrap().dropped != 1 {
+            tokio::time::sleep(Duration::from_millis(1)).await;
+        }
+    };
+    tokio::select! {
+        _ = hear(stream) => false,
+        () = dropped => true,
+    }
 }
 
 #[tokio::test]
 async fn a_cut_silences_one_caller_of_an_address_and_not_the_others() {
-    let (switchboard, advertised, home) = switchboard().await;
-    let mut first = dial(&switchboard, 0, advertised);
+    let (proxies, advertised, home) = proxies().await;
+    let mut first = dial(&proxies, 0, advertised);
     let mut from_first = home.accept().await.unwrap().0;
-    let mut second = dial(&switchboard, 1, advertised);
+    let mut second = dial(&proxies, 1, advertised);
     let mut from_second = home.accept().await.unwrap().0;
     let mut client = TcpStream::connect(advertised).await.unwrap();
     let mut from_client = home.accept().await.unwrap().0;
     tell(&mut first, 1);
     assert_eq!(hear(&mut from_first).await, Some(1));
 
-    switchboard.cut(&Grudge::isolate(NodeId(0), 3)).unwrap();
+    proxies.cut(&Grudge::isolate(NodeId(0), 3)).unwrap();
     tell(&mut first, 2);
     tell(&mut second, 3);
     client.write_u8(4).await.unwrap();
 
     assert_eq!(hear(&mut from_second).await, Some(3));
     assert_eq!(hear(&mut from_client).await, Some(4));
-    assert!(stays_silent(&mut from_first).await);
-    assert!(switchboard.was_used());
+    assert!(is_dropped(&proxies, &mut from_first).await);
+    assert!(proxies.was_used());
 }
 
 #[tokio::test]
 async fn a_link_can_be_slowed_and_reset() {
-    let (switchboard, advertised, home) = switchboard().await;
-    let mut node = dial(&switchboard, 0, advertised);
+    let (proxies, advertised, home) = proxies().await;
+    let mut node = dial(&proxies, 0, advertised);
     let mut from_node = home.accept().await.unwrap().0;
     let late = Duration::from_millis(200);
     let slow = [(Link { from: NodeId(0), to: CALLEE }, late)];
-    switchboard.delay(&slow.into_iter().collect()).unwrap();
+    proxies.delay(&slow.into_iter().collect()).unwrap();
 
     let sent = Instant::now();
     tell(&mut node, 1);
     assert_eq!(hear(&mut from_node).await, Some(1));
     assert!(sent.elapsed() >= late);
 
-    switchboard.reset().unwrap();
+    proxies.reset().unwrap();
     assert_eq!(hear(&mut from_node).await, None);
 }
 
 #[tokio::test]
 async fn a_caller_that_has_hung_up_does_not_get_past_a_cut() {
-    let (switchboard, advertised, home) = switchboard().await;
-    // The switchboard shares this thread, so it cannot answer before the call is over.
+    let (proxies, advertised, home) = proxies().await;
+    // The proxies share this thread, so they cannot answer before the call is over.
     let script = format!("echo > /dev/tcp/127.0.0.1/{}", advertised.port());
     let call = || assert!(Command::new("bash").args(["-c", &script]).status().unwrap().success());
     call();
     assert_eq!(hear(&mut home.accept().await.unwrap().0).await, Some(b'\n'));
 
-    switchboard.cut(&Grudge::isolate(CALLEE, 3)).unwrap();
+    proxies.cut(&Grudge::isolate(CALLEE, 3)).unwrap();
     call();
-    assert!(stays_silent(&mut home.accept().await.unwrap().0).await);
+    assert!(is_dropped(&proxies, &mut home.accept().await.unwrap().0).await);
 }
 
 #[tokio::test]
-async fn nodes_that_bypass_the_switchboard_make_a_cut_fail() {
-    let (switchboard, _, home) = switchboard().await;
-    let _first = dial(&switchboard, 0, home.local_addr().unwrap());
+async fn nodes_that_bypass_the_proxies_make_a_cut_fail() {
+    let (proxies, _, home) = proxies().await;
+    let _first = dial(&proxies, 0, home.local_addr().unwrap());
     let accepted = home.accept().await.unwrap().0.into_std().unwrap();
     let mut callee = Command::new("sleep");
     callee.arg("600").stdin(std::os::fd::OwnedFd::from(accepted));
-    let _callee = switchboard.enrol(CALLEE, move || Process::spawn(&mut callee)).unwrap();
+    let _callee = proxies.spawn_as(CALLEE, move || Process::spawn(&mut callee)).unwrap();
 
-    let error = switchboard.cut(&Grudge::isolate(CALLEE, 3)).unwrap_err();
+    let error = proxies.cut(&Grudge::isolate(CALLEE, 3)).unwrap_err();
     assert!(error.to_string().starts_with("n1 and n3 are connected directly"), "{error}");
 }
 
 #[tokio::test]
 async fn a_proxy_carries_its_nodes_calls_and_only_to_other_nodes() {
-    let (mut switchboard, advertised, home) = switchboard().await;
+    let (mut proxies, advertised, home) = proxies().await;
     let proxy = TcpListener::bind("127.0.0.1:0").await.unwrap();
     let (proxy_address, home_address) = (proxy.local_addr().unwrap(), home.local_addr().unwrap());
-    switchboard.proxy(proxy, NodeId(0), [(home_address, CALLEE)].into());
+    proxies.serve_socks(proxy, NodeId(0), [(home_address, CALLEE)].into());
     let connect = async |to: SocketAddr| {
         let mut call = TcpStream::connect(proxy_address).await?;
         call.write_all(&[5, 1, 0, 5, 1, 0, 1, 127, 0, 0, 1]).await?;
@@ -128,7 +137,7 @@ async fn a_proxy_carries_its_nodes_calls_and_only_to_other_nodes() {
     let mut from_node = home.accept().await.unwrap().0;
     call.write_u8(1).await.unwrap();
     assert_eq!(hear(&mut from_node).await, Some(1));
-    switchboard.cut(&Grudge::isolate(NodeId(0), 3)).unwrap();
+    proxies.cut(&Grudge::isolate(NodeId(0), 3)).unwrap();
     call.write_u8(2).await.unwrap();
-    assert!(stays_silent(&mut from_node).await);
+    assert!(is_dropped(&proxies, &mut from_node).await);
 }

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Serialize, Serializer};
 
-use crate::{Link, NodeId};
+use crate::topology::{Link, NodeId};
 
 /// The links that are cut. As JSON, each node with the nodes that it cannot hear.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -22,33 +22,33 @@ impl Grudge {
         Grudge::one_way(one, other).links().flat_map(|link| [link, link.reversed()]).collect()
     }
 
-    /// `loner` is cut off from the rest of a cluster of `nodes`.
-    pub fn isolate(loner: NodeId, nodes: usize) -> Self {
-        Link::all(nodes).filter(|link| link.from == loner || link.to == loner).collect()
+    /// `node` is cut off from the rest of a cluster of `nodes`.
+    pub fn isolate(node: NodeId, nodes: usize) -> Self {
+        Link::all(nodes).filter(|link| link.from == node || link.to == node).collect()
     }
 
     /// The first half against the second, which is the larger if they differ.
-    pub(crate) fn halves(order: &[NodeId]) -> Self {
+    pub(super) fn halves(order: &[NodeId]) -> Self {
         let (smaller, larger) = order.split_at(order.len() / 2);
         Grudge::between(smaller, larger)
     }
 
     /// Two halves that hear only themselves and the node in the middle.
-    pub(crate) fn bridge(order: &[NodeId]) -> Self {
+    pub(super) fn bridge(order: &[NodeId]) -> Self {
         let middle = order.len() / 2;
         Grudge::between(&order[..middle], &order[middle + 1..])
     }
 
     /// Each node hears just enough of its neighbours to make a majority, and no two hear the same.
-    pub(crate) fn ring(order: &[NodeId]) -> Self {
+    pub(super) fn ring(order: &[NodeId]) -> Self {
         let count = order.len();
         let reach = (count / 2).div_ceil(2);
         let far = |link: &Link| {
             let apart = link.from.0.abs_diff(link.to.0);
             apart.min(count - apart) > reach
         };
-        let seated = |link: Link| Link { from: order[link.from.0], to: order[link.to.0] };
-        Link::all(count).filter(far).map(seated).collect()
+        let in_order = |link: Link| Link { from: order[link.from.0], to: order[link.to.0] };
+        Link::all(count).filter(far).map(in_order).collect()
     }
 
     /// Whether `link` is cut.

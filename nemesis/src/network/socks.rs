@@ -12,20 +12,20 @@ const CONNECT: u8 = 1;
 const IPV4: u8 = 1;
 const SUCCEEDED: u8 = 0;
 
-/// The address that the caller asks for.
-pub(super) async fn request(call: &mut TcpStream) -> io::Result<SocketAddr> {
-    let [_, methods] = call.read_u16().await?.to_be_bytes();
-    call.read_exact(&mut vec![0; methods.into()]).await?;
-    call.write_all(&[VERSION, NO_AUTHENTICATION]).await?;
+/// The address that the client asks for.
+pub(super) async fn request(client: &mut TcpStream) -> io::Result<SocketAddr> {
+    let [_, methods] = client.read_u16().await?.to_be_bytes();
+    client.read_exact(&mut vec![0; methods.into()]).await?;
+    client.write_all(&[VERSION, NO_AUTHENTICATION]).await?;
     let mut request = [0; 10];
-    call.read_exact(&mut request).await?;
+    client.read_exact(&mut request).await?;
     let [VERSION, CONNECT, _, IPV4, ip @ .., high, low] = request else {
         return Err(io::ErrorKind::Unsupported.into());
     };
     Ok(SocketAddr::from((ip, u16::from_be_bytes([high, low]))))
 }
 
-/// Tells the caller that it is connected.
-pub(super) async fn grant(call: &mut TcpStream) -> io::Result<()> {
-    call.write_all(&[VERSION, SUCCEEDED, 0, IPV4, 0, 0, 0, 0, 0, 0]).await
+/// Tells the client that it is connected.
+pub(super) async fn grant(client: &mut TcpStream) -> io::Result<()> {
+    client.write_all(&[VERSION, SUCCEEDED, 0, IPV4, 0, 0, 0, 0, 0, 0]).await
 }

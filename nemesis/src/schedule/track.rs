@@ -3,14 +3,17 @@
 use std::ops::Range;
 use std::time::Duration;
 
-use rand::Rng;
 use rand::seq::SliceRandom;
+use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::{Action, Step, Target, Terms};
-use crate::{Fault, Grudge, Link, NodeId};
+use super::fault::{Fault, Track};
+use super::grudge::Grudge;
+use super::step::{Action, Step, Target};
+use super::terms::Terms;
+use crate::topology::{Link, NodeId};
 
-// Lengths of time, in paces.
+// Lengths of time, as multiples of `Terms::pace`.
 const CALM: Range<f64> = 0.5..1.6;
 const EPISODE: Range<f64> = 0.6..1.4;
 const OUTAGE: Range<f64> = 0.2..0.8;
@@ -20,44 +23,47 @@ const ROLLING_STEP: Range<f64> = 0.02..0.05;
 const SLOW_MS: Range<u64> = 5..50;
 const VERY_SLOW_MS: Range<u64> = 150..250;
 
-/// The steps of one track, which draws its faults from `deck`.
-pub(super) fn compose(terms: &Terms, deck: Vec<Fault>, rng: ChaCha8Rng) -> Vec<Step> {
-    let mut composer = Composer { terms, rng, now: Duration::ZERO, steps: Vec::new() };
-    composer.play(deck);
-    composer.steps
+/// The steps of one track. Every fault comes once before any comes again, so that a short run
+/// sees them all.
+pub(super) fn steps(track: Track, seed: u64, terms: &Terms) -> Vec<Step> {
+    let fits = |fault: &Fault| fault.track() == track && fault.least_nodes() <= terms.nodes;
+    let mut faults: Vec<_> = terms.faults.iter().copied().filter(fits).collect();
+    faults.sort();
+    faults.dedup();
+    let mut rng = ChaCha8Rng::seed_from_u64(seed);
+    // From the top, since the clients use the same seed with streams that count up from zero.
+    rng.set_stream(u64::MAX - track as u64);
+    let mut timeline = Timeline { terms, rng, now: Duration::ZERO, steps: Vec::new() };
+    while !faults.is_empty() && timeline.now < terms.length {
+        faults.shuffle(&mut timeline.rng);
+        for &fault in &faults {
+            // Slow links stop no client, so they follow closely and also cover the calm spells.
+            timeline.wait(if fault == Fault::Delay { FLAP } else { CALM });
+            timeline.add(fault);
+        }
+    }
+    timeline.steps
 }
 
-struct Composer<'a> {
+struct Timeline<'a> {
     terms: &'a Terms,
     rng: ChaCha8Rng,
     now: Duration,
     steps: Vec<Step>,
 }
 
-impl Composer<'_> {
-    /// Deals the whole deck before any fault comes again, so that a short run sees them all.
-    fn play(&mut self, mut deck: Vec<Fault>) {
-        while !deck.is_empty() && self.now < self.terms.length {
-            deck.shuffle(&mut self.rng);
-            for &fault in &deck {
-                // Slow links stall nobody, and do their best work while nothing else is wrong.
-                self.wait(if fault == Fault::Delay { FLAP } else { CALM });
-                self.episode(fault);
-            }
-        }
-    }
-
-    fn episode(&mut self, fault: Fault) {
+impl Timeline<'_> {
+    fn add(&mut self, fault: Fault) {
         let nodes = self.terms.nodes;
         let mut order: Vec<_> = NodeId::all(nodes).collect();
         order.shuffle(&mut self.rng);
         let struck = self.rng.random_range(1..=self.terms.tolerated.min(nodes - 1).max(1));
         let (few, rest) = order.split_at(struck);
         let kill = |nodes: &[NodeId]| Action::Kill { target: Target::Nodes(nodes.to_vec()) };
-        let heads = self.rng.random_bool(0.5);
+        let coin = self.rng.random_bool(0.5);
         match fault {
-            // Within t at every moment, yet afterwards nothing is left that was not on disk.
-            Fault::Kill if heads && nodes > 1 => {
+            // A rolling restart: only one node is down at a time, yet all of them lose their memory.
+            Fault::Kill if coin && nodes > 1 => {
                 for &node in &order {
                     self.hold(kill(&[node]), ROLLING_STEP, Action::Restart);
                 }
@@ -78,11 +84,11 @@ impl Composer<'_> {
             Fault::PauseLeader => {
                 self.hold(Action::Pause { target: Target::Leader }, EPISODE, Action::Resume);
             }
-            Fault::Partition if heads => self.cut("halves", Grudge::halves(&order), EPISODE),
+            Fault::Partition if coin => self.cut("halves", Grudge::halves(&order), EPISODE),
             Fault::Partition => self.cut("isolate", Grudge::isolate(order[0], nodes), EPISODE),
             Fault::Bridge => self.cut("bridge", Grudge::bridge(&order), EPISODE),
             Fault::Ring => self.cut("ring", Grudge::ring(&order), EPISODE),
-            Fault::OneWay if heads => self.cut("one-way", Grudge::one_way(few, rest), EPISODE),
+            Fault::OneWay if coin => self.cut("one-way", Grudge::one_way(few, rest), EPISODE),
             Fault::OneWay => self.cut("one-way", Grudge::one_way(rest, few), EPISODE),
             Fault::Flap => {
                 for _ in 0..self.rng.random_range(3..=6) {
@@ -91,10 +97,11 @@ impl Composer<'_> {
                 }
             }
             Fault::IsolateLeader => self.hold(Action::IsolateLeader, EPISODE, Action::Heal),
-            // A write from that node then rests on a minority for a while, in plain view.
+            // All but one of the links out of a node are slow. Its writes then stay on a minority
+            // for long enough that reads can disagree about them.
             Fault::Delay if nodes > 2 && self.rng.random_bool(0.7) => {
-                let lopsided = |link: &Link| link.from == order[0] && link.to != order[1];
-                self.slow(Link::all(nodes).filter(lopsided), VERY_SLOW_MS);
+                let is_slow = |link: &Link| link.from == order[0] && link.to != order[1];
+                self.slow(Link::all(nodes).filter(is_slow), VERY_SLOW_MS);
             }
             Fault::Delay => {
                 let mut links: Vec<_> = Link::all(nodes).collect();

@@ -3,8 +3,18 @@
 use std::fmt;
 use std::str::FromStr;
 
+/// Faults that would undo one another share a track and take turns. Tracks run side by side, so
+/// kills, partitions and slow links overlap. A track's position picks its random numbers.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Track {
+    Processes,
+    Cuts,
+    Delays,
+    Resets,
+}
+
 macro_rules! faults {
-    ($($variant:ident $name:literal $least_nodes:literal $summary:literal,)*) => {
+    ($($variant:ident $name:literal $track:ident $least_nodes:literal $summary:literal,)*) => {
         /// A kind of fault, as `--nemesis` names it.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
         #[non_exhaustive]
@@ -30,25 +40,30 @@ macro_rules! faults {
             pub fn least_nodes(self) -> usize {
                 match self { $(Fault::$variant => $least_nodes,)* }
             }
+
+            pub(super) fn track(self) -> Track {
+                match self { $(Fault::$variant => Track::$track,)* }
+            }
         }
     };
 }
 
+// New faults and tracks go last, or old seeds would give other schedules.
 faults! {
-    Kill "kill" 1 "SIGKILL up to t nodes and restart them, or do so to each node in turn",
-    KillAll "kill-all" 1 "SIGKILL every node at once, then restart them",
-    Pause "pause" 1 "SIGSTOP up to t nodes, then let them go on",
-    Partition "partition" 2 "split the nodes into random halves, or isolate one",
-    Bridge "bridge" 3 "split the nodes into halves that one node still joins",
-    Ring "ring" 4 "let each node hear a majority, and no two the same one",
-    OneWay "one-way" 2 "make up to t nodes deaf, or mute",
-    Flap "flap" 2 "cut and heal one partition in quick succession",
-    Delay "delay" 2 "slow half of the links, or all but one of those that leave a node",
-    Reset "reset" 2 "break every open connection between nodes",
-    KillLeader "kill-leader" 1 "SIGKILL the leader, then restart it",
-    PauseLeader "pause-leader" 1 "SIGSTOP the leader, then let it go on",
-    IsolateLeader "isolate-leader" 2 "cut the leader off from the other nodes",
-    Wipe "wipe" 1 "kill up to t nodes and erase their disks; not part of all",
+    Kill "kill" Processes 1 "SIGKILL up to t nodes and restart them, or do so to each node in turn",
+    KillAll "kill-all" Processes 1 "SIGKILL every node at once, then restart them",
+    Pause "pause" Processes 1 "SIGSTOP up to t nodes, then let them go on",
+    Partition "partition" Cuts 2 "split the nodes into random halves, or isolate one",
+    Bridge "bridge" Cuts 3 "split the nodes into halves that one node still joins",
+    Ring "ring" Cuts 4 "let each node hear a majority, and no two the same one",
+    OneWay "one-way" Cuts 2 "make up to t nodes deaf, or mute",
+    Flap "flap" Cuts 2 "cut and heal one partition in quick succession",
+    Delay "delay" Delays 2 "slow half of the links, or all but one of those that leave a node",
+    Reset "reset" Resets 2 "break every open connection between nodes",
+    KillLeader "kill-leader" Processes 1 "SIGKILL the leader, then restart it",
+    PauseLeader "pause-leader" Processes 1 "SIGSTOP the leader, then let it go on",
+    IsolateLeader "isolate-leader" Cuts 2 "cut the leader off from the other nodes",
+    Wipe "wipe" Processes 1 "kill up to t nodes and erase their disks; not part of all",
 }
 
 impl Fault {

@@ -1,0 +1,41 @@
+//! What can be done to the links of a cluster.
+
+use std::io;
+
+use crate::schedule::{Delays, Grudge};
+
+/// The links of a cluster.
+pub trait Network: Send + Sync {
+    /// Swallows traffic on exactly these links, in silence. An empty grudge heals.
+    fn cut(&self, grudge: &Grudge) -> io::Result<()>;
+
+    /// Slows exactly these links.
+    fn delay(&self, delays: &Delays) -> io::Result<()>;
+
+    /// Breaks every open connection between nodes.
+    fn reset(&self) -> io::Result<()>;
+
+    /// How many bytes the links have delivered, if that is known.
+    fn bytes_delivered(&self) -> Option<u64> {
+        None
+    }
+
+    /// What has become of the traffic so far, if that is known.
+    #[doc(hidden)]
+    fn traffic(&self) -> Option<Traffic> {
+        None
+    }
+}
+
+/// Totals since the links were opened. What a fault did is their growth while it lasted.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Traffic {
+    /// Bytes that arrived.
+    pub delivered: u64,
+    /// Bytes that were lost to a cut.
+    pub dropped: u64,
+    /// Bytes that a slow link held back.
+    pub delayed: u64,
+    /// Connections that were open at a reset.
+    pub reset: u64,
+}

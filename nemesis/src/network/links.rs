@@ -1,0 +1,67 @@
+//! The present state of every link, which faults change and proxies obey.
+
+use std::collections::HashMap;
+use std::net::SocketAddr;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::Duration;
+
+use tokio::sync::watch;
+
+use super::control::Traffic;
+use crate::schedule::{Delays, Grudge};
+use crate::topology::{Link, NodeId};
+
+#[derive(Debug, Default)]
+pub(super) struct Links {
+    pub(super) state: watch::Sender<State>,
+    /// Has a receiver for each open connection, and breaks them all by sending.
+    pub(super) resets: watch::Sender<()>,
+    pub(super) delivered: AtomicU64,
+    pub(super) dropped: AtomicU64,
+    pub(super) delayed: AtomicU64,
+    reset: AtomicU64,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct State {
+    /// Where each running node listens.
+    pub(super) addresses: HashMap<NodeId, SocketAddr>,
+    pub(super) grudge: Grudge,
+    pub(super) delays: Delays,
+}
+
+impl Links {
+    pub(super) fn cut(&self, grudge: &Grudge) {
+        self.state.send_modify(|state| state.grudge = grudge.clone());
+    }
+
+    pub(super) fn delay(&self, delays: &Delays) {
+        self.state.send_modify(|state| state.delays = delays.clone());
+    }
+
+    pub(super) fn reset(&self) {
+        self.reset.fetch_add(self.resets.receiver_count() as u64, Relaxed);
+        self.resets.send_replace(());
+    }
+
+    /// Whether `link` is cut, and how late it delivers.
+    pub(super) fn condition(&self, link: Link) -> (bool, Duration) {
+        let state = self.state.borrow();
+        (state.grudge.cuts(link), state.delays.on(link))
+    }
+
+    pub(super) fn address(&self, node: NodeId) -> Option<SocketAddr> {
+        self.state.borrow().addresses.get(&node).copied()
+    }
+
+    pub(super) async fn until_healed(&self, link: Link) {
+        // The sender lives in `self`, so this cannot fail.
+        let _ = self.state.subscribe().wait_for(|state| !state.grudge.cuts(link)).await;
+    }
+
+    pub(super) fn traffic(&self) -> Traffic {
+        let counters = [&self.delivered, &self.dropped, &self.delayed, &self.reset];
+        let [delivered, dropped, delayed, reset] = counters.map(|counter| counter.load(Relaxed));
+        Traffic { delivered, dropped, delayed, reset }
+    }
+}

@@ -1,0 +1,80 @@
+//! What a schedule is made of.
+
+use std::time::Duration;
+
+use serde::{Serialize, Serializer};
+
+use super::delays::Delays;
+use super::grudge::Grudge;
+use crate::topology::NodeId;
+
+/// An action and when it is due.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Step {
+    /// The time since the load began.
+    #[serde(rename = "at_ms", serialize_with = "milliseconds")]
+    pub at: Duration,
+    /// What to do.
+    #[serde(flatten)]
+    pub action: Action,
+}
+
+/// Who a fault strikes.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Target {
+    /// Whoever leads at that moment.
+    Leader,
+    /// These nodes.
+    #[serde(untagged)]
+    Nodes(Vec<NodeId>),
+}
+
+/// One thing to do to a cluster.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[serde(tag = "action", rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Action {
+    /// SIGKILL.
+    Kill {
+        /// Who.
+        target: Target,
+    },
+    /// Erase the disks of the nodes that are down.
+    Wipe,
+    /// Start the nodes that are down.
+    Restart,
+    /// SIGSTOP.
+    Pause {
+        /// Who.
+        target: Target,
+    },
+    /// Let the paused nodes go on.
+    Resume,
+    /// Cut links.
+    Partition {
+        /// What the partition looks like, in a word.
+        shape: &'static str,
+        /// The links.
+        cut: Grudge,
+    },
+    /// Cut off whoever leads at that moment.
+    IsolateLeader,
+    /// Mend the cut links.
+    Heal,
+    /// Slow links.
+    Delay {
+        /// The links.
+        links: Delays,
+    },
+    /// Bring the slow links back to speed.
+    Undelay,
+    /// Break the open connections.
+    Reset,
+}
+
+fn milliseconds<S: Serializer>(at: &Duration, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.serialize_u64(at.as_millis() as u64)
+}
