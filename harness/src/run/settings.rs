@@ -204,7 +204,7 @@ fn choose_faults(profile: &Profile, names: Option<&str>) -> Result<Vec<Fault>> {
     for name in names.split(',') {
         match name.trim().to_lowercase().as_str() {
             "none" => {}
-            "all" => faults.extend(all.iter().filter(|&&fault| fault != Fault::Wipe)),
+            "all" => faults.extend(all.iter().filter(|&&fault| fault < Fault::Wipe)),
             _ => faults.push(name.parse().map_err(exit::bad_input)?),
         }
     }
