@@ -33,8 +33,8 @@ impl Setup {
                 "{name} cannot serve the workload {workload}, only {served}"
             )));
         }
-        let model = model
-            .map_or_else(|| workload.model(backend.model).parse().map_err(Error::failed), Ok)?;
+        let promise = backend.model.parse().map_err(Error::failed)?;
+        let model = model.unwrap_or(workload.model_for(promise));
         let setup = Setup { instance, workload, model };
         match setup.roles().map(|roles| roles.writers.saturating_add(roles.readers)) {
             Some(1..=MAX_CLIENTS) | None => Ok(setup),

@@ -103,6 +103,7 @@ impl Workload {
     }
 
     /// As [`model_for`](Self::model_for), with the models by name.
+    #[deprecated = "use `model_for`"]
     pub fn model(self, promise: &str) -> &str {
         self.model_instead(promise.ends_with("coverable")).map_or(promise, |model| model.name())
     }

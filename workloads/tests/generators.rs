@@ -89,6 +89,7 @@ fn a_workload_issues_exactly_the_operations_that_it_names() {
 }
 
 #[test]
+#[expect(deprecated, reason = "both ways to ask must agree")]
 fn the_model_is_the_workloads_own_or_as_much_of_the_promise_as_it_can_show() {
     for (workload, promise, model) in [
         (Workload::Register, Model::Regular, Model::Regular),
