@@ -101,7 +101,7 @@ impl Node {
 
     /// How many times the node has started on its data, this time included.
     pub fn incarnation(&self) -> u64 {
-        self.coordinator.incarnation()
+        self.coordinator.incarnation
     }
 
     /// Serves until something fails. There is no clean stop to get wrong: kill the process.

@@ -3,6 +3,7 @@
 use std::fs;
 use std::path::Path;
 
+use quorate_history::{check_format, decode_text};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
@@ -23,14 +24,10 @@ pub(crate) fn read<T: DeserializeOwned>(path: &Path) -> Result<T, Error> {
     }
 
     let bytes = fs::read(path).map_err(Error::reading(path))?;
-    let text = quorate_history::decode_text(&bytes).map_err(|error| Error::input(path, error))?;
+    let text = decode_text(&bytes).map_err(|error| Error::input(path, error))?;
     let malformed = |error| Error::input(path, format!("not quorate's results: {error}"));
     let Header { format } = serde_json::from_str(&text).map_err(malformed)?;
-    if format > FORMAT.into() {
-        let cause =
-            format!("it is in format {format}, and this quorate reads up to format {FORMAT}");
-        return Err(Error::input(path, cause + "; use a newer release"));
-    }
+    check_format(format, FORMAT.into(), 1).map_err(|error| Error::input(path, error.cause()))?;
     serde_json::from_str(&text).map_err(malformed)
 }
 

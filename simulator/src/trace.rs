@@ -20,21 +20,23 @@ pub(super) fn trace(run: &Run<'_>) -> Trace {
     let mut trace = Trace::new(names.chain((1..=end.servers.len()).map(|n| format!("n{n}"))));
     let actor = |op: usize| clients.partition_point(|&client| client < end.ops[op].client);
 
-    let times = Times::of(run);
+    // For each operation: the steps at which it and each of its rounds began, and at which it ended.
+    let mut times = vec![(Vec::new(), None); end.ops.len()];
     let first_taken: HashMap<_, _> =
         run.steps.iter().enumerate().rev().map(|(now, step)| (step, now as u64)).collect();
-    for (op, (began, ended)) in times.rounds.iter().zip(&times.ends).enumerate() {
-        trace.operation(actor(op), line_of(end, op), began[0], *ended);
-    }
     let mut world = World::new(&run.setup.instance, end.clients.len());
     for (now, step) in (0..).zip(&run.steps) {
         let was_down = world.down;
         let _ = world.take(&run.setup.instance, step);
+        for (op, (began, ended)) in world.ops.iter().zip(&mut times) {
+            began.resize(op.rounds.len() + 1, now);
+            *ended = ended.or(op.result.as_ref().map(|_| now));
+        }
         match *step {
             SimStep::Request { op, round, server } => {
                 let (client, node) = (actor(op), clients.len() + server.0);
                 let sent = &world.ops[op].rounds[round - 1];
-                let began = times.rounds[op][round];
+                let began = times[op].0[round];
                 trace.message(client, node, label(&sent.round.request), began, Some(now));
                 let reply = world.newest_reply(op, round, server);
                 let heard = reply.and_then(|reply| first_taken.get(&reply).copied());
@@ -58,30 +60,10 @@ pub(super) fn trace(run: &Run<'_>) -> Trace {
             _ => {}
         }
     }
-    trace
-}
-
-/// For each operation, the steps at which things happened to it.
-struct Times {
-    /// Its invocation, then the start of each round.
-    rounds: Vec<Vec<u64>>,
-    ends: Vec<Option<u64>>,
-}
-
-impl Times {
-    fn of(run: &Run<'_>) -> Times {
-        let ops = run.world.ops.len();
-        let mut times = Times { rounds: vec![Vec::new(); ops], ends: vec![None; ops] };
-        let mut world = World::new(&run.setup.instance, run.world.clients.len());
-        for (now, step) in (0..).zip(&run.steps) {
-            let _ = world.take(&run.setup.instance, step);
-            for (number, op) in world.ops.iter().enumerate() {
-                times.rounds[number].resize(op.rounds.len() + 1, now);
-                times.ends[number] = times.ends[number].or(op.result.as_ref().map(|_| now));
-            }
-        }
-        times
+    for (op, (began, ended)) in times.into_iter().enumerate() {
+        trace.operation(actor(op), line_of(end, op), began[0], ended);
     }
+    trace
 }
 
 /// The message without the names of its fields, which would crowd out their contents.

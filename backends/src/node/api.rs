@@ -51,12 +51,12 @@ pub(super) fn routes(coordinator: Arc<Coordinator>) -> Router {
 }
 
 async fn status(State(node): NodeState) -> Json<serde_json::Value> {
-    let config = node.config();
+    let config = &node.config;
     Json(json!({
         "node": config.id.to_string(),
         "backend": config.instance.backend.name,
         "nodes": config.instance.nodes,
-        "incarnation": node.incarnation(),
+        "incarnation": node.incarnation,
     }))
 }
 
@@ -102,7 +102,7 @@ async fn peer(
     let body = Bytes::from_request(request, &()).await;
     let body = received(body, MAX_PEER_BODY_BYTES)?;
     let batch: Vec<(String, &RawValue)> = serde_json::from_slice(&body).map_err(malformed)?;
-    let machine = &node.config().instance.machine;
+    let machine = &node.config.instance.machine;
     let decode = |(key, request): (String, &RawValue)| {
         Ok((key, machine.decode(Part::Request, request.get()).map_err(malformed)?))
     };
@@ -111,7 +111,7 @@ async fn peer(
 }
 
 fn check_addressee(node: &Coordinator, headers: &HeaderMap) -> Result<(), ApiError> {
-    let me = node.addressee();
+    let me = node.addressee.as_str();
     if headers.get(ADDRESSEE).is_some_and(|meant| meant == me) {
         return Ok(());
     }

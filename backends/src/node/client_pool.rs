@@ -2,8 +2,8 @@
 
 use std::collections::VecDeque;
 use std::ops::Range;
-use std::sync::{Mutex, MutexGuard, PoisonError};
 
+use parking_lot::Mutex;
 use quorate_history::{Failure, Operation};
 use tokio::sync::{Semaphore, SemaphorePermit};
 
@@ -26,7 +26,7 @@ struct RolePool {
 
 /// The use of one client, which is busy until this is dropped.
 pub(super) struct Lease<'a> {
-    client: ClientId,
+    pub(super) client: ClientId,
     pool: &'a RolePool,
     _permit: SemaphorePermit<'a>,
 }
@@ -60,25 +60,13 @@ impl ClientPool {
             return Err(Failure::Definite(redirect.clone()));
         }
         let permit = pool.available.acquire().await.expect("the semaphore is never closed");
-        let client = pool.free().pop_front().expect("each permit stands for a free client");
+        let client = pool.free.lock().pop_front().expect("each permit stands for a free client");
         Ok(Lease { client, pool, _permit: permit })
-    }
-}
-
-impl RolePool {
-    fn free(&self) -> MutexGuard<'_, VecDeque<ClientId>> {
-        self.free.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-}
-
-impl Lease<'_> {
-    pub(super) fn client(&self) -> ClientId {
-        self.client
     }
 }
 
 impl Drop for Lease<'_> {
     fn drop(&mut self) {
-        self.pool.free().push_back(self.client);
+        self.pool.free.lock().push_back(self.client);
     }
 }

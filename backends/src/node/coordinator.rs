@@ -21,9 +21,9 @@ use crate::quorum::ServerSet;
 const RESEND: Duration = Duration::from_millis(100);
 
 pub(super) struct Coordinator {
-    config: Config,
-    addressee: String,
-    incarnation: u64,
+    pub(super) config: Config,
+    pub(super) addressee: String,
+    pub(super) incarnation: u64,
     counter: AtomicU64,
     client_pool: Option<ClientPool>,
     blank_server: Opaque,
@@ -48,18 +48,6 @@ impl Coordinator {
         }
     }
 
-    pub(super) fn config(&self) -> &Config {
-        &self.config
-    }
-
-    pub(super) fn addressee(&self) -> &str {
-        &self.addressee
-    }
-
-    pub(super) fn incarnation(&self) -> u64 {
-        self.incarnation
-    }
-
     /// Serves a peer's requests, and gives the replies once what they depend on is on disk.
     pub(super) async fn serve(&self, requests: Vec<(String, Opaque)>) -> Vec<Box<RawValue>> {
         let mut last = Ticket::default();
@@ -80,9 +68,9 @@ impl Coordinator {
             None => None,
         };
         let memory_slot =
-            lease.as_ref().map(|lease| Slot { key: key.to_owned(), client: Some(lease.client()) });
+            lease.as_ref().map(|lease| Slot { key: key.to_owned(), client: Some(lease.client) });
         let caller = Caller {
-            client: lease.as_ref().map_or(ClientId(self.config.id.0), |lease| lease.client()),
+            client: lease.as_ref().map_or(ClientId(self.config.id.0), |lease| lease.client),
             incarnation: self.incarnation,
             counter: self.counter.fetch_add(1, Ordering::Relaxed),
         };

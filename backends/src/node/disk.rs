@@ -97,12 +97,8 @@ fn recover(path: &Path, config: &Config) -> Result<(Database, Recovered), Cause>
     let mut label: Metadata =
         serde_json::from_str(meta.get("label")?.ok_or("it has no label")?.value())?;
     let refuse = |why| Err(Error::Misconfigured(format!("{}: {why}", path.display())).into());
-    if label.format > FORMAT {
-        let found = label.format;
-        return refuse(format!(
-            "it is in format {found}, and this quorate reads up to format {FORMAT}; \
-             use a newer release"
-        ));
+    if let Err(error) = quorate_history::check_format(label.format, FORMAT, 1) {
+        return refuse(error.cause().to_owned());
     }
     if label.owner != owner {
         return refuse(format!(

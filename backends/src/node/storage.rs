@@ -4,8 +4,9 @@
 //! the ticket before it leaves the node. Changes made during one sync share the next.
 
 use std::collections::HashMap;
-use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 
+use parking_lot::{Condvar, Mutex};
 use tokio::sync::{oneshot, watch};
 
 use super::Error;
@@ -64,11 +65,12 @@ impl Storage {
         blank: &Opaque,
         change: impl FnOnce(&mut Opaque) -> R,
     ) -> (R, Ticket) {
-        let mut states = self.queue.lock();
+        let mut states = self.queue.states.lock();
         let (before, ticket) = match states.current.get(&slot) {
             Some((state, ticket)) => (state, *ticket),
             None => (blank, Ticket(0)),
         };
+        // A copy, so that a protocol that panics leaves the stored state whole.
         let mut state = before.clone();
         let result = change(&mut state);
         if state.is(before) {
@@ -97,21 +99,16 @@ impl Storage {
 
 impl Drop for Storage {
     fn drop(&mut self) {
-        self.queue.lock().closed = true;
+        self.queue.states.lock().closed = true;
         self.queue.work.notify_one();
     }
 }
 
 impl WriteQueue {
-    fn lock(&self) -> MutexGuard<'_, States> {
-        // A protocol that panics was working on a copy, so the states are still whole.
-        self.states.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
     fn next_group(&self) -> Option<(HashMap<Slot, Opaque>, Ticket)> {
         let idle = |states: &mut States| states.unsaved.is_empty() && !states.closed;
-        let woken = self.work.wait_while(self.lock(), idle);
-        let mut states = woken.unwrap_or_else(PoisonError::into_inner);
+        let mut states = self.states.lock();
+        self.work.wait_while(&mut states, idle);
         (!states.closed).then(|| (std::mem::take(&mut states.unsaved), states.last))
     }
 }

@@ -5,8 +5,8 @@
 
 use quorate_history::Operation;
 
-use super::mwabd::{self, Mwabd};
-use super::two_round::{Decide, Phase, Reply, Request, TwoRound};
+use super::mwabd;
+use super::two_round::{Phase, Reply, Request, TwoRound};
 use crate::backend::{Backend, Clients};
 use crate::machine::{Caller, Machine};
 use crate::protocol::{NextOf, Protocol, Replies, Tag, Tagged};
@@ -18,13 +18,13 @@ pub(crate) const BACKEND: Backend = Backend {
     needs: "one writer, any quorum system",
     clients: Clients::OneWriter,
     update_rounds: Some(1),
-    build: |parameters| Machine::new(Abd(TwoRound::new(parameters, Mwabd))),
+    build: |parameters| Machine::new(Abd(TwoRound::new(parameters, mwabd::decide))),
     ..mwabd::BACKEND
 };
 
-pub(crate) struct Abd<R>(pub(crate) TwoRound<R>);
+pub(crate) struct Abd(pub(crate) TwoRound);
 
-impl<R: Decide> Protocol for Abd<R> {
+impl Protocol for Abd {
     type Server = Tagged;
     /// The writer's last tag.
     type Memory = Tag;

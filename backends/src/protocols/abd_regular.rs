@@ -2,10 +2,10 @@
 //!
 //! While a write is under way, one read can return its value and a later read the value before.
 
-use quorate_history::{Operation, Response};
+use quorate_history::Operation;
 
 use super::abd::{self, Abd};
-use super::two_round::{Decide, TwoRound};
+use super::two_round::{Decided, TwoRound};
 use crate::backend::Backend;
 use crate::machine::{Caller, Machine};
 use crate::protocol::Tagged;
@@ -15,19 +15,10 @@ pub(crate) const BACKEND: Backend = Backend {
     summary: "single-writer ABD without the write-back",
     model: "regular",
     read_rounds: Some(1),
-    build: |parameters| Machine::new(Abd(TwoRound::new(parameters, ReadOnce))),
+    build: |parameters| Machine::new(Abd(TwoRound::new(parameters, read_once))),
     ..abd::BACKEND
 };
 
-struct ReadOnce;
-
-impl Decide for ReadOnce {
-    fn decide(
-        &self,
-        _: Caller,
-        operation: &Operation,
-        latest: &Tagged,
-    ) -> Option<(Option<Tagged>, Response)> {
-        (*operation == Operation::Read).then(|| (None, latest.unversioned()))
-    }
+fn read_once(_: Caller, operation: &Operation, latest: &Tagged) -> Decided {
+    (*operation == Operation::Read).then(|| (None, latest.unversioned()))
 }

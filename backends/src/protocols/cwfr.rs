@@ -6,7 +6,7 @@
 
 use quorate_history::Operation;
 
-use super::mwabd::{self, Mwabd};
+use super::mwabd;
 use super::two_round::{Phase, Reply, TwoRound};
 use crate::backend::Backend;
 use crate::machine::{Caller, Machine};
@@ -16,7 +16,9 @@ use crate::quorum::{Quorums, ServerSet};
 pub(crate) const BACKEND: Backend = Backend {
     name: "cwfr",
     summary: "multi-writer ABD whose reads take one round when quorum views allow",
-    build: |parameters| Machine::new(Varied(TwoRound::new(parameters, Mwabd), Cwfr { analyse })),
+    build: |parameters| {
+        Machine::new(Varied(TwoRound::new(parameters, mwabd::decide), Cwfr { analyse }))
+    },
     ..mwabd::BACKEND
 };
 
@@ -58,15 +60,15 @@ fn analyse<'a>(quorums: &Quorums, mut pairs: Replies<'a, Tagged>) -> View<'a> {
     }
 }
 
-impl Variant<TwoRound<Mwabd>> for Cwfr {
+impl Variant<TwoRound> for Cwfr {
     fn advance(
         &self,
-        base: &TwoRound<Mwabd>,
+        base: &TwoRound,
         caller: Caller,
         (): &mut (),
         phase: &Phase,
         replies: &Replies<'_, Reply>,
-    ) -> NextOf<TwoRound<Mwabd>> {
+    ) -> NextOf<TwoRound> {
         if *phase == Phase::Query(Operation::Read)
             && let Some(quorum) = base.quorums.within(replies.senders())
         {

@@ -8,21 +8,16 @@ use crate::machine::Caller;
 use crate::protocol::{Next, Protocol, Replies, Tagged};
 use crate::quorum::{Quorums, ServerId};
 
-/// The one step in which members of the family differ.
-pub(crate) trait Decide: Send + Sync + 'static {
-    /// Given the latest pair that the query found: the pair to propagate, if any, and the
-    /// response. `None` for an operation that the protocol does not have.
-    fn decide(
-        &self,
-        caller: Caller,
-        operation: &Operation,
-        latest: &Tagged,
-    ) -> Option<(Option<Tagged>, Response)>;
-}
+/// The one step in which members of the family differ. It is given the latest pair that the query
+/// found.
+pub(crate) type Decide = fn(Caller, &Operation, &Tagged) -> Decided;
 
-pub(crate) struct TwoRound<R> {
+/// The pair to propagate, if any, and the response. `None` if the protocol has no such operation.
+pub(crate) type Decided = Option<(Option<Tagged>, Response)>;
+
+pub(crate) struct TwoRound {
     pub(crate) quorums: Quorums,
-    pub(crate) rule: R,
+    pub(crate) decide: Decide,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -52,9 +47,9 @@ impl Reply {
     }
 }
 
-impl<R> TwoRound<R> {
-    pub(crate) fn new(parameters: &Parameters, rule: R) -> Self {
-        TwoRound { quorums: parameters.quorums.clone(), rule }
+impl TwoRound {
+    pub(crate) fn new(parameters: &Parameters, decide: Decide) -> Self {
+        TwoRound { quorums: parameters.quorums.clone(), decide }
     }
 
     pub(crate) fn propagate(&self, pair: Tagged, response: Response) -> Next<Phase, Request> {
@@ -62,7 +57,7 @@ impl<R> TwoRound<R> {
     }
 }
 
-impl<R: Decide> Protocol for TwoRound<R> {
+impl Protocol for TwoRound {
     type Server = Tagged;
     type Memory = ();
     type Phase = Phase;
@@ -101,7 +96,7 @@ impl<R: Decide> Protocol for TwoRound<R> {
         };
         let latest = replies.contents().filter_map(Reply::pair).max_by_key(|pair| pair.tag);
         let Some(latest) = latest else { return Next::Wait };
-        match self.rule.decide(caller, operation, latest) {
+        match (self.decide)(caller, operation, latest) {
             Some((Some(pair), response)) => self.propagate(pair, response),
             Some((None, response)) => Next::Return(response),
             None => Next::unsupported(operation),

@@ -7,6 +7,7 @@ mod colour;
 mod faults;
 mod formats;
 mod interleavings;
+mod layout;
 mod mishaps;
 mod node;
 mod protocols;

@@ -1,5 +1,7 @@
 //! Where reads of one round are possible: R < S/t − 2, says the theory.
 
+use std::fmt::Display;
+
 use crate::Result;
 
 use super::{Measurements, sweep};
@@ -82,9 +84,7 @@ pub fn run(grid: &Grid, seed: u64) -> Result<Measurements> {
     for Trial { point, schedules, broke, .. } in &trials {
         let Point { backend, nodes, faults, readers } = point;
         let (within, broke) = (point.is_within_bound(), broke.as_deref().unwrap_or_default());
-        let row: [&dyn std::fmt::Display; 7] =
-            [backend, nodes, faults, readers, &within, schedules, &broke];
-        data.push(row);
+        data.push([backend as &dyn Display, nodes, faults, readers, &within, schedules, &broke]);
     }
     let verdict =
         if trials.iter().any(|trial| trial.point.is_within_bound() && trial.broke.is_some()) {

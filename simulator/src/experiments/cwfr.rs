@@ -1,5 +1,7 @@
 //! How often a read of `cwfr` takes one round, as writers are added.
 
+use std::fmt::Display;
+
 use crate::Result;
 use humantime::format_duration;
 
@@ -33,9 +35,7 @@ pub fn run(nodes: usize, quorums: &[String], clock: Clock, seed: u64) -> Result<
     let mut series = Vec::new();
     for (system, runs) in quorums.iter().zip(runs.chunks(WRITERS.len())) {
         for (writers, run) in WRITERS.iter().zip(runs) {
-            let row: [&dyn std::fmt::Display; 5] =
-                [system, writers, &run.all, &run.slow, &run.verdict];
-            data.push(row);
+            data.push([system as &dyn Display, writers, &run.all, &run.slow, &run.verdict]);
         }
         let shares = runs.iter().map(|run| format!("{:.1}%", fast(run)));
         table.push([system.clone()].into_iter().chain(shares));

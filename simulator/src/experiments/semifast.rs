@@ -1,6 +1,8 @@
 //! The simulation in Georgiou, Nicolaou and Shvartsman, *Fault-Tolerant SemiFast Implementations
 //! of Atomic Read/Write Registers*, section 7.
 
+use std::fmt::Display;
+
 use crate::Result;
 use humantime::format_duration;
 
@@ -46,9 +48,15 @@ pub fn run(clock: Clock, seed: u64) -> Result<Measurements> {
     let mut data = Table::new(["intervals", "read_seconds", "t", "R", "reads", "slow", "verdict"]);
     for (&(pace, faults, readers), run) in points.iter().zip(&runs) {
         let (kind, seconds) = describe(pace);
-        let row: [&dyn std::fmt::Display; 7] =
-            [&kind, &seconds, &faults, &readers, &run.all, &run.slow, &run.verdict];
-        data.push(row);
+        data.push([
+            &kind as &dyn Display,
+            &seconds,
+            &faults,
+            &readers,
+            &run.all,
+            &run.slow,
+            &run.verdict,
+        ]);
     }
     let settings = || SETTINGS.into_iter().zip(runs.chunks(FAULTS.len() * READERS.len()));
     let mut table = Table::new(["intervals", "reads", "paper", "all runs", "least", "most"]);

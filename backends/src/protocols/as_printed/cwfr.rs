@@ -5,7 +5,7 @@ use crate::backend::{Backend, Bound};
 use crate::machine::Machine;
 use crate::protocol::Varied;
 use crate::protocols::cwfr::{self, Cwfr, view};
-use crate::protocols::mwabd::Mwabd;
+use crate::protocols::mwabd;
 use crate::protocols::two_round::TwoRound;
 
 pub(crate) const BACKEND: Backend = Backend {
@@ -16,7 +16,7 @@ pub(crate) const BACKEND: Backend = Backend {
     bound: Bound::Quorums { default: "threshold:4" },
     build: |parameters| {
         let first_iteration_only = Cwfr { analyse: |quorums, pairs| view(quorums, &pairs) };
-        Machine::new(Varied(TwoRound::new(parameters, Mwabd), first_iteration_only))
+        Machine::new(Varied(TwoRound::new(parameters, mwabd::decide), first_iteration_only))
     },
     ..cwfr::BACKEND
 };

@@ -3,7 +3,7 @@
 use crate::backend::{Backend, Bound};
 use crate::machine::Machine;
 use crate::protocols::two_round::TwoRound;
-use crate::protocols::vmwabd::{self, Vmwabd};
+use crate::protocols::vmwabd;
 use crate::quorum::Quorums;
 
 pub(crate) const BACKEND: Backend = Backend {
@@ -14,7 +14,7 @@ pub(crate) const BACKEND: Backend = Backend {
     bound: Bound::Majority,
     build: |parameters| {
         let quorums = Quorums::of_size(parameters.nodes, (parameters.nodes / 2).max(1));
-        Machine::new(TwoRound { quorums, rule: Vmwabd })
+        Machine::new(TwoRound { quorums, decide: vmwabd::decide })
     },
     ..vmwabd::BACKEND
 };

@@ -7,18 +7,18 @@ use crate::backend::Backend;
 use crate::machine::{Caller, Machine};
 use crate::protocol::{Next, Protocol, Replies, Tagged};
 use crate::protocols::two_round::{Phase, Reply, Request, TwoRound};
-use crate::protocols::vmwabd::{self, Vmwabd};
+use crate::protocols::vmwabd;
 use crate::quorum::ServerId;
 
 pub(crate) const BACKEND: Backend = Backend {
     name: "broken-volatile",
     summary: "servers forget on restart",
     broken: true,
-    build: |parameters| Machine::new(Volatile(TwoRound::new(parameters, Vmwabd))),
+    build: |parameters| Machine::new(Volatile(TwoRound::new(parameters, vmwabd::decide))),
     ..vmwabd::BACKEND
 };
 
-struct Volatile(TwoRound<Vmwabd>);
+struct Volatile(TwoRound);
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 struct Unsaved {

@@ -23,7 +23,8 @@ fn every_broken_backend_is_caught_on_ten_seeds_and_shrunk() {
 }
 
 #[test]
-fn a_regular_register_is_caught_as_atomic() {
+fn a_sound_backend_is_caught_when_asked_for_more_than_it_promises() {
+    assert_caught("--backend vmwabd --workload consensus", 10, 3);
     assert_caught("--backend abd-regular --model atomic", 10, 3);
 }
 
