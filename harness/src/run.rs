@@ -27,7 +27,7 @@ use tokio_util::sync::CancellationToken;
 
 pub(crate) use self::flags::RunFlags;
 use self::recorder::Recorder;
-use self::settings::Settings;
+pub(crate) use self::settings::Settings;
 pub(crate) use self::signals::watch_signals;
 use crate::out;
 

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
+use quorate_stores::Definition;
 
 use crate::exit::{self, Exit};
 use crate::flags::ClusterArgs;
@@ -29,12 +30,23 @@ pub(crate) struct Args {
     shape: ClusterArgs,
 }
 
+impl Args {
+    fn store(&self) -> Result<Definition> {
+        let store = match &self.store {
+            Some(file) => quorate_stores::from_file(file, &self.shape.config()),
+            None => quorate_stores::named(&self.backend, &self.shape.config()),
+        };
+        store.map_err(exit::bad_input)
+    }
+
+    /// Refuses what the command would, and starts nothing.
+    pub(super) fn validate(&self) -> Result<()> {
+        run::Settings::new(&self.store()?.profile, &self.flags).map(drop)
+    }
+}
+
 pub(crate) fn execute(args: Args) -> Result<Exit> {
-    let store = match &args.store {
-        Some(file) => quorate_stores::from_file(file, &args.shape.config()),
-        None => quorate_stores::named(&args.backend, &args.shape.config()),
-    };
-    let results = run::test(&store.map_err(exit::bad_input)?, &args.flags, run::watch_signals()?)?;
+    let results = run::test(&args.store()?, &args.flags, run::watch_signals()?)?;
     // The summary has said what went wrong.
     Ok(run::verdict(results).map_or(Exit::Failed, Exit::from))
 }

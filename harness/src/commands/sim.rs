@@ -68,11 +68,17 @@ struct ScopeArgs {
     late_replies: bool,
 }
 
+impl Args {
+    pub(super) fn setup(&self) -> Result<Setup> {
+        let config = self.cluster.config();
+        let setup = |config: &_| Setup::new(&self.backend, config, self.workload, self.model);
+        Ok(if self.scope.exhaustive { Setup::smallest(&config, setup) } else { setup(&config) }?)
+    }
+}
+
 pub(crate) fn execute(args: Args) -> Result<Exit> {
     let ScopeArgs { exhaustive, operations, client_faults, late_replies } = args.scope;
-    let config = args.cluster.config();
-    let setup = |config: &_| Setup::new(&args.backend, config, args.workload, args.model);
-    let setup = if exhaustive { Setup::smallest(&config, setup) } else { setup(&config) }?;
+    let setup = args.setup()?;
     let seed = args.seed.unwrap_or_else(fresh_seed);
     let mut out = args.out.as_deref().map(out::given).transpose()?;
     let deadline = args.time_limit.map(|limit| Instant::now() + limit);

@@ -5,7 +5,6 @@ use std::path::PathBuf;
 use std::time::SystemTime;
 
 use anyhow::Result;
-use clap::Args as _;
 use quorate_reports::SuiteResults;
 
 use super::{run, sim};
@@ -52,7 +51,7 @@ pub(crate) struct Args {
     /// Keep only the cases whose name holds this
     #[arg(long, value_name = "TEXT")]
     only: Option<String>,
-    /// List the cases and run none; with --out, record them all as missing
+    /// Check and list the cases, and run none; with --out, record them all as missing
     #[arg(long)]
     dry_run: bool,
 }
@@ -137,7 +136,9 @@ fn plan(
     let of_night = || night.replace('-', "").parse().unwrap_or_default();
     let seed = args.seed.or(earlier.and_then(|earlier| earlier.seed));
     let seed = seed.or(suite.seed).unwrap_or_else(of_night);
-    let mut jobs = matrix::jobs(suite, seed, &parse_flags).map_err(exit::bad_input)?;
+    let thorough = args.dry_run && args.out.is_none();
+    let mut jobs =
+        matrix::jobs(suite, seed, &|flags| validate(flags, thorough)).map_err(exit::bad_input)?;
     if let Some(only) = &args.only {
         jobs.retain(|job| job.case.name.contains(only));
         if jobs.is_empty() {
@@ -156,8 +157,19 @@ fn plan(
 }
 
 /// Parses the arguments of a case, of which the first is `run` or `sim`, as that command would.
-fn parse_flags(args: &[String]) -> Result<(), clap::Error> {
-    let parser = clap::Command::new("case").disable_help_flag(true);
-    let augment = if args[0] == "run" { run::Args::augment_args } else { sim::Args::augment_args };
-    augment(parser).try_get_matches_from(args).map(drop)
+fn parse<A: clap::Args>(args: &[String]) -> Result<A, clap::Error> {
+    let parser = A::augment_args(clap::Command::new("case").disable_help_flag(true));
+    A::from_arg_matches(&parser.try_get_matches_from(args)?)
+}
+
+/// Refuses a case's flags if they are malformed, and with `thorough` if they could not be run.
+///
+/// Only a listing is thorough. In a night's run, one such case is an error and the others go on.
+fn validate(args: &[String], thorough: bool) -> Result<(), clap::Error> {
+    let runnable = match args[0].as_str() {
+        "run" => parse(args).map(|args: run::Args| thorough.then(|| args.validate()))?,
+        _ => parse(args).map(|args: sim::Args| thorough.then(|| args.setup().map(drop)))?,
+    };
+    let refuse = |cause| clap::Error::raw(clap::error::ErrorKind::ValueValidation, cause);
+    runnable.unwrap_or(Ok(())).map_err(refuse)
 }

@@ -24,7 +24,7 @@ const MAX_TIME_LIMIT: Duration = Duration::from_secs(7 * 24 * 3600);
 
 /// Everything about a run that is known before it starts.
 #[derive(Clone)]
-pub(super) struct Settings {
+pub(crate) struct Settings {
     pub(super) profile: Profile,
     pub(super) plan: Plan,
     faults: Vec<Fault>,
@@ -37,7 +37,7 @@ pub(super) struct Settings {
 }
 
 impl Settings {
-    pub(super) fn new(profile: &Profile, flags: &RunFlags) -> Result<Settings> {
+    pub(crate) fn new(profile: &Profile, flags: &RunFlags) -> Result<Settings> {
         let workload = choose_workload(profile, flags.workload.as_deref())?;
         let roles = roles(profile);
         let clients = roles.map_or(4 * profile.nodes.max(2), |roles| roles.writers + roles.readers);

@@ -11,7 +11,9 @@ fn with(name: &str) -> Scratch {
 
 #[test]
 fn a_suite_of_format_1_gives_the_cases_that_it_always_gave() {
-    let listed = with("suite-1.toml").quorate("suite sample.toml --dry-run").exits(0).stdout;
+    let scratch = with("suite-1.toml");
+    scratch.write("store.toml", "options = { reads = 'all' }\n[maelstrom]\ncommand = 'true'");
+    let listed = scratch.quorate("suite sample.toml --dry-run").exits(0).stdout;
     assert_eq!(listed, include_str!("../fixtures/suite-1.txt"));
 }
 

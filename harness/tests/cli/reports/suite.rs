@@ -82,12 +82,14 @@ fn nightly_seeds_change_with_the_night_and_not_with_the_rest_of_the_file() {
 fn keys_become_flags_and_a_store_is_found_beside_its_suite() {
     let scratch = Scratch::new();
     std::fs::create_dir(scratch.path("ci")).unwrap();
+    std::fs::copy(repository("examples/python/kv.toml"), scratch.path("ci/my store.toml")).unwrap();
     let text = "[[run]]\nstore = 'my store.toml'\nSeed = [7, 8]\ntime_limit = 3\n\
-                [[sim]]\nexhaustive = true\nbeyond-bounds = false\noption = { a = 1 }\nseed = 1";
+                [[sim]]\nbackend = 'semifast'\nexhaustive = true\nbeyond-bounds = false\n\
+                option = { virtual-ids = 1 }\nseed = 1";
     scratch.write("ci/s.toml", format!("\u{feff}{}", text.replace('\n', "\r\n")));
     let plan = scratch.quorate("suite ci/s.toml --dry-run").exits(0);
     let plan = plan.says("quorate run --store 'ci/my store.toml' --time-limit 3 --seed 8\n");
-    plan.says("quorate sim --exhaustive --option a=1 --seed 1\n");
+    plan.says("quorate sim --backend semifast --exhaustive --option virtual-ids=1 --seed 1\n");
 }
 
 #[test]
@@ -120,16 +122,32 @@ fn a_bad_suite_is_refused_by_line_before_anything_runs() {
 }
 
 #[test]
+fn a_dry_run_refuses_a_case_that_could_not_start() {
+    for (text, cause) in [
+        ("[[run]]\nbackend = ['abd', 'nonesuch']", "there is no backend \"nonesuch\""),
+        ("[[sim]]\nbackend = 'etcd'", "there is no backend \"etcd\""),
+        ("[[run]]\nworkload = 'nonesuch'", "there is no workload"),
+        ("[[run]]\nnemesis = 'kill-leader'", "vmwabd cannot be put through kill-leader"),
+        ("[[sim]]\noption = { a = 1 }", "vmwabd has no option \"a\""),
+        ("[[run]]\nstore = 'absent.toml'", "absent.toml: cannot read it"),
+    ] {
+        let scratch = with_suite(&format!("jobs = 1\n{text}"));
+        scratch.quorate("suite s.toml --dry-run").exits(254).says(&format!("line 2: {cause}"));
+        scratch.quorate("suite s.toml --dry-run --out plan").exits(0);
+    }
+}
+
+#[test]
 fn the_nightly_suite_has_a_case_for_every_backend() {
     let scratch = Scratch::new();
-    std::fs::copy(repository("suites/nightly.toml"), scratch.path("nightly.toml")).unwrap();
-    let plan = scratch.quorate("suite nightly.toml --dry-run").exits(0).stdout;
+    let file = repository("suites/nightly.toml");
+    let plan = scratch.quorate(&format!("suite {file:?} --dry-run")).exits(0).stdout;
     let list = scratch.quorate("list").exits(0).stdout;
     let rows = list.lines().map(|line| line.split_whitespace().collect::<Vec<_>>());
     let backends: Vec<_> =
         rows.filter(|row| matches!(row[..], [_, "backend" | "store", ..])).collect();
     // Maelstrom needs a program, so its case is a store file.
-    let plan = plan.replace("--store ../examples/maelstrom/", "--backend maelstrom ");
+    let plan = plan.replace("/examples/maelstrom/", " --backend maelstrom ");
     let left_out = backends.iter().filter(|row| !plan.contains(&format!("--backend {} ", row[0])));
     assert!(!backends.is_empty());
     assert_eq!(
