@@ -6,7 +6,7 @@ use anyhow::Result;
 use clap::{CommandFactory, Parser};
 
 use crate::check;
-use crate::commands::{experiment, list, node, replay, report, run, serve, sim, suite};
+use crate::commands::{experiment, list, node, replay, report, run, serve, sim, suite, supervise};
 use crate::exit::{self, Exit};
 
 /// Fault-injection tests for replicated registers, with a checked verdict.
@@ -35,6 +35,7 @@ enum Command {
     Serve(serve::Args),
     Node(node::Args),
     List(list::Args),
+    Supervise(supervise::Args),
     /// Print a completion script for a shell
     #[command(after_help = "Example:\n  source <(quorate completions bash)")]
     Completions {
@@ -70,6 +71,7 @@ fn execute(command: Command) -> Result<Exit> {
         Command::Report(args) => report::execute(args),
         Command::Serve(args) => serve::execute(args),
         Command::Node(args) => node::execute(args),
+        Command::Supervise(args) => supervise::execute(args),
         Command::List(args) => list::execute(args),
         Command::Completions { shell } => {
             let mut script = Vec::new();

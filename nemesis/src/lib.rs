@@ -21,6 +21,9 @@ compile_error!("quorate kills and pauses process groups, which needs Linux, macO
 mod network;
 mod process;
 mod schedule;
+mod socks;
+mod supervisor;
+mod tcp;
 mod topology;
 
 pub use network::{Network, Proxies};
@@ -32,5 +35,5 @@ pub use topology::{Link, NodeId};
 #[doc(hidden)]
 pub use {
     network::{PortProxies, Traffic},
-    process::Signalled,
+    supervisor::{Namespace, Reader, Signalled, Supervisor, Writer, serve},
 };

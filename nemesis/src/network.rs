@@ -6,9 +6,7 @@ mod owners;
 mod port_proxies;
 mod proxies;
 mod relay;
-#[cfg_attr(not(target_os = "linux"), path = "network/sockets_unknown.rs")]
-mod sockets;
-mod socks;
+mod udp;
 
 pub use control::{Network, Traffic};
 pub use port_proxies::PortProxies;

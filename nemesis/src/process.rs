@@ -8,7 +8,6 @@ use std::process::{Child, Command, ExitStatus, Stdio};
 
 use nix::sys::signal::{Signal, kill, killpg};
 use nix::unistd::Pid;
-use serde::{Deserialize, Serialize};
 
 /// Runs in each child's process group. Its input closes when the owner ends, however that
 /// happens, and it then kills the group. Unlike a parent-death signal, this reaches grandchildren.
@@ -74,8 +73,12 @@ impl Process {
         Ok(killpg(self.group(), Signal::SIGINT)?)
     }
 
+    pub(crate) fn watchdog_id(&self) -> u32 {
+        self.watchdog.id()
+    }
+
     fn group(&self) -> Pid {
-        Pid::from_raw(self.watchdog.id().cast_signed())
+        Pid::from_raw(self.watchdog_id().cast_signed())
     }
 }
 
@@ -88,13 +91,4 @@ impl Drop for Process {
         let _ = self.child.wait();
         let _ = self.watchdog.wait();
     }
-}
-
-/// A process that a fault reached.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Signalled {
-    /// Its id, on the node's machine.
-    pub pid: u32,
-    /// What `ps` calls it.
-    pub name: String,
 }

@@ -8,10 +8,8 @@ use anyhow::{Result, bail};
 use async_trait::async_trait;
 use parking_lot::Mutex;
 use quorate_history::{Failure, Operation, Response};
-use quorate_nemesis::{NodeId, Process};
+use quorate_nemesis::{NodeId, Supervisor, Writer};
 use serde_json::{Value as Json, json};
-use tokio::io::AsyncWriteExt;
-use tokio::process::ChildStdin;
 
 use crate::client::Client;
 use crate::program::{self, Lines};
@@ -29,8 +27,8 @@ pub(crate) struct AdapterPool {
 }
 
 struct Adapter {
-    _process: Process,
-    input: ChildStdin,
+    _supervisor: Supervisor,
+    input: Writer,
     output: Lines,
     /// How many requests it has been sent, and so the id of the last.
     asked: u64,
@@ -67,10 +65,12 @@ impl AdapterPool {
         if let Some(adapter) = self.idle.lock().pop() {
             return Ok(adapter);
         }
-        let (_process, input, output) =
-            program::spawn_piped(&mut (self.command)(), &self.log, &self.secrets)
-                .map_err(|error| self.fail_run(error.to_string()))?;
-        Ok(Adapter { _process, input, output, asked: 0, answered: 0, half_sent: false })
+        let started = program::supervisor(None).and_then(|_supervisor| {
+            let (input, output) =
+                program::spawn_piped(&_supervisor, &(self.command)(), &self.log, &self.secrets)?;
+            Ok(Adapter { _supervisor, input, output, asked: 0, answered: 0, half_sent: false })
+        });
+        started.map_err(|error| self.fail_run(error.to_string()))
     }
 
     fn fail_run(&self, cause: String) -> Failure {

@@ -4,7 +4,7 @@ use anyhow::{Context, Result};
 use async_trait::async_trait;
 use futures_util::future::BoxFuture;
 use quorate_history::Operation;
-use quorate_nemesis::{Network, NodeId};
+use quorate_nemesis::{Network, NodeId, Signalled};
 
 use crate::client::Client;
 use crate::processes::{Dirs, Processes};
@@ -42,9 +42,9 @@ pub trait Cluster: Send + Sync {
         false
     }
 
-    /// Stops `node` at once. It keeps its data.
-    async fn kill(&self, node: NodeId) -> Result<()> {
-        self.processes().context(NO_PROCESSES)?.kill(node)
+    /// Stops `node` at once. It keeps its data. Gives the processes killed, if they are known.
+    async fn kill(&self, node: NodeId) -> Result<Option<Vec<Signalled>>> {
+        self.processes().context(NO_PROCESSES)?.kill(node).await
     }
 
     /// Erases the data of a killed node.
@@ -52,14 +52,14 @@ pub trait Cluster: Send + Sync {
         self.processes().context(NO_PROCESSES)?.wipe(node)
     }
 
-    /// Freezes `node`.
-    async fn pause(&self, node: NodeId) -> Result<()> {
-        self.processes().context(NO_PROCESSES)?.pause(node)
+    /// Freezes `node`. Gives the processes stopped, if they are known.
+    async fn pause(&self, node: NodeId) -> Result<Option<Vec<Signalled>>> {
+        self.processes().context(NO_PROCESSES)?.pause(node).await
     }
 
     /// Lets a paused node go on.
     async fn resume(&self, node: NodeId) -> Result<()> {
-        self.processes().context(NO_PROCESSES)?.resume(node)
+        self.processes().context(NO_PROCESSES)?.resume(node).await
     }
 
     /// Fails if a node has died that nobody killed, or if a client has broken down in a way that

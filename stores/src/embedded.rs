@@ -9,7 +9,7 @@ use anyhow::Result;
 use async_trait::async_trait;
 use quorate_backends::registry::ClusterConfig;
 use quorate_history::{Error, Failure, Operation, Response};
-use quorate_nemesis::{Delays, Fault, Grudge, Link, Network, NodeId};
+use quorate_nemesis::{Delays, Fault, Grudge, Link, Network, NodeId, Signalled};
 use quorate_workloads::Workload;
 
 use crate::client::Client;
@@ -103,8 +103,9 @@ impl<S: Store> Cluster for Embedded<S> {
         Box::new(EmbeddedClient { store: self.store.clone(), node })
     }
 
-    async fn kill(&self, node: NodeId) -> Result<()> {
-        Ok(self.store.disrupt(Disruption::Kill(node.0))?)
+    async fn kill(&self, node: NodeId) -> Result<Option<Vec<Signalled>>> {
+        self.store.disrupt(Disruption::Kill(node.0))?;
+        Ok(None)
     }
 
     async fn start(&self, node: NodeId) -> Result<()> {
@@ -115,8 +116,9 @@ impl<S: Store> Cluster for Embedded<S> {
         Ok(self.store.disrupt(Disruption::Wipe(node.0))?)
     }
 
-    async fn pause(&self, node: NodeId) -> Result<()> {
-        Ok(self.store.disrupt(Disruption::Pause(node.0))?)
+    async fn pause(&self, node: NodeId) -> Result<Option<Vec<Signalled>>> {
+        self.store.disrupt(Disruption::Pause(node.0))?;
+        Ok(None)
     }
 
     async fn resume(&self, node: NodeId) -> Result<()> {

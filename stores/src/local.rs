@@ -13,7 +13,6 @@ use crate::ports::{PortKind, PortKinds, Ports};
 use crate::probe::await_ready;
 use crate::processes::{Dirs, Processes};
 use crate::profile::{KILLS, PAUSES, Profile};
-use crate::program;
 use crate::secrets::Secrets;
 
 /// The processes, ports and links of a cluster.
@@ -43,13 +42,7 @@ pub(crate) fn define<C: Cluster + 'static>(
 ) -> Definition {
     let (nodes, startup) = (profile.nodes, profile.startup);
     Definition::new(profile, move |dirs: Dirs| async move {
-        let mut proxies = PortProxies::open(nodes).await?;
-        let local = Arc::new(Local {
-            processes: Processes::new(nodes, dirs.clone()),
-            ports: Ports::allocate(nodes, &ports, &mut proxies)?,
-            proxies,
-            expects_peer_traffic: false.into(),
-        });
+        let local = Arc::new(Local::new(nodes, &ports, dirs.clone()).await?);
         let cluster = build(local.clone())?;
         for node in NodeId::all(nodes) {
             cluster.start(node).await?;
@@ -67,16 +60,23 @@ pub(crate) fn define<C: Cluster + 'static>(
 }
 
 impl Local {
+    async fn new(nodes: usize, kinds: &PortKinds, dirs: Dirs) -> Result<Local> {
+        let mut proxies = PortProxies::default();
+        let ports = Ports::allocate(nodes, kinds, &mut proxies)?;
+        let mut namespaces = Vec::new();
+        if kinds.values().any(|&kind| kind == PortKind::Namespaced) {
+            let of = |node| kinds.keys().map(|name| ports.listening(node, name).port()).collect();
+            namespaces =
+                proxies.namespaces(&NodeId::all(nodes).map(of).collect::<Vec<_>>()).await?;
+        }
+        let processes = Processes::new(nodes, dirs, namespaces)?;
+        proxies.set_supervisors(&processes.supervisors);
+        Ok(Local { processes, ports, proxies, expects_peer_traffic: false.into() })
+    }
+
     /// Starts `command` as a process of `node`, with `secrets` kept out of its log.
-    pub(crate) fn spawn(
-        &self,
-        node: NodeId,
-        mut command: Command,
-        secrets: &Secrets,
-    ) -> Result<()> {
-        let spawn = || program::spawn(&mut command, &self.processes.dirs.log(node), secrets);
-        self.processes.add(node, self.proxies.spawn_as(node, spawn)?);
-        Ok(())
+    pub(crate) fn spawn(&self, node: NodeId, command: Command, secrets: &Secrets) -> Result<()> {
+        self.processes.spawn(node, &command, secrets)
     }
 }
 
@@ -85,7 +85,7 @@ impl Drop for Local {
         if *self.expects_peer_traffic.get_mut() && !self.proxies.was_used() {
             crate::note(
                 "warning: no node dialled another's {address}, so faults of links did nothing; \
-                 they reach only TCP between processes that the harness started",
+                 without `namespaces = true` they reach only TCP that is sent there",
             );
         }
     }

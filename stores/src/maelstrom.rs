@@ -14,7 +14,7 @@ use async_trait::async_trait;
 use parking_lot::Mutex;
 use quorate_backends::registry::ClusterConfig;
 use quorate_history::Error;
-use quorate_nemesis::{Fault, Network, NodeId};
+use quorate_nemesis::{Fault, Network, NodeId, Signalled};
 use quorate_workloads::OperationKind::{self, Cas, Read, Write};
 use serde_json::json;
 use tokio::task::JoinSet;
@@ -58,7 +58,7 @@ pub(crate) fn define(profile: Profile, command: MakeCommand, secrets: Secrets) -
     let nodes = profile.nodes;
     Definition::new(profile, move |dirs| async move {
         let cluster = Maelstrom {
-            processes: Processes::new(nodes, dirs),
+            processes: Processes::new(nodes, dirs, Vec::new())?,
             pipes: Mutex::new(NodeId::all(nodes).map(|_| None).collect()),
             router: Arc::new(Router::new(nodes, secrets.clone())),
             keys: Keys::default(),
@@ -91,10 +91,8 @@ impl Cluster for Maelstrom {
     async fn start(&self, node: NodeId) -> Result<()> {
         const INIT_WITHIN: Duration = Duration::from_secs(30);
         let dirs = &self.processes.dirs;
-        let mut command = (self.command)(node, &dirs.create_data(node)?)?;
-        let (process, input, output) =
-            program::spawn_piped(&mut command, &dirs.log(node), &self.secrets)?;
-        self.processes.add(node, process);
+        let command = (self.command)(node, &dirs.create_data(node)?)?;
+        let (input, output) = self.processes.spawn_piped(node, &command, &self.secrets)?;
         self.pipes.lock()[node.0] = Some(self.router.attach(node, input, output));
 
         let nodes: Vec<_> = NodeId::all(self.pipes.lock().len()).collect();
@@ -123,11 +121,11 @@ impl Cluster for Maelstrom {
         Some(&self.processes)
     }
 
-    async fn kill(&self, node: NodeId) -> Result<()> {
-        self.processes.kill(node)?;
+    async fn kill(&self, node: NodeId) -> Result<Option<Vec<Signalled>>> {
+        let killed = self.processes.kill(node).await?;
         self.pipes.lock()[node.0] = None;
         self.router.detach(node);
-        Ok(())
+        Ok(killed)
     }
 
     fn check_alive(&self) -> Result<()> {

@@ -5,19 +5,16 @@
 
 mod client;
 
-use std::fs::File;
 use std::net::SocketAddr;
 use std::path::PathBuf;
-use std::process::{Command, Stdio};
+use std::process::Command;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
 use async_trait::async_trait;
 use futures_util::future::join_all;
 use quorate_backends::registry::{Backend, ClusterConfig};
-use quorate_nemesis::{Fault, Link, Network, NodeId, Process, Proxies};
-use tokio::io::{AsyncBufReadExt, BufReader};
-use tokio::process::ChildStdout;
+use quorate_nemesis::{Fault, Link, Network, NodeId, Proxies, Signalled};
 
 use self::client::NodeClient;
 use crate::client::Client;
@@ -25,6 +22,7 @@ use crate::cluster::{Cluster, Definition};
 use crate::http;
 use crate::processes::{Dirs, Processes};
 use crate::profile::{Origin, Profile, leaderless};
+use crate::secrets::Secrets;
 
 /// What a node prints, followed by its address, once it is ready.
 pub const READY: &str = "listening on http://";
@@ -72,7 +70,7 @@ impl OwnNodes {
             url: Default::default(),
         };
         let cluster = OwnNodes {
-            processes: Processes::new(nodes, dirs),
+            processes: Processes::new(nodes, dirs, Vec::new())?,
             proxies: Proxies::open(nodes).await.context("cannot open the links between nodes")?,
             clients: NodeId::all(nodes).map(client).collect(),
             program: std::env::current_exe().context("cannot find this program to start nodes")?,
@@ -101,19 +99,14 @@ impl Cluster for OwnNodes {
         let proxy = |to| self.proxies.entrance(Link { from: node, to });
         let any_port = SocketAddr::from(([127, 0, 0, 1], 0));
         let peers = NodeId::all(profile.nodes).map(|to| proxy(to).unwrap_or(any_port).to_string());
-        let log = File::options().create(true).append(true).open(dirs.log(node));
         let mut command = Command::new(&self.program);
         command.args(["node", "--backend", &profile.name]).args(profile.config.flags());
         command.args(["--cluster", &self.name, "--id", &(node.0 + 1).to_string()]);
         command.arg("--peers").arg(peers.collect::<Vec<_>>().join(","));
-        command.arg("--data").arg(dirs.data(node)).stdin(Stdio::null()).stdout(Stdio::piped());
-        command.stderr(log.with_context(|| format!("cannot open the log of {node}"))?);
-        let mut process =
-            Process::spawn(&mut command).with_context(|| format!("cannot start {node}"))?;
-        let stdout = process.child().stdout.take().context("a node's output is piped")?;
-        let address = announced_address(ChildStdout::from_std(stdout)?, profile.startup).await;
+        command.arg("--data").arg(dirs.data(node));
+        let (_, mut output) = self.processes.spawn_piped(node, &command, &Secrets::NONE)?;
+        let address = announced_address(output.next(), profile.startup).await;
         let address = address.map_err(|happened| dirs.error_with_log(node, &happened))?;
-        self.processes.add(node, process);
         self.set_address(node, Some(address));
         Ok(())
     }
@@ -126,22 +119,21 @@ impl Cluster for OwnNodes {
         Some(&self.processes)
     }
 
-    async fn kill(&self, node: NodeId) -> Result<()> {
+    async fn kill(&self, node: NodeId) -> Result<Option<Vec<Signalled>>> {
         self.set_address(node, None);
-        self.processes.kill(node)
+        self.processes.kill(node).await
     }
 }
 
 /// The address in a node's first line, or what became of the node instead.
 async fn announced_address(
-    output: impl tokio::io::AsyncRead + Unpin,
+    first_line: impl Future<Output = Option<String>>,
     time_limit: Duration,
 ) -> Result<SocketAddr, String> {
-    let mut lines = BufReader::new(output).lines();
-    let Ok(line) = tokio::time::timeout(time_limit, lines.next_line()).await else {
+    let Ok(line) = tokio::time::timeout(time_limit, first_line).await else {
         return Err(format!("was not ready within {time_limit:?}"));
     };
-    let address = line.ok().flatten().and_then(|line| line.strip_prefix(READY)?.parse().ok());
+    let address = line.and_then(|line| line.strip_prefix(READY)?.parse().ok());
     address.ok_or_else(|| "ended before it was ready".to_owned())
 }
 
@@ -151,14 +143,13 @@ mod tests {
 
     #[tokio::test]
     async fn a_node_that_stays_silent_is_given_up_on() {
-        let (_node, output) = tokio::io::duplex(64);
-        let happened = announced_address(output, Duration::from_millis(1)).await;
+        let happened = announced_address(std::future::pending(), Duration::from_millis(1)).await;
         assert_eq!(happened, Err("was not ready within 1ms".to_owned()));
     }
 
     #[tokio::test]
     async fn a_node_that_ends_is_not_waited_for() {
-        let happened = announced_address(tokio::io::empty(), Duration::MAX).await;
+        let happened = announced_address(async { None }, Duration::MAX).await;
         assert_eq!(happened, Err("ended before it was ready".to_owned()));
     }
 }

@@ -20,6 +20,8 @@ pub(crate) enum PortKind {
     Proxied,
     /// The harness listens there, not the node. It is a SOCKS proxy for all that the node dials.
     Socks,
+    /// Where the node listens, in a network namespace. Faults strike all that leaves that.
+    Namespaced,
 }
 
 /// The ports that each node needs, by name.

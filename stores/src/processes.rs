@@ -1,11 +1,14 @@
 //! The processes of a cluster's nodes, and their files.
 
 use std::path::PathBuf;
+use std::process::Command;
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow};
-use parking_lot::Mutex;
-use quorate_nemesis::{NodeId, Process};
+use quorate_nemesis::{Namespace, NodeId, Signalled, Supervisor, Writer};
+
+use crate::program::{self, Lines};
+use crate::secrets::Secrets;
 
 /// Where a cluster keeps its files.
 #[derive(Clone, Default)]
@@ -44,24 +47,42 @@ impl Dirs {
     }
 }
 
-/// The processes of each node that is up. Dropping this kills them.
+/// The processes of every node, each node under a supervisor. Dropping this kills them.
 pub struct Processes {
-    running: Mutex<Vec<Vec<Process>>>,
+    pub(crate) supervisors: Vec<Supervisor>,
     pub(crate) dirs: Dirs,
 }
 
 impl Processes {
-    pub(crate) fn new(nodes: usize, dirs: Dirs) -> Processes {
-        Processes { running: Mutex::new(NodeId::all(nodes).map(|_| Vec::new()).collect()), dirs }
+    /// No node is up yet. There are `namespaces` for all the nodes, or for none.
+    pub(crate) fn new(nodes: usize, dirs: Dirs, namespaces: Vec<Namespace>) -> Result<Processes> {
+        let mut namespaces = namespaces.into_iter();
+        let start = |node| {
+            let namespace = namespaces.next();
+            let what = if namespace.is_some() { "namespaces" } else { "supervisor" };
+            program::supervisor(namespace).with_context(|| format!("{node} cannot have its {what}"))
+        };
+        Ok(Processes { supervisors: NodeId::all(nodes).map(start).collect::<Result<_>>()?, dirs })
     }
 
-    pub(crate) fn add(&self, node: NodeId, process: Process) {
-        self.running.lock()[node.0].push(process);
+    /// Starts `command` as a process of `node`, with `secrets` kept out of its log.
+    pub(crate) fn spawn(&self, node: NodeId, command: &Command, secrets: &Secrets) -> Result<()> {
+        Ok(program::spawn(&self.supervisors[node.0], command, &self.dirs.log(node), secrets)?)
     }
 
-    pub(crate) fn kill(&self, node: NodeId) -> Result<()> {
-        self.running.lock()[node.0].clear();
-        Ok(())
+    /// As [`spawn`](Self::spawn), but gives its input, and its output as lines.
+    pub(crate) fn spawn_piped(
+        &self,
+        node: NodeId,
+        command: &Command,
+        secrets: &Secrets,
+    ) -> Result<(Writer, Lines)> {
+        Ok(program::spawn_piped(&self.supervisors[node.0], command, &self.dirs.log(node), secrets)?)
+    }
+
+    pub(crate) async fn kill(&self, node: NodeId) -> Result<Option<Vec<Signalled>>> {
+        let killed = self.supervisors[node.0].kill().await;
+        killed.map(Some).with_context(|| format!("cannot kill {node}"))
     }
 
     pub(crate) fn wipe(&self, node: NodeId) -> Result<()> {
@@ -69,27 +90,34 @@ impl Processes {
         std::fs::remove_dir_all(&data).with_context(|| format!("cannot erase {data:?}"))
     }
 
-    pub(crate) fn pause(&self, node: NodeId) -> Result<()> {
-        Ok(self.running.lock()[node.0].iter().try_for_each(Process::pause)?)
+    pub(crate) async fn pause(&self, node: NodeId) -> Result<Option<Vec<Signalled>>> {
+        let paused = self.supervisors[node.0].pause().await;
+        paused.map(Some).with_context(|| format!("cannot pause {node}"))
     }
 
-    pub(crate) fn resume(&self, node: NodeId) -> Result<()> {
-        Ok(self.running.lock()[node.0].iter().try_for_each(Process::resume)?)
+    pub(crate) async fn resume(&self, node: NodeId) -> Result<()> {
+        let resumed = self.supervisors[node.0].resume().await;
+        resumed.map(drop).with_context(|| format!("cannot resume {node}"))
     }
 
     /// Fails if a process that nobody killed has ended.
     pub(crate) fn check_alive(&self) -> Result<()> {
-        for (node, processes) in self.running.lock().iter_mut().enumerate() {
-            for process in processes {
-                let Some(status) = process.exited()? else { continue };
-                // Its last lines may still be in the thread that removes secrets from its log.
-                std::thread::sleep(Duration::from_millis(100));
-                let hint =
-                    if status.success() { "; a node must stay in the foreground" } else { "" };
-                let happened = format!("died though nobody killed it ({status}{hint})");
-                return Err(self.dirs.error_with_log(NodeId(node), &happened));
-            }
+        for (node, supervisor) in NodeId::all(self.supervisors.len()).zip(&self.supervisors) {
+            let exited = supervisor.exited().with_context(|| format!("{node} is lost"))?;
+            let Some(status) = exited else { continue };
+            // Its last lines may still be in the thread that removes secrets from its log.
+            std::thread::sleep(Duration::from_millis(100));
+            let hint = if status.success() { "; a node must stay in the foreground" } else { "" };
+            let happened = format!("died though nobody killed it ({status}{hint})");
+            return Err(self.dirs.error_with_log(node, &happened));
         }
         Ok(())
+    }
+}
+
+impl Drop for Processes {
+    /// All end at once, so that none fills its log with the others' deaths.
+    fn drop(&mut self) {
+        self.supervisors.iter().for_each(Supervisor::close);
     }
 }

@@ -3,12 +3,11 @@
 use std::ffi::OsStr;
 use std::io;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::Command;
 
 use anyhow::{Result, anyhow};
-use quorate_nemesis::Process;
+use quorate_nemesis::{Namespace, Reader, Supervisor, Writer};
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, BufReader};
-use tokio::process::{ChildStdin, ChildStdout};
 
 use crate::secrets::Secrets;
 
@@ -48,31 +47,39 @@ pub(crate) fn cannot_start(command: &Command, secrets: &Secrets, error: io::Erro
     io::Error::new(error.kind(), format!("cannot start {program}: {error}"))
 }
 
+/// Starts this program again, as `quorate supervise`.
+pub(crate) fn supervisor(namespace: Option<Namespace>) -> io::Result<Supervisor> {
+    let mut command = Command::new(std::env::current_exe()?);
+    command.arg("supervise");
+    Supervisor::start(command, namespace)
+}
+
 /// Starts `command` with its output going to `log`.
-pub(crate) fn spawn(command: &mut Command, log: &Path, secrets: &Secrets) -> io::Result<Process> {
-    let (stdout, stderr) = secrets.log(log)?;
-    Process::spawn(command.stdin(Stdio::null()).stdout(stdout).stderr(stderr))
-        .map_err(|error| cannot_start(command, secrets, error))
+pub(crate) fn spawn(
+    supervisor: &Supervisor,
+    command: &Command,
+    log: &Path,
+    secrets: &Secrets,
+) -> io::Result<()> {
+    let spawned = supervisor.spawn(command, Box::new(secrets.log(log)?.0));
+    spawned.map_err(|error| cannot_start(command, secrets, error))
 }
 
 /// Starts `command` with pipes for lines of input and output, with its standard error going to `log`.
 pub(crate) fn spawn_piped(
-    command: &mut Command,
+    supervisor: &Supervisor,
+    command: &Command,
     log: &Path,
     secrets: &Secrets,
-) -> io::Result<(Process, ChildStdin, Lines)> {
-    command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(secrets.log(log)?.1);
-    let mut process =
-        Process::spawn(command).map_err(|error| cannot_start(command, secrets, error))?;
-    let pipes = process.child().stdin.take().zip(process.child().stdout.take());
-    let (stdin, stdout) = pipes.ok_or(io::ErrorKind::BrokenPipe)?;
-    let output = BufReader::new(ChildStdout::from_std(stdout)?);
-    Ok((process, ChildStdin::from_std(stdin)?, Lines { output, line: Vec::new() }))
+) -> io::Result<(Writer, Lines)> {
+    let spawned = supervisor.spawn_piped(command, Box::new(secrets.log(log)?.0));
+    let (input, output) = spawned.map_err(|error| cannot_start(command, secrets, error))?;
+    Ok((input, Lines { output: BufReader::new(output), line: Vec::new() }))
 }
 
 /// What a program prints.
 pub(crate) struct Lines {
-    output: BufReader<ChildStdout>,
+    output: BufReader<Reader>,
     line: Vec<u8>,
 }
 

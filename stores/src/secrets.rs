@@ -2,8 +2,8 @@
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Write};
+use std::os::fd::OwnedFd;
 use std::path::Path;
-use std::process::Stdio;
 use std::sync::Arc;
 
 use aho_corasick::{AhoCorasick, MatchKind};
@@ -67,10 +67,10 @@ impl Secrets {
     }
 
     /// Two streams for a child's output, which both end up, scrubbed, at the end of `log`.
-    pub(crate) fn log(&self, log: &Path) -> io::Result<(Stdio, Stdio)> {
+    pub(crate) fn log(&self, log: &Path) -> io::Result<(File, File)> {
         let mut log = File::options().create(true).append(true).open(log)?;
         if self.0.is_none() {
-            return Ok((log.try_clone()?.into(), log.into()));
+            return Ok((log.try_clone()?, log));
         }
         let (output, input) = io::pipe()?;
         let secrets = self.clone();
@@ -80,7 +80,8 @@ impl Secrets {
                 let _ = log.write_all(line.as_bytes());
             }
         });
-        Ok((input.try_clone()?.into(), input.into()))
+        let input = File::from(OwnedFd::from(input));
+        Ok((input.try_clone()?, input))
     }
 }
 

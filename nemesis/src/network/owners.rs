@@ -1,80 +1,63 @@
-//! Which node holds a socket, from the descriptors that `/proc` lists.
+//! Which node holds a socket, from what the nodes' supervisors say.
 
 use std::collections::HashMap;
 use std::io;
 use std::net::SocketAddr;
+use std::sync::Arc;
 
-use nix::unistd::{Pid, getpgid};
-
-use super::sockets;
+use crate::supervisor::{Connection, Holder, Reply, Request};
 use crate::topology::{Link, NodeId};
 
 /// Who holds the far end of a connection.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Debug)]
 pub(super) enum Owner {
     Node(NodeId),
     /// A process of no node, such as a client that followed a redirect.
     Outsider,
     /// Nobody any more: it sent what it had to and closed.
     Gone,
+    /// There is no telling, because of this node's process of this name.
+    Hidden(NodeId, String),
 }
 
-/// The processes of each node.
-#[derive(Debug, Default)]
-pub(super) struct Owners {
-    groups: HashMap<Pid, NodeId>,
-    /// The members of the groups, when they were last listed.
-    members: Vec<(Pid, NodeId)>,
-}
-
-impl Owners {
-    pub(super) fn add(&mut self, node: NodeId, process: u32) {
-        let process = Pid::from_raw(process.cast_signed());
-        if let Ok(group) = getpgid(Some(process)) {
-            self.groups.insert(group, node);
-        }
-        self.list_members();
-    }
-
-    /// Who holds the socket at `theirs` that is connected to `ours`.
-    pub(super) fn of(&mut self, theirs: SocketAddr, ours: SocketAddr) -> Owner {
-        let Some(inode) = sockets::find(theirs, ours) else { return Owner::Gone };
-        for _ in 0..2 {
-            if let Some((_, node)) = self.held().find(|&(held, _)| held == inode) {
-                return Owner::Node(node);
+/// Who holds the socket at `near` that is connected to `far`, a port of the node `to`.
+pub(super) async fn owner(
+    supervisors: &[Arc<Connection>],
+    near: SocketAddr,
+    far: SocketAddr,
+    to: NodeId,
+) -> Owner {
+    let mut owner = Owner::Outsider;
+    for thorough in [false, true] {
+        let ask = |it: &Arc<Connection>| it.ask(Request::Holder { near, far, thorough });
+        let replies: Vec<_> = supervisors.iter().map(ask).collect();
+        owner = Owner::Outsider;
+        for (node, reply) in NodeId::all(replies.len()).zip(replies) {
+            match (reply.await, &owner) {
+                (Ok(Reply::Holder(Holder::ThisNode)), _) => return Owner::Node(node),
+                (Ok(Reply::Holder(Holder::NotThisNode)), _) | (_, Owner::Gone) => {}
+                // A node's connections to itself are never faulted, so it may as well be an outsider.
+                (Ok(Reply::Holder(Holder::Hidden(_))), _) if node == to => {}
+                (Ok(Reply::Holder(Holder::Hidden(name))), _) => owner = Owner::Hidden(node, name),
+                _ => owner = Owner::Gone,
             }
-            self.list_members();
         }
-        // It may have been closed while we looked.
-        if sockets::find(theirs, ours).is_some() { Owner::Outsider } else { Owner::Gone }
     }
+    owner
+}
 
-    /// Two nodes that hold the two ends of one connection, if any do, and its ports.
-    pub(super) fn direct(&mut self) -> io::Result<Option<(Link, (u16, u16))>> {
-        self.list_members();
-        let mut held: HashMap<_, _> = self.held().collect();
-        // A node that is just starting still holds copies of the proxies' own sockets.
-        for ours in sockets::held_by(Pid::this()) {
-            held.remove(&ours);
+/// Two nodes that hold the two ends of one connection, if any do, and its ports.
+pub(super) fn direct(supervisors: &[Arc<Connection>]) -> io::Result<Option<(Link, (u16, u16))>> {
+    let replies: Vec<_> =
+        supervisors.iter().map(|it| it.ask_blocking(Request::Connections)).collect();
+    let mut ends = HashMap::new();
+    for (node, reply) in NodeId::all(replies.len()).zip(replies) {
+        if let Reply::Connections(held) = reply()? {
+            ends.extend(held.into_iter().map(|ports| (ports, node)));
         }
-        let ends = sockets::table()?.into_iter();
-        let ends: HashMap<_, _> =
-            ends.filter_map(|(ports, inode)| Some((ports, *held.get(&inode)?))).collect();
-        Ok(ends.iter().find_map(|(&(near, far), &from)| {
-            let to = *ends.get(&(far, near))?;
-            (from < to).then_some((Link { from, to }, (near, far)))
-        }))
     }
-
-    fn list_members(&mut self) {
-        // A group lasts as long as its leader; after that its number may be anyone's.
-        self.groups.retain(|&group, _| getpgid(Some(group)) == Ok(group));
-        let member = |process| Some((process, *self.groups.get(&getpgid(Some(process)).ok()?)?));
-        self.members = sockets::processes().filter_map(member).collect();
-    }
-
-    fn held(&self) -> impl Iterator<Item = (u64, NodeId)> {
-        let each = |&(process, node)| sockets::held_by(process).map(move |inode| (inode, node));
-        self.members.iter().flat_map(each)
-    }
+    Ok(ends.iter().find_map(|(&(near, far), &from)| {
+        let to = *ends.get(&(far, near))?;
+        (from < to).then_some((Link { from, to }, (near, far)))
+    }))
 }

@@ -1,44 +1,48 @@
-//! A TCP proxy for each port, for nodes that advertise one address to all their peers.
+//! Proxies for nodes that advertise one address to all their peers.
 //!
-//! The address that was dialled then does not say who dialled, so the proxy asks the kernel which
-//! process holds the other end of each connection. That takes no privilege and no namespace.
+//! The address that was dialled then does not say who dialled, so the proxy asks the supervisors
+//! which node holds the other end of each connection. That takes no privilege and no namespace.
+//! A node that has a namespace needs no asking: all that it sends comes through its own supervisor.
 
 use std::collections::HashMap;
 use std::io;
-use std::net::SocketAddr;
+use std::net::{Ipv4Addr, SocketAddr};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use tokio::net::{TcpListener, TcpStream};
-use tokio::task::{JoinSet, spawn_blocking};
+use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep};
 
 use super::control::{Network, Traffic};
 use super::links::Links;
-use super::owners::{Owner, Owners};
-use super::relay::{accept, relay};
-use super::socks;
-use crate::process::Process;
+use super::owners::{self, Owner};
+use super::relay::{relay, serve_each};
+use super::udp;
 use crate::schedule::{Delays, Grudge};
+use crate::supervisor::{Connection, Namespace, Supervisor};
 use crate::topology::{Link, NodeId};
+use crate::{socks, tcp};
 
 /// How long a proxy keeps trying a closed port. It has accepted its client already and so cannot
 /// refuse it, and some stores that would dial again after a refusal give up after a hang-up.
 const CONNECT_PATIENCE: Duration = Duration::from_millis(500);
 
 /// Stands between nodes that all dial the same addresses. Dropping it closes everything.
-#[derive(Debug)]
+#[derive(Default)]
 pub struct PortProxies {
     shared: Arc<Shared>,
-    listeners: JoinSet<()>,
+    tasks: JoinSet<()>,
+    namespaces: bool,
 }
 
-#[derive(Debug, Default)]
+#[derive(Default)]
 struct Shared {
-    nodes: usize,
-    links: Links,
-    owners: Mutex<Owners>,
+    links: Arc<Links>,
+    supervisors: OnceLock<Arc<[Arc<Connection>]>>,
+    /// The node and the process because of which a connection's owner was first not found.
+    hidden: OnceLock<(NodeId, String)>,
     used: AtomicBool,
 }
 
@@ -46,17 +50,11 @@ impl PortProxies {
     /// Whether this system tells who owns a socket. Elsewhere traffic passes, but cannot be cut.
     pub const CAN_CUT: bool = cfg!(target_os = "linux");
 
-    /// For a cluster of `nodes`, with no proxy yet.
-    pub async fn open(nodes: usize) -> io::Result<PortProxies> {
-        let shared = Arc::new(Shared { nodes, ..Shared::default() });
-        Ok(PortProxies { shared, listeners: JoinSet::new() })
-    }
-
     /// Forwards connections from `advertised` to `node`, which listens at `address`.
     pub fn forward(&mut self, advertised: TcpListener, node: NodeId, address: SocketAddr) {
         let shared = self.shared.clone();
         let serve = move |client| shared.clone().serve(client, node, address);
-        self.listeners.spawn(accept(advertised, serve));
+        self.tasks.spawn(serve_each(advertised, serve));
     }
 
     /// Serves SOCKS 5 at `proxy` to `node`, for a store that cannot advertise another address than
@@ -68,12 +66,14 @@ impl PortProxies {
         peers: HashMap<SocketAddr, NodeId>,
     ) {
         let (shared, peers) = (self.shared.clone(), Arc::new(peers));
-        self.listeners.spawn(accept(proxy, move |mut client| {
+        // A node in a namespace does not know of the proxy, and so has been accepted already.
+        let patience = if self.namespaces { CONNECT_PATIENCE } else { Duration::ZERO };
+        self.tasks.spawn(serve_each(proxy, move |mut client| {
             let (shared, peers) = (shared.clone(), peers.clone());
             async move {
                 let Ok(address) = socks::request(&mut client).await else { return };
                 let Some(&to) = peers.get(&address) else { return };
-                let server = TcpStream::connect(address).await.ok();
+                let server = connect(address, patience).await.ok();
                 if server.is_none() || socks::grant(&mut client).await.is_ok() {
                     shared.used.store(true, Ordering::Relaxed);
                     let _ = relay(client, server, Link { from: node, to }, &shared.links).await;
@@ -82,36 +82,63 @@ impl PortProxies {
         }));
     }
 
-    /// Runs `spawn`, and counts the connections of that process and its children as `node`'s.
-    pub fn spawn_as(
-        &self,
-        node: NodeId,
-        spawn: impl FnOnce() -> io::Result<Process>,
-    ) -> io::Result<Process> {
-        // Locked first, or the process's first connection could be taken for an outsider's.
-        let mut owners = self.shared.owners();
-        let mut process = spawn()?;
-        owners.add(node, process.child().id());
-        Ok(process)
+    /// A namespace for each node, given the loopback ports of each. Their links run through here.
+    pub async fn namespaces(&mut self, ports: &[Vec<u16>]) -> io::Result<Vec<Namespace>> {
+        self.namespaces = true;
+        let mut namespaces = Vec::new();
+        for (node, own) in ports.iter().enumerate() {
+            let others = ports.iter().enumerate().filter(|&(other, _)| other != node);
+            let peers: Vec<_> = others
+                .flat_map(|(other, its)| its.iter().map(move |&port| (other, port)))
+                .collect();
+            let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await?;
+            let proxy = listener.local_addr()?;
+            let at = |&(owner, port)| (SocketAddr::new(proxy.ip(), port), NodeId(owner));
+            self.serve_socks(listener, NodeId(node), peers.iter().map(at).collect());
+            namespaces.push(Namespace { ports: own.clone(), peers, proxy });
+        }
+        Ok(namespaces)
+    }
+
+    /// Names the supervisor of each node, once, before any node starts.
+    pub fn set_supervisors(&mut self, supervisors: &[Supervisor]) {
+        let connections = supervisors.iter().map(|it| it.connection.clone()).collect();
+        let connections = self.shared.supervisors.get_or_init(|| connections);
+        for node in NodeId::all(connections.len()) {
+            self.tasks.spawn(udp::carry(node, connections.clone(), self.shared.links.clone()));
+        }
     }
 
     /// Whether any node has reached another through these proxies.
     pub fn was_used(&self) -> bool {
-        self.shared.used.load(Ordering::Relaxed)
+        let Traffic { delivered, dropped, .. } = self.shared.links.traffic();
+        self.shared.used.load(Ordering::Relaxed) || delivered + dropped > 0
     }
 
     /// A fault that some traffic slips past would pass a store that was never tested.
     fn check_reach(&self) -> io::Result<()> {
+        if self.namespaces {
+            return Ok(());
+        }
         if !Self::CAN_CUT {
             return Err(io::Error::other("links between these nodes can be faulted only on Linux"));
         }
-        let Some((Link { from, to }, (near, far))) = self.shared.owners().direct()? else {
+        if let Some((node, process)) = self.shared.hidden.get() {
+            let reason = format!(
+                "the kernel does not show which connections {node}'s process {process:?} holds, as \
+                 it is not dumpable (setuid, file capabilities or prctl) or is another user's; \
+                 `namespaces = true` under [node] lets faults of links reach it"
+            );
+            return Err(io::Error::new(io::ErrorKind::Unsupported, reason));
+        }
+        let Some((Link { from, to }, (near, far))) = owners::direct(self.shared.supervisors())?
+        else {
             return Ok(());
         };
         Err(io::Error::other(format!(
             "{from} and {to} are connected directly (ports {near} and {far}), where no fault can \
              reach; nodes must dial the addresses that they are given, not the ports that \
-             their peers listen on"
+             their peers listen on, or else have `namespaces = true` under [node]"
         )))
     }
 }
@@ -143,41 +170,42 @@ impl Network for PortProxies {
 }
 
 impl Shared {
-    fn owners(&self) -> MutexGuard<'_, Owners> {
-        self.owners.lock().unwrap_or_else(PoisonError::into_inner)
+    fn supervisors(&self) -> &[Arc<Connection>] {
+        self.supervisors.get().map_or(&[], |supervisors| supervisors)
     }
 
     async fn serve(
         self: Arc<Self>,
-        mut client: TcpStream,
+        client: TcpStream,
         to: NodeId,
         address: SocketAddr,
     ) -> io::Result<()> {
-        let (theirs, ours, shared) = (client.peer_addr()?, client.local_addr()?, self.clone());
-        let link = match spawn_blocking(move || shared.owners().of(theirs, ours)).await? {
-            Owner::Node(from) if from != to => Some(Link { from, to }),
-            Owner::Node(_) | Owner::Outsider => None,
-            // It may have been any node and must not get past a cut, so it takes the worst link.
-            Owner::Gone => NodeId::all(self.nodes)
-                .map(|from| Link { from, to })
-                .max_by_key(|&link| self.links.condition(link)),
-        };
-        let server = connect_patiently(address).await;
-        if let Some(link) = link {
-            self.used.store(true, Ordering::Relaxed);
-            return relay(client, server.ok(), link, &self.links).await;
-        }
-        let mut server = server?;
-        client.set_nodelay(true).and(server.set_nodelay(true))?;
-        tokio::io::copy_bidirectional(&mut client, &mut server).await.map(drop)
+        let supervisors = self.supervisors();
+        let link =
+            match owners::owner(supervisors, client.peer_addr()?, client.local_addr()?, to).await {
+                Owner::Node(from) if from != to => Some(Link { from, to }),
+                Owner::Node(_) | Owner::Outsider => None,
+                unknown => {
+                    if let Owner::Hidden(node, process) = unknown {
+                        let _ = self.hidden.set((node, process));
+                    }
+                    // It may be any node's and must not get past a cut, so it takes the worst link.
+                    let links = NodeId::all(supervisors.len()).map(|from| Link { from, to });
+                    links.max_by_key(|&link| self.links.condition(link))
+                }
+            };
+        let server = connect(address, CONNECT_PATIENCE).await;
+        let Some(link) = link else { return tcp::join(client, server).await };
+        self.used.store(true, Ordering::Relaxed);
+        relay(client, server.ok(), link, &self.links).await
     }
 }
 
-async fn connect_patiently(address: SocketAddr) -> io::Result<TcpStream> {
-    let deadline = Instant::now() + CONNECT_PATIENCE;
+async fn connect(address: SocketAddr, patience: Duration) -> io::Result<TcpStream> {
+    let deadline = Instant::now() + patience;
     loop {
         match TcpStream::connect(address).await {
-            Err(_) if Instant::now() < deadline => sleep(CONNECT_PATIENCE / 20).await,
+            Err(_) if Instant::now() < deadline => sleep(patience / 20).await,
             connected => return connected,
         }
     }

@@ -10,7 +10,7 @@ use tokio::task::JoinSet;
 
 use super::control::{Network, Traffic};
 use super::links::Links;
-use super::relay::{accept, relay};
+use super::relay::{relay, serve_each};
 use crate::schedule::{Delays, Grudge};
 use crate::topology::{Link, NodeId};
 
@@ -32,7 +32,7 @@ impl Proxies {
             let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await?;
             entrances.insert(link, listener.local_addr()?);
             let links = links.clone();
-            listeners.spawn(accept(listener, move |client| serve(client, link, links.clone())));
+            listeners.spawn(serve_each(listener, move |client| serve(client, link, links.clone())));
         }
         Ok(Proxies { entrances, links, _listeners: listeners })
     }

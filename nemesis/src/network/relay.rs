@@ -2,16 +2,16 @@
 
 use std::io;
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::Duration;
 
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::tcp::{ReadHalf, WriteHalf};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
-use tokio::time::{Instant, sleep, sleep_until};
+use tokio::time::{Instant, sleep_until};
 
 use super::links::Links;
+use crate::tcp;
 use crate::topology::Link;
 
 /// Most connections carry only small messages, and there are hundreds of them.
@@ -21,17 +21,13 @@ const CHUNK_BYTES: usize = 64 * 1024;
 const CHUNKS_IN_FLIGHT: usize = 256;
 
 /// Hands each connection to `serve`. Cancelling this ends them all.
-pub(super) async fn accept<F>(listener: TcpListener, serve: impl Fn(TcpStream) -> F)
+pub(super) async fn serve_each<F>(listener: TcpListener, serve: impl Fn(TcpStream) -> F)
 where
     F: Future<Output: Send> + Send + 'static,
 {
     let mut connections = JoinSet::new();
     loop {
-        match listener.accept().await {
-            Ok((client, _)) => drop(connections.spawn(serve(client))),
-            // Out of descriptors, most likely: let some connections end.
-            Err(_) => sleep(Duration::from_millis(10)).await,
-        }
+        connections.spawn(serve(tcp::accept(&listener).await));
         while connections.try_join_next().is_some() {}
     }
 }

@@ -15,7 +15,7 @@ use nix::unistd::Pid;
 use parking_lot::Mutex;
 use quorate_backends::registry::ClusterConfig;
 use quorate_history::Error;
-use quorate_nemesis::{Delays, Fault, Grudge, Link, Network, NodeId};
+use quorate_nemesis::{Delays, Fault, Grudge, Link, Network, NodeId, Signalled};
 use reqwest::Url;
 
 use super::access::{Access, NodeAddress};
@@ -251,8 +251,9 @@ impl Cluster for Attached {
         self.nodes[node.0].client()
     }
 
-    async fn kill(&self, node: NodeId) -> Result<()> {
-        Ok(self.inject(|a| &a.kill, (Undo::Restart(node), |a| &a.restart), &self.node(node))?)
+    async fn kill(&self, node: NodeId) -> Result<Option<Vec<Signalled>>> {
+        self.inject(|a| &a.kill, (Undo::Restart(node), |a| &a.restart), &self.node(node))?;
+        Ok(None)
     }
 
     async fn start(&self, node: NodeId) -> Result<()> {
@@ -263,8 +264,9 @@ impl Cluster for Attached {
         Ok(self.run_each(|a| &a.wipe, &self.node(node))?)
     }
 
-    async fn pause(&self, node: NodeId) -> Result<()> {
-        Ok(self.inject(|a| &a.pause, (Undo::Resume(node), |a| &a.resume), &self.node(node))?)
+    async fn pause(&self, node: NodeId) -> Result<Option<Vec<Signalled>>> {
+        self.inject(|a| &a.pause, (Undo::Resume(node), |a| &a.resume), &self.node(node))?;
+        Ok(None)
     }
 
     async fn resume(&self, node: NodeId) -> Result<()> {

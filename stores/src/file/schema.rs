@@ -87,6 +87,8 @@ pub(super) struct Node {
     pub(super) files: Texts,
     #[serde(default)]
     pub(super) define: Texts,
+    #[serde(default)]
+    pub(super) namespaces: bool,
 }
 
 #[derive(Deserialize)]

@@ -107,6 +107,9 @@ fn port_kinds(description: &Description) -> PortKinds {
             _ => {}
         }
     }
+    if description.file.node.as_ref().is_some_and(|node| node.get_ref().namespaces) {
+        kinds.values_mut().for_each(|kind| *kind = PortKind::Namespaced);
+    }
     kinds
 }
 

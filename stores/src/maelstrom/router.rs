@@ -5,10 +5,8 @@ use std::io;
 use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
-use quorate_nemesis::{Delays, Grudge, Link, Network, NodeId};
+use quorate_nemesis::{Delays, Grudge, Link, Network, NodeId, Writer};
 use serde_json::{Value as Json, json};
-use tokio::io::AsyncWriteExt;
-use tokio::process::ChildStdin;
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
@@ -60,7 +58,7 @@ impl Router {
     pub(super) fn attach(
         self: &Arc<Self>,
         node: NodeId,
-        mut input: ChildStdin,
+        mut input: Writer,
         mut output: Lines,
     ) -> JoinSet<()> {
         let (lines, mut waiting) = mpsc::channel::<String>(BACKLOG);

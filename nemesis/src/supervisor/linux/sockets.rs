@@ -1,20 +1,34 @@
 //! What Linux tells of TCP sockets. Each is known by the number of its inode.
 
 use std::io;
-use std::net::SocketAddr;
+use std::net::{IpAddr, Ipv4Addr, SocketAddr, TcpListener};
 use std::os::fd::AsRawFd;
+use std::sync::LazyLock;
 
 use netlink_packet_core::{NLM_F_REQUEST, NetlinkMessage, NetlinkPayload};
 use netlink_packet_sock_diag::inet::{ExtensionFlags, InetRequest, SocketId, StateFlags};
 use netlink_packet_sock_diag::{AF_INET, IPPROTO_TCP, SockDiagMessage};
 use nix::sys::socket::{self, AddressFamily, MsgFlags, SockFlag, SockProtocol, SockType};
-use nix::unistd::Pid;
-use procfs::process::{FDTarget, Process, all_processes};
+use procfs::process::{FDTarget, Process, Stat, StatFlags};
+use procfs::{ProcError, ProcResult};
+
+/// The far end of a socket that listens.
+const NOWHERE: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::UNSPECIFIED), 0);
 
 /// The socket at `near` that is connected to `far`, if a process still holds it.
 pub(super) fn find(near: SocketAddr, far: SocketAddr) -> Option<u64> {
-    let listed = || table().ok()?.into_iter().find(|row| row.0 == (near.port(), far.port()));
-    ask(near, far).or_else(|| Some(listed()?.1)).filter(|&inode| inode != 0)
+    static KERNEL_ANSWERS: LazyLock<bool> = LazyLock::new(|| {
+        let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0));
+        listener.is_ok_and(|it| it.local_addr().is_ok_and(|at| ask(at, NOWHERE).is_some()))
+    });
+    if *KERNEL_ANSWERS {
+        return ask(near, far).filter(|&inode| inode != 0);
+    }
+    Some(table().ok()?.into_iter().find(|row| row.0 == (near.port(), far.port()))?.1)
+}
+
+pub(super) fn is_listening(address: SocketAddr) -> bool {
+    find(address, NOWHERE).is_some()
 }
 
 /// Every socket that some process holds, with its own port and its peer's, which on loopback tell
@@ -27,16 +41,31 @@ pub(super) fn table() -> io::Result<Vec<((u16, u16), u64)>> {
     Ok(held.map(|row| ((row.local_address.port(), row.remote_address.port()), row.inode)).collect())
 }
 
-pub(super) fn processes() -> impl Iterator<Item = Pid> {
-    all_processes().into_iter().flatten().flatten().map(|process| Pid::from_raw(process.pid))
-}
-
-pub(super) fn held_by(process: Pid) -> impl Iterator<Item = u64> {
-    let descriptors = Process::new(process.as_raw()).and_then(|process| process.fd());
+pub(super) fn held_by(process: &Stat) -> impl Iterator<Item = u64> + use<> {
+    let descriptors = through_live_thread(process).and_then(|process| process.fd());
     descriptors.into_iter().flatten().filter_map(|descriptor| match descriptor.ok()?.target {
         FDTarget::Socket(inode) => Some(inode),
         _ => None,
     })
+}
+
+/// Whether the kernel keeps the descriptors of `process` from us, as it does if it is not dumpable
+/// or has privileges that we lack. The link to its executable is under the same rule.
+pub(super) fn are_hidden(process: &Stat) -> bool {
+    const EXITING: u32 = StatFlags::PF_EXITING.bits();
+    let Ok(process) = through_live_thread(process) else { return false };
+    matches!(process.exe(), Err(ProcError::PermissionDenied(_)))
+        && process.stat().is_ok_and(|now| now.flags & EXITING == 0)
+}
+
+/// A process whose first thread has ended shows its descriptors only under its other threads.
+fn through_live_thread(stat: &Stat) -> ProcResult<Process> {
+    let process = Process::new(stat.pid)?;
+    if stat.state != 'Z' {
+        return Ok(process);
+    }
+    let other = process.tasks()?.flatten().find(|thread| thread.tid != stat.pid);
+    other.map_or(Ok(process), |thread| Process::new(thread.tid))
 }
 
 /// Asks for the one socket, as sock_diag(7) describes. Not every kernel answers.
@@ -72,7 +101,7 @@ fn ask(near: SocketAddr, far: SocketAddr) -> Option<u64> {
 
 #[cfg(test)]
 mod tests {
-    use std::net::{TcpListener, TcpStream};
+    use std::net::TcpStream;
 
     use super::*;
 
@@ -87,6 +116,8 @@ mod tests {
         assert_eq!(held.to_str().unwrap(), format!("socket:[{inode}]"));
         assert!(table().unwrap().contains(&((near.port(), far.port()), inode)));
         assert_eq!(ask(near, far), Some(inode));
+
+        assert!(is_listening(far) && !is_listening(near));
 
         drop(stream);
         assert_eq!(find(near, far), None);

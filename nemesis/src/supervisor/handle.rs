@@ -1,0 +1,124 @@
+//! What the harness can ask of a node's supervisor.
+
+use std::io::{self, BufRead, BufReader, Write};
+use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::process::{Child, Command, ExitStatus, Stdio};
+use std::sync::Arc;
+use std::thread::{self, JoinHandle};
+
+use super::connection::Connection;
+use super::protocol::{self, GREETING, Namespace, Program, Reply, Request, Signalled, ToHarness};
+use super::stream::{Reader, Writer};
+
+/// Owns every process that descends from those it spawns, whatever groups or sessions they make.
+///
+/// They all end when this value is dropped, and when this process ends, even by SIGKILL. Outside
+/// Linux it reaches only their process groups, as a [`Process`](crate::Process) does.
+pub struct Supervisor {
+    pub(crate) connection: Arc<Connection>,
+    child: Child,
+    listener: Option<JoinHandle<()>>,
+}
+
+impl Supervisor {
+    /// Starts `command`, which must call [`serve`](crate::serve), and waits until it is ready.
+    ///
+    /// # Errors
+    ///
+    /// With the reason, if the system forbids the `namespace`.
+    pub fn start(mut command: Command, namespace: Option<Namespace>) -> io::Result<Supervisor> {
+        // In a group of its own, it outlives a signal to the harness's group and can clean up.
+        command.stdin(Stdio::piped()).stdout(Stdio::piped()).process_group(0);
+        let mut child = command.spawn()?;
+        let pipes = child.stdin.take().zip(child.stdout.take());
+        let mut supervisor = Supervisor { connection: Arc::default(), child, listener: None };
+        let (mut input, output) = pipes.ok_or(io::ErrorKind::BrokenPipe)?;
+        let mut output = BufReader::new(output);
+
+        // Other lines may come first, from a wrapper or a login shell.
+        let greeting = GREETING.trim_end().as_bytes();
+        if !(&mut output).split(b'\n').map_while(Result::ok).any(|line| line == greeting) {
+            let program = command.get_program().display();
+            return Err(io::Error::other(format!("{program} is not {}", GREETING.trim_end())));
+        }
+        protocol::write(&mut input, &namespace)?;
+        if let ToHarness::Reply(Err(reason)) = protocol::read(&mut output)? {
+            return Err(io::Error::other(reason));
+        }
+        let connection = supervisor.connection.clone();
+        *connection.pipe.lock() = Some(input);
+        supervisor.listener =
+            Some(thread::Builder::new().spawn(move || connection.listen(output))?);
+        Ok(supervisor)
+    }
+
+    /// Starts `command` with no input. From now on, all that the node prints goes to `log`.
+    pub fn spawn(&self, command: &Command, log: Box<dyn Write + Send>) -> io::Result<()> {
+        self.spawn_with(command, log, None)
+    }
+
+    /// As [`spawn`](Self::spawn), but gives the standard input and output of `command`. Only the
+    /// latest such process has them.
+    pub fn spawn_piped(
+        &self,
+        command: &Command,
+        log: Box<dyn Write + Send>,
+    ) -> io::Result<(Writer, Reader)> {
+        let (stream, input, output) = self.connection.open_stream();
+        self.spawn_with(command, log, Some(stream)).map(|()| (input, output))
+    }
+
+    /// Sends every process SIGKILL, and gives them once they are all dead.
+    pub async fn kill(&self) -> io::Result<Vec<Signalled>> {
+        self.signal(Request::Kill).await
+    }
+
+    /// Sends every process SIGSTOP, and gives them once none of them runs.
+    pub async fn pause(&self) -> io::Result<Vec<Signalled>> {
+        self.signal(Request::Pause).await
+    }
+
+    /// Lets every process go on.
+    pub async fn resume(&self) -> io::Result<Vec<Signalled>> {
+        self.signal(Request::Resume).await
+    }
+
+    /// How a spawned process ended that nobody killed, if one ever has. Its log is written by then.
+    pub fn exited(&self) -> io::Result<Option<ExitStatus>> {
+        if self.connection.pipe.lock().is_none() {
+            return Err(io::Error::other("its supervisor has ended"));
+        }
+        Ok(self.connection.exit_status.get().map(|&status| ExitStatus::from_raw(status)))
+    }
+
+    /// Begins what dropping does, without waiting, so that many nodes can end side by side.
+    pub fn close(&self) {
+        *self.connection.pipe.lock() = None;
+    }
+
+    fn spawn_with(
+        &self,
+        command: &Command,
+        log: Box<dyn Write + Send>,
+        stream: Option<u32>,
+    ) -> io::Result<()> {
+        *self.connection.log.lock() = Some(log);
+        self.connection.ask_blocking(Request::Spawn(Program::of(command), stream))().map(drop)
+    }
+
+    async fn signal(&self, request: Request) -> io::Result<Vec<Signalled>> {
+        match self.connection.ask(request).await? {
+            Reply::Signalled(processes) => Ok(processes),
+            _ => Err(io::ErrorKind::InvalidData.into()),
+        }
+    }
+}
+
+impl Drop for Supervisor {
+    /// Waits until the node is gone and its log is written.
+    fn drop(&mut self) {
+        self.close();
+        let _ = self.child.wait();
+        self.listener.take().map(JoinHandle::join);
+    }
+}

@@ -1,0 +1,13 @@
+//! What a supervisor can do only on Linux.
+
+mod datagrams;
+mod descendants;
+mod gateway;
+mod namespaces;
+mod shared_memory;
+mod sockets;
+mod syscalls;
+mod tree;
+
+pub(super) use gateway::Gateway;
+pub(super) use tree::Tree;

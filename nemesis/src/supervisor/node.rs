@@ -1,0 +1,88 @@
+//! The processes of one node, as its supervisor holds them.
+
+use std::io;
+use std::os::unix::process::ExitStatusExt;
+use std::path::Path;
+use std::process::{Child, Command};
+
+use super::os::Tree;
+use super::protocol::Signalled;
+use crate::process::Process;
+
+pub(super) struct Node {
+    /// Each leads a process group, which dies even if the supervisor gets SIGKILL.
+    spawned: Vec<(Process, Signalled)>,
+    /// All that descends from them, where the system tells. Elsewhere faults reach the groups.
+    tree: Option<Tree>,
+}
+
+impl Node {
+    pub(super) fn new() -> Node {
+        Node { spawned: Vec::new(), tree: Tree::adopt() }
+    }
+
+    pub(super) fn tree(&mut self) -> io::Result<&mut Tree> {
+        self.tree.as_mut().ok_or_else(|| io::Error::other("this needs the /proc of Linux"))
+    }
+
+    pub(super) fn spawn(&mut self, command: &mut Command) -> io::Result<&mut Child> {
+        let mut process = Process::spawn(command)?;
+        let pid = process.child().id();
+        self.tree.iter_mut().for_each(|tree| tree.add(pid, process.watchdog_id()));
+        let name = Path::new(command.get_program()).file_name().unwrap_or_default();
+        let signalled = Signalled { pid, name: name.to_string_lossy().into_owned() };
+        Ok(self.spawned.push_mut((process, signalled)).0.child())
+    }
+
+    pub(super) fn pause(&mut self) -> io::Result<Vec<Signalled>> {
+        match &mut self.tree {
+            Some(tree) => tree.stop(),
+            None => self.signal_groups(Process::pause),
+        }
+    }
+
+    pub(super) fn resume(&mut self) -> io::Result<Vec<Signalled>> {
+        match &mut self.tree {
+            Some(tree) => tree.resume(),
+            None => self.signal_groups(Process::resume),
+        }
+    }
+
+    pub(super) fn kill(&mut self) -> io::Result<Vec<Signalled>> {
+        let Some(tree) = &mut self.tree else {
+            return Ok(self.spawned.drain(..).map(|(_, signalled)| signalled).collect());
+        };
+        let killed = tree.kill()?;
+        self.spawned.clear();
+        tree.reap_all().map(|()| killed)
+    }
+
+    /// Collects the orphans that have died, and gives the wait status of a spawned process that has.
+    pub(super) fn reap(&mut self) -> Option<i32> {
+        // First, since a dead process's shared memory can be traced to it only until it is reaped.
+        self.note_shared_memory();
+        let exits = self.spawned.iter_mut().filter_map(|(process, _)| process.exited().ok()?);
+        let status = exits.last().map(ExitStatusExt::into_raw);
+        self.tree.iter_mut().for_each(Tree::reap_orphans);
+        status
+    }
+
+    pub(super) fn note_shared_memory(&mut self) {
+        self.tree.iter_mut().for_each(Tree::note_shared_memory);
+    }
+
+    /// Kills the node for good. Only now does its shared memory go: a restart may look for it.
+    pub(super) fn end(mut self) -> io::Result<()> {
+        let killed = self.kill();
+        self.tree.iter_mut().for_each(Tree::remove_shared_memory);
+        // Any that are left cannot be killed, and dropping them would wait for ever.
+        std::mem::forget(self.spawned);
+        killed.map(drop)
+    }
+
+    fn signal_groups(&self, signal: fn(&Process) -> io::Result<()>) -> io::Result<Vec<Signalled>> {
+        let each =
+            |(process, signalled): &(_, Signalled)| signal(process).map(|()| signalled.clone());
+        self.spawned.iter().map(each).collect()
+    }
+}

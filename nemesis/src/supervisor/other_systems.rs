@@ -1,0 +1,47 @@
+//! Outside Linux there is no process tree to adopt, and there are no namespaces.
+
+use std::io;
+use std::net::SocketAddr;
+
+use super::protocol::{Datagram, Holder, Namespace, Signalled};
+
+/// Declares a type that has no values, with methods that therefore cannot be called.
+macro_rules! absent {
+    ($type:ident { $(fn $name:ident($($argument:ty),*) $(-> $result:ty)?;)* }) => {
+        pub(super) enum $type {}
+
+        impl $type {
+            $(pub(super) fn $name(&mut self, $(_: $argument),*) $(-> $result)? { match *self {} })*
+        }
+    };
+}
+
+absent!(Tree {
+    fn add(u32, u32);
+    fn stop() -> io::Result<Vec<Signalled>>;
+    fn resume() -> io::Result<Vec<Signalled>>;
+    fn kill() -> io::Result<Vec<Signalled>>;
+    fn reap_all() -> io::Result<()>;
+    fn reap_orphans();
+    fn holder(SocketAddr, SocketAddr, bool) -> Holder;
+    fn connections() -> io::Result<Vec<(u16, u16)>>;
+    fn note_shared_memory();
+    fn remove_shared_memory();
+});
+
+absent!(Gateway {
+    fn deliver(Datagram);
+    fn mirror_ports();
+});
+
+impl Tree {
+    pub(super) fn adopt() -> Option<Tree> {
+        None
+    }
+}
+
+impl Gateway {
+    pub(super) fn open(_: Namespace, _: Box<dyn Fn(Datagram) + Send + Sync>) -> io::Result<Self> {
+        Err(io::Error::other("only Linux has network namespaces"))
+    }
+}
