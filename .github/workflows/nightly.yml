@@ -23,11 +23,11 @@ jobs:
       night: ${{ steps.plan.outputs.night }}
       shards: ${{ steps.plan.outputs.shards }}
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
       - run: rustup update stable && cargo build --release --locked
       - id: plan
         run: .github/nightly.sh plan >> "$GITHUB_OUTPUT"
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v7
         with:
           name: quorate
           path: target/release/quorate
@@ -45,18 +45,20 @@ jobs:
       NIGHT: ${{ needs.build.outputs.night }}
       SHARD: ${{ matrix.shard }}
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/download-artifact@v4
+      - uses: actions/checkout@v6
+      - uses: actions/download-artifact@v8
         with:
           name: quorate
           path: bin
+      - name: Allow user namespaces, in which some stores run
+        run: sudo sysctl -w kernel.apparmor_restrict_unprivileged_userns=0
       - name: Install the stores
         run: |
           chmod +x bin/quorate
           bash .ci/steps/stores.sh
       - run: .github/nightly.sh shard "$SHARD"
         timeout-minutes: 45
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v7
         if: always()
         with:
           name: shard-${{ matrix.shard }}
@@ -78,12 +80,12 @@ jobs:
     env:
       NIGHT: ${{ needs.build.outputs.night }}
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/download-artifact@v4
+      - uses: actions/checkout@v6
+      - uses: actions/download-artifact@v8
         with:
           name: quorate
           path: bin
-      - uses: actions/download-artifact@v4
+      - uses: actions/download-artifact@v8
         with:
           pattern: shard-*
           path: runs/nightly/shards
@@ -91,9 +93,13 @@ jobs:
       - run: .github/nightly.sh restore
       - run: .github/nightly.sh merge
       - run: .github/nightly.sh save
-      - uses: actions/upload-pages-artifact@v3
+      # A re-run keeps the artifacts of earlier attempts, and Pages refuses two of one name.
+      - uses: actions/upload-pages-artifact@v5
         with:
+          name: github-pages-${{ github.run_attempt }}
           path: runs/nightly/site
       - id: pages
-        uses: actions/deploy-pages@v4
+        uses: actions/deploy-pages@v5
+        with:
+          artifact_name: github-pages-${{ github.run_attempt }}
       - run: .github/nightly.sh verdict

@@ -42,3 +42,40 @@ fn nights_accumulate_on_a_branch_and_a_night_without_shards_is_not_green() {
     std::fs::remove_dir_all(&remote).unwrap();
     assert_ne!(step("2026-01-04", &["restore"]).code, 0);
 }
+
+/// The workflows and the docs' copy of one, a step at a time.
+fn steps() -> Vec<String> {
+    let files = [".github/workflows/ci.yml", ".github/workflows/nightly.yml", "docs/nightly.md"];
+    let text = files.map(|file| std::fs::read_to_string(repository(file)).unwrap()).concat();
+    text.split("\n      - ").map(str::to_owned).collect()
+}
+
+#[test]
+fn no_action_is_from_before_node_24() {
+    let first_on_node_24 = [
+        ("checkout", 5),
+        ("upload-artifact", 6),
+        ("download-artifact", 7),
+        ("upload-pages-artifact", 5),
+        ("deploy-pages", 5),
+    ];
+    let steps = steps();
+    let used =
+        steps.iter().filter_map(|step| step.split_once("uses: actions/")?.1.split_once("@v"));
+    assert!(used.clone().count() >= first_on_node_24.len());
+    for (action, rest) in used {
+        let least = first_on_node_24.iter().find(|known| known.0 == action).expect(action).1;
+        assert!(rest.lines().next().unwrap().parse::<u32>().unwrap() >= least, "{action}");
+    }
+}
+
+#[test]
+fn a_re_run_finds_no_artifact_name_taken() {
+    let steps = steps();
+    let using = |action: &'static str| steps.iter().filter(move |step| step.contains(action));
+    assert!(using("/upload-artifact@").all(|step| step.contains("overwrite: true")));
+    for action in ["/upload-pages-artifact@", "/deploy-pages@"] {
+        let name = "name: github-pages-${{ github.run_attempt }}";
+        assert_eq!(using(action).map(|step| step.contains(name)).collect::<Vec<_>>(), [true]);
+    }
+}
