@@ -60,7 +60,7 @@ pub(crate) fn test(
     drop(runtime);
 
     let history = Reader::new().max_size(u64::MAX).open(dir.join(HISTORY))?;
-    let mut results = Results::new(HISTORY, judge::judge(&history, &settings, &outcome)?, &history);
+    let mut results = judge::judge(&history, &settings, &outcome)?;
     results.set_started(started);
     results.seed = Some(settings.plan.seed);
     results.settings = settings.to_json();

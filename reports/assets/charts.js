@@ -1,4 +1,4 @@
-// Latency and throughput over the whole run.
+// Availability, latency and throughput over the whole run.
 
 const OUTCOME_COLOURS = ["ok", "bad", "doubt"];
 const MARKS = ["m-1.5 0a1.5 1.5 0 1 0 3 0a1.5 1.5 0 1 0 -3 0", "m-3 -3l6 6m0 -6l-6 6", "m0 -4l3.5 6.5h-7z"];
@@ -111,6 +111,28 @@ class Chart extends Plot {
     this.pen.lineWidth = 1.2;
     if (outcome === OK) this.pen.fill(path);
     else this.pen.stroke(path);
+  }
+}
+
+class AvailabilityChart extends Chart {
+  /** @override */
+  drawSeries() {
+    const { counts, outages } = this.series;
+    /** @param {number} share */
+    const y = (share) => this.height - share * (this.height - 18);
+    for (const share of [0, 0.5, 1]) this.drawLevel(`${share * 100}%`, y(share));
+    this.pen.fillStyle = this.colour("bad");
+    for (const [start, end] of outages) this.pen.fillRect(this.x(start), 0, this.x(end) - this.x(start), 7);
+    const heights = counts.map(([ok, failed, unknown], bucket) => {
+      const middle = this.span(bucket + 0.5)[0];
+      if (ok + failed + unknown > 0) return y(ok / (ok + failed + unknown));
+      return outages.some(([start, end]) => start <= middle && middle <= end) ? y(0) : null;
+    });
+    this.drawLine(heights, "ok");
+    this.drawMarks(
+      OK,
+      heights.flatMap((height, bucket) => (height === null ? [] : [[this.centre(bucket), height]])),
+    );
   }
 }
 

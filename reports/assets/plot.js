@@ -8,7 +8,7 @@
  * @typedef {Placed & {lane: number, process: number, outcome: number, read: boolean,
  *   label: string, fields: string, flagged: boolean}} Operation
  * @typedef {Placed & {kind: string, description: string}} Fault
- * @typedef {{start: number, step: number, counts: number[][],
+ * @typedef {{start: number, step: number, counts: number[][], outages: Span[],
  *   latency: ({p50: number, p99: number} | null)[], marks: [number, number, number][]}} Series
  * @typedef {{total: number, extent: {line: Span, time: Span | null}, lanes: number[],
  *   flagged: number[], gaps: (Record<Axis, Span> & {count: number})[], faults: Fault[],

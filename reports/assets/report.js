@@ -137,6 +137,7 @@ function connectCharts(timeline, series) {
     showTip();
     element("timeline", HTMLElement).scrollIntoView();
   };
+  new AvailabilityChart("availability", series, timeline.run.faults, choose);
   new LatencyChart("latency", series, timeline.run.faults, choose);
   new ThroughputChart("throughput", series, timeline.run.faults, choose);
 }

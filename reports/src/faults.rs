@@ -5,6 +5,9 @@ use serde_json::Value as Json;
 
 use crate::words;
 
+/// A history has it as a partition of this shape. It may find no leader, so it is counted apart.
+const ISOLATE_LEADER: &str = "isolate-leader";
+
 /// The line and the time of an event.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Moment {
@@ -59,12 +62,17 @@ impl Matcher {
         match event.f.as_str() {
             "restart" => self.close("kill", &nodes, now),
             "resume" => self.close("pause", &nodes, now),
-            "heal" => self.close("partition", &[], now),
+            "heal" => self.heal(now),
             "undelay" => self.close("delay", &[], now),
             "stop" => self.close("fault", &[], now),
-            kind @ ("partition" | "delay") => {
-                self.close(kind, &[], now);
-                self.open(kind, now, &event.value);
+            "partition" => {
+                self.heal(now);
+                let is_aimed = event.value["shape"] == ISOLATE_LEADER;
+                self.open(if is_aimed { ISOLATE_LEADER } else { "partition" }, now, &event.value);
+            }
+            "delay" => {
+                self.close("delay", &[], now);
+                self.open("delay", now, &event.value);
             }
             kind @ ("kill" | "pause") if !nodes.is_empty() => self.open(kind, now, &event.value),
             // Jepsen logs each step twice, the second time with what it did.
@@ -78,6 +86,11 @@ impl Matcher {
                 _ => self.push(f, now, Some(now), &event.value),
             },
         }
+    }
+
+    fn heal(&mut self, now: Moment) {
+        self.close("partition", &[], now);
+        self.close(ISOLATE_LEADER, &[], now);
     }
 
     fn find(&self, kind: &str) -> Option<usize> {
@@ -130,7 +143,10 @@ fn struck(value: &Json) -> Vec<String> {
 
 fn describe(value: &Json) -> String {
     let text = if let Some(cut) = value["cut"].as_object() {
-        let shape = value["shape"].as_str().map(|shape| format!("{shape}: "));
+        let shape = value["shape"]
+            .as_str()
+            .filter(|&shape| shape != ISOLATE_LEADER)
+            .map(|shape| format!("{shape}: "));
         shape.unwrap_or_default() + &describe_cut(cut)
     } else if let Some(links) = value["links"].as_array() {
         let link = |link: &Json| {

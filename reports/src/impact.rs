@@ -4,6 +4,7 @@ use quorate_history::{Call, History, Outcome};
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
+use crate::failures::Refusals;
 use crate::faults::{FaultSpan, Moment};
 use crate::measures::{self, Counts};
 
@@ -29,7 +30,7 @@ pub struct Impact {
     pub duration_s: Option<f64>,
     /// The operations that began while it lasted.
     pub operations: Counts,
-    /// The share of them that succeeded, failed `cas` aside.
+    /// The share of them that succeeded, refusals aside.
     pub availability: Option<f64>,
     /// The longest stretch of it in which no operation succeeded.
     pub longest_stall_ms: Option<f64>,
@@ -38,13 +39,13 @@ pub struct Impact {
     pub recovery_ms: Option<f64>,
 }
 
-pub(crate) fn impacts(history: &History, faults: &[FaultSpan]) -> Vec<Impact> {
+pub(crate) fn impacts(history: &History, faults: &[FaultSpan], refusals: &Refusals) -> Vec<Impact> {
     if faults.is_empty() {
         return Vec::new();
     }
     let index = SuccessIndex::of(history);
     let lasting = faults.iter().filter(|fault| !fault.is_instant()).take(MAX_MEASURED);
-    lasting.map(|fault| index.impact(fault)).collect()
+    lasting.map(|fault| index.impact(fault, refusals)).collect()
 }
 
 struct SuccessIndex<'a> {
@@ -96,7 +97,7 @@ impl<'a> SuccessIndex<'a> {
         index
     }
 
-    fn impact(&self, fault: &FaultSpan) -> Impact {
+    fn impact(&self, fault: &FaultSpan, refusals: &Refusals) -> Impact {
         let before = |line| self.calls.partition_point(|call| call.line() < line);
         let last_line = fault.end.map_or(usize::MAX, |end| end.line);
         let during = &self.calls[before(fault.start.line)..before(last_line)];
@@ -112,7 +113,7 @@ impl<'a> SuccessIndex<'a> {
             start_s: fault.start.time.map(|start| start as f64 / 1e9),
             duration_s: times.map(|(start, end)| (end - start) as f64 / 1e9),
             operations,
-            availability: measures::availability(during.iter().copied()),
+            availability: refusals.availability(during.iter().copied()),
             longest_stall_ms: times.map(|(start, end)| self.longest_stall(start, end) as f64 / 1e6),
             recovery_ms: fault.end.and_then(|end| self.recovery(fault, end)),
         }

@@ -26,6 +26,9 @@
 
 mod error;
 mod excerpt;
+mod failures;
+#[doc(hidden)]
+pub mod fault_log;
 mod faults;
 mod html;
 mod impact;
@@ -37,10 +40,12 @@ mod page;
 #[doc(hidden)]
 pub mod plot;
 mod results;
+mod service;
 mod site;
 mod statistics;
 mod stored;
 mod suite;
+mod summary;
 mod table;
 mod terminal;
 mod trace;
@@ -57,9 +62,11 @@ pub use terminal::counterexample;
 // For quorate's own crates, which pin this crate's version.
 #[doc(hidden)]
 pub use {
+    failures::ErrorCount,
     listing::listing,
     site::Site,
     suite::{Case, CaseResult, Status, SuiteResults},
+    summary::summary,
     table::Table,
     trace::Trace,
 };

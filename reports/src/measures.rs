@@ -1,4 +1,4 @@
-//! Counts, latency and availability of any set of operations.
+//! Counts and latencies of any set of operations.
 
 use quorate_history::{Call, History, Outcome};
 use serde::{Deserialize, Serialize};
@@ -67,14 +67,6 @@ pub(crate) fn span(history: &History) -> Option<(u64, u64)> {
         Some((first.min(start), last.max(start).max(call.completed_at().unwrap_or(0))))
     };
     history.operations().try_fold((u64::MAX, 0), widen).filter(|(first, last)| first < last)
-}
-
-pub(crate) fn availability<'a>(calls: impl Iterator<Item = Call<'a>>) -> Option<f64> {
-    let mut counts = Counts::default();
-    for call in calls.filter(|call| call.outcome() != Outcome::Fail || call.f() != "cas") {
-        counts.add(call.outcome());
-    }
-    share(counts.ok, counts.total())
 }
 
 pub(crate) fn share(part: u64, whole: u64) -> Option<f64> {

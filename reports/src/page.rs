@@ -2,6 +2,7 @@
 
 mod conflict;
 mod diagram;
+mod fault_tables;
 mod series;
 mod tables;
 mod timeline;
@@ -71,8 +72,9 @@ impl<'a> Report<'a> {
         let violations = &results.judgement.violations;
         let violations = &violations[..violations.len().min(MAX_VIOLATIONS)];
         let faults = faults::faults(history);
-        let data = timeline::data(history, violations, &faults);
-        let timed = results.statistics.duration_s.is_some();
+        let data = timeline::data(history, violations, &faults, &results.statistics.outages);
+        let statistics = &results.statistics;
+        let timed = statistics.duration_s.is_some() && data.is_some();
         let sections = [
             (
                 "messages",
@@ -80,10 +82,11 @@ impl<'a> Report<'a> {
                 trace.map(|trace| diagram::section(trace, history, violations)),
             ),
             ("timeline", "Timeline", data.is_some().then(timeline::section)),
-            ("speed", "Latency and throughput", (timed && data.is_some()).then(series::section)),
-            ("faults", "Faults", tables::faults(&results.statistics)),
+            ("speed", "Availability and speed", timed.then(|| series::section(statistics))),
+            ("faults", "Faults", fault_tables::section(results)),
+            ("errors", "Commonest errors", tables::errors(statistics)),
             ("versions", "Version tree", tree::section(history, violations)),
-            ("operations", "Operations", tables::operations(&results.statistics)),
+            ("operations", "Operations", tables::operations(statistics)),
             ("settings", "Settings", Some(tables::settings(results))),
             ("logs", "Node logs", logs),
         ];
@@ -91,7 +94,7 @@ impl<'a> Report<'a> {
         let body = html! {
             (html::banner(tone, &headline, &self.subline()))
             (self.findings(&faults))
-            (tables::tiles(&results.statistics))
+            (tables::tiles(statistics))
             nav aria-label="Sections" {
                 @for (id, title, section) in &sections {
                     @if section.is_some() { a href={ "#" (id) } { (title) } }
@@ -129,7 +132,7 @@ impl<'a> Report<'a> {
     }
 
     fn findings(&self, faults: &[FaultSpan]) -> Markup {
-        let Results { judgement, error, command, .. } = self.results;
+        let Results { judgement, error, command, cautions, .. } = self.results;
         let sentence = |text: &str| words::visible(&words::clip(text, 4000));
         let picture = |violation| conflict::figure(self.history, violation, faults);
         let others = judgement.violations.get(1..).unwrap_or_default();
@@ -145,6 +148,9 @@ impl<'a> Report<'a> {
                         "Everything that the clients saw is allowed by the "
                         strong { (words::line(&judgement.model, 40)) } " model."
                     }
+                }
+                @for caution in cautions.iter().take(10) {
+                    p.sentence.caution { strong { "But " } (sentence(caution)) "." }
                 }
                 @if let Some(first) = judgement.violations.first() { (picture(first)) }
                 @for warning in self.history.warnings().iter().take(10) {

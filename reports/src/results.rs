@@ -8,6 +8,7 @@ use quorate_history::History;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value as Json};
 
+use crate::fault_log::FaultLog;
 use crate::{Error, Statistics, stored, words};
 
 /// What a run found, and how to repeat it.
@@ -37,6 +38,14 @@ pub struct Results {
     /// Figures drawn from the history.
     #[serde(default)]
     pub statistics: Statistics,
+    /// What each fault did. Only a real run has it, and none of the first release.
+    #[doc(hidden)]
+    #[serde(default, skip_serializing_if = "FaultLog::is_empty")]
+    pub fault_log: FaultLog,
+    /// What a reader must know so as not to trust a valid verdict too far.
+    #[doc(hidden)]
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub cautions: Vec<String>,
 }
 
 impl Results {
@@ -52,6 +61,8 @@ impl Results {
             command: None,
             started: words::timestamp(SystemTime::now()),
             statistics: Statistics::of(history),
+            fault_log: FaultLog::new(),
+            cautions: Vec::new(),
         }
     }
 

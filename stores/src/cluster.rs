@@ -27,6 +27,12 @@ pub trait Cluster: Send + Sync {
     /// The links between the nodes.
     fn network(&self) -> &dyn Network;
 
+    /// Whether the nodes could reach one another past [`Cluster::network`]. If so, only the traffic
+    /// that a fault of the links meets shows that it struck.
+    fn has_other_routes(&self) -> bool {
+        true
+    }
+
     /// The nodes' processes, if the harness starts them.
     fn processes(&self) -> Option<&Processes> {
         None

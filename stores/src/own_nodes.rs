@@ -115,6 +115,10 @@ impl Cluster for OwnNodes {
         &self.proxies
     }
 
+    fn has_other_routes(&self) -> bool {
+        false
+    }
+
     fn processes(&self) -> Option<&Processes> {
         Some(&self.processes)
     }

@@ -1,142 +1,247 @@
-//! Carries out a fault schedule, and writes each fault and each heal into the history.
+//! Carries out a fault schedule. Each fault and heal goes into the history, and what each fault did,
+//! or why it did nothing, into the log.
+
+mod links;
 
 use std::mem::take;
 
 use anyhow::{Result, bail};
 use quorate_history::Event;
-use quorate_nemesis::{Action, Delays, Grudge, NodeId, Target};
+use quorate_nemesis::{Action, Fault, Grudge, NodeId, Signalled, Step, Target};
+use quorate_reports::fault_log::{FaultAttempt, FaultLog};
 use serde_json::{Value as Json, json};
 use tokio::time::{Instant, sleep_until};
 use tokio_util::sync::CancellationToken;
 
 use super::execution::Execution;
+use links::LinkFault;
 
-/// What is wrong with the cluster at the moment.
+/// What the nemesis did in a run.
+#[derive(Default)]
+pub(super) struct Injected {
+    pub(super) log: FaultLog,
+    /// When the first fault was in force, and when the last heal began, on the history's clock.
+    pub(super) first_fault_s: Option<f64>,
+    pub(super) last_heal_s: Option<f64>,
+}
+
 struct Nemesis<'a> {
     execution: &'a Execution,
+    stop: &'a CancellationToken,
+    injected: &'a mut Injected,
+    /// The time from which the schedule counts.
+    began: Instant,
+    // What is wrong with the cluster at the moment.
     down: Vec<NodeId>,
     paused: Vec<NodeId>,
-    cut: bool,
-    slow: bool,
+    cut: Option<LinkFault>,
+    delay: Option<LinkFault>,
+    /// A wipe whose nodes have been killed, and whose disks come next.
+    wipe: Option<FaultAttempt>,
 }
 
 /// Follows the schedule until `stop`, then heals everything.
-pub(super) async fn inject(execution: &Execution, stop: &CancellationToken) -> Result<()> {
-    let mut nemesis =
-        Nemesis { execution, down: Vec::new(), paused: Vec::new(), cut: false, slow: false };
-    let began = Instant::now();
-    let followed = async {
-        for step in &execution.settings.schedule.steps {
-            if stop.run_until_cancelled(sleep_until(began + step.at)).await.is_none() {
-                break;
-            }
-            nemesis.act(&step.action).await?;
-        }
-        stop.cancelled().await;
-        anyhow::Ok(())
+pub(super) async fn inject(
+    execution: &Execution,
+    stop: &CancellationToken,
+    injected: &mut Injected,
+) -> Result<()> {
+    let asked = execution.settings.faults.iter();
+    injected.log.extend(asked.map(|fault| (fault.name().to_owned(), Default::default())));
+    let mut nemesis = Nemesis {
+        execution,
+        stop,
+        injected,
+        began: Instant::now(),
+        down: Vec::new(),
+        paused: Vec::new(),
+        cut: None,
+        delay: None,
+        wipe: None,
     };
-    let mut result = followed.await;
+    let mut result = nemesis.follow(&execution.settings.schedule.steps).await;
     // Even after an error: a store that we only attached to must not be left broken.
-    for heal in [Action::Heal, Action::Undelay, Action::Resume, Action::Restart] {
-        result = result.and(nemesis.act(&heal).await);
-    }
-    result
+    result = result.and(nemesis.heal()).and(nemesis.undelay());
+    result.and(nemesis.resume().await).and(nemesis.restart().await)
 }
 
 impl Nemesis<'_> {
-    async fn act(&mut self, action: &Action) -> Result<()> {
-        let cluster = &self.execution.cluster;
+    async fn follow(&mut self, steps: &[Step]) -> Result<()> {
+        for step in steps {
+            let due = self.began + step.at;
+            if self.stop.run_until_cancelled(sleep_until(due)).await.is_some() {
+                self.take(step).await?;
+            } else if due + self.execution.settings.profile.pace > Instant::now() {
+                break;
+            } else if !matches!(
+                step.action,
+                Action::Heal | Action::Undelay | Action::Resume | Action::Restart | Action::Wipe
+            ) {
+                self.skip(step.fault, "earlier faults and heals took until the end of the run");
+            }
+        }
+        self.stop.cancelled().await;
+        Ok(())
+    }
+
+    async fn take(&mut self, &Step { fault, ref action, .. }: &Step) -> Result<()> {
         match action {
-            Action::Kill { target } => {
-                // The kill must not cover up a death that came before it.
-                cluster.check_alive()?;
-                self.down = self.resolve(target).await;
-                self.record_nodes("kill", &self.down)?;
-                for &node in &self.down {
-                    cluster.kill(node).await?;
-                }
-            }
-            Action::Wipe => {
-                for &node in &self.down {
-                    cluster.wipe(node).await?;
-                }
-                self.record_nodes("wipe", &self.down)?;
-            }
-            Action::Restart => {
-                let down = take(&mut self.down);
-                for &node in &down {
-                    cluster.start(node).await?;
-                }
-                self.record_nodes("restart", &down)?;
-            }
-            Action::Pause { target } => {
-                self.paused = self.resolve(target).await;
-                self.record_nodes("pause", &self.paused)?;
-                for &node in &self.paused {
-                    cluster.pause(node).await?;
-                }
-            }
-            Action::Resume => {
-                let paused = take(&mut self.paused);
-                for &node in &paused {
-                    cluster.resume(node).await?;
-                }
-                self.record_nodes("resume", &paused)?;
-            }
-            Action::Partition { shape, cut } => self.partition(shape, cut)?,
+            Action::Kill { target } => self.kill(fault, target).await,
+            Action::Wipe => self.wipe(fault).await,
+            Action::Restart => self.restart().await,
+            Action::Pause { target } => self.pause(fault, target).await,
+            Action::Resume => self.resume().await,
+            Action::Partition { shape, cut } => self.partition(fault, shape, cut),
             Action::IsolateLeader => {
-                if let Some(leader) = self.leader().await {
-                    let nodes = self.execution.settings.profile.nodes;
-                    self.partition("isolate-leader", &Grudge::isolate(leader, nodes))?;
-                }
+                let Some(leader) = self.find_leader(fault).await else { return Ok(()) };
+                let cut = Grudge::isolate(leader, self.execution.settings.profile.nodes);
+                self.partition(fault, fault.name(), &cut)
             }
-            Action::Heal if take(&mut self.cut) => {
-                self.execution.cluster.network().cut(&Grudge::default())?;
-                self.record("heal", Json::Null)?;
-            }
-            Action::Delay { links } => {
-                self.slow = true;
-                self.record("delay", json!({"links": links}))?;
-                self.execution.cluster.network().delay(links)?;
-            }
-            Action::Undelay if take(&mut self.slow) => {
-                self.execution.cluster.network().delay(&Delays::default())?;
-                self.record("undelay", Json::Null)?;
-            }
-            Action::Heal | Action::Undelay => {}
-            Action::Reset => {
-                self.record("reset", Json::Null)?;
-                self.execution.cluster.network().reset()?;
-            }
+            Action::Heal => self.heal(),
+            Action::Delay { links } => self.delay(fault, links),
+            Action::Undelay => self.undelay(),
+            Action::Reset => self.reset(fault),
             _ => bail!("cannot carry out {action:?}"),
+        }
+    }
+
+    async fn kill(&mut self, fault: Fault, target: &Target) -> Result<()> {
+        let cluster = &self.execution.cluster;
+        self.down = self.resolve(fault, target).await;
+        // The kill must not cover up a death that came before it.
+        cluster.check_alive()?;
+        if self.down.is_empty() {
+            return Ok(());
+        }
+        let (mut attempt, mut reached) = (self.record_fault("kill", json!(self.down))?, Vec::new());
+        for &node in &self.down {
+            reached.extend(cluster.kill(node).await?.map(|processes| (node, processes)));
+        }
+        self.note_in_force();
+        count_processes(&mut attempt, "processes_killed", &reached);
+        if fault == Fault::Wipe {
+            self.wipe = Some(attempt)
+        } else {
+            self.log(fault, attempt)
         }
         Ok(())
     }
 
-    /// Nobody, if the target is the leader and there is none just now.
-    async fn resolve(&self, target: &Target) -> Vec<NodeId> {
+    async fn wipe(&mut self, fault: Fault) -> Result<()> {
+        let Some(mut attempt) = self.wipe.take() else { return Ok(()) };
+        for &node in &self.down {
+            self.execution.cluster.wipe(node).await?;
+        }
+        self.record_fault("wipe", json!(self.down))?;
+        attempt.effects.insert("disks_erased".to_owned(), self.down.len() as u64);
+        self.log(fault, attempt);
+        Ok(())
+    }
+
+    async fn restart(&mut self) -> Result<()> {
+        let down = take(&mut self.down);
+        if down.is_empty() {
+            return Ok(());
+        }
+        self.note_healing();
+        for &node in &down {
+            self.execution.cluster.start(node).await?;
+        }
+        self.record_heal("restart", json!(down))
+    }
+
+    async fn pause(&mut self, fault: Fault, target: &Target) -> Result<()> {
+        let cluster = &self.execution.cluster;
+        self.paused = self.resolve(fault, target).await;
+        if self.paused.is_empty() {
+            return Ok(());
+        }
+        let (mut attempt, mut reached) =
+            (self.record_fault("pause", json!(self.paused))?, Vec::new());
+        for &node in &self.paused {
+            reached.extend(cluster.pause(node).await?.map(|processes| (node, processes)));
+        }
+        self.note_in_force();
+        count_processes(&mut attempt, "processes_stopped", &reached);
+        self.log(fault, attempt);
+        Ok(())
+    }
+
+    async fn resume(&mut self) -> Result<()> {
+        let paused = take(&mut self.paused);
+        if paused.is_empty() {
+            return Ok(());
+        }
+        self.note_healing();
+        for &node in &paused {
+            self.execution.cluster.resume(node).await?;
+        }
+        self.record_heal("resume", json!(paused))
+    }
+
+    /// Nobody, if the target is the leader and none is found.
+    async fn resolve(&mut self, fault: Fault, target: &Target) -> Vec<NodeId> {
         match target {
             Target::Nodes(nodes) => nodes.clone(),
-            _ => self.leader().await.into_iter().collect(),
+            _ => self.find_leader(fault).await.into_iter().collect(),
         }
     }
 
-    fn partition(&mut self, shape: &str, cut: &Grudge) -> Result<()> {
-        self.cut = true;
-        self.record("partition", json!({"shape": shape, "cut": cut}))?;
-        Ok(self.execution.cluster.network().cut(cut)?)
+    /// Logs `fault` as skipped if there is no leader to aim it at.
+    async fn find_leader(&mut self, fault: Fault) -> Option<NodeId> {
+        let Execution { cluster, settings, .. } = self.execution;
+        let asked = Instant::now();
+        let found = self
+            .stop
+            .run_until_cancelled(quorate_stores::leader(&**cluster, settings.profile.nodes));
+        match found.await.map(|it| it.ok_or("no node said that it leads".to_owned())) {
+            Some(Ok(leader)) => {
+                // The rest of the schedule waits too, or a slow probe would use up the fault's time.
+                self.began += asked.elapsed();
+                return Some(leader);
+            }
+            Some(Err(why)) => self.skip(fault, &why),
+            None => self.skip(fault, "the run ended before any node said that it leads"),
+        }
+        None
     }
 
-    async fn leader(&self) -> Option<NodeId> {
-        quorate_stores::leader(&*self.execution.cluster, self.execution.settings.profile.nodes)
-            .await
+    fn skip(&mut self, fault: Fault, why: &str) {
+        let (at_s, skipped) = (self.execution.recorder.now_s(), Some(why.to_owned()));
+        self.log(fault, FaultAttempt { at_s, skipped, ..FaultAttempt::default() });
     }
 
-    fn record_nodes(&self, f: &str, nodes: &[NodeId]) -> Result<()> {
-        if nodes.is_empty() { Ok(()) } else { self.record(f, json!(nodes)) }
+    fn log(&mut self, fault: Fault, attempt: FaultAttempt) {
+        self.injected.log.entry(fault.name().to_owned()).or_default().add(attempt);
     }
 
-    fn record(&self, f: &str, value: Json) -> Result<()> {
+    fn record_fault(&self, f: &str, value: Json) -> Result<FaultAttempt> {
+        let recorder = &self.execution.recorder;
+        let line = Some(recorder.record(Event::nemesis(f, value))?);
+        Ok(FaultAttempt { at_s: recorder.now_s(), line, ..FaultAttempt::default() })
+    }
+
+    fn note_in_force(&mut self) {
+        self.injected.first_fault_s.get_or_insert(self.execution.recorder.now_s());
+    }
+
+    fn note_healing(&mut self) {
+        self.injected.last_heal_s = Some(self.execution.recorder.now_s());
+    }
+
+    fn record_heal(&self, f: &str, value: Json) -> Result<()> {
         self.execution.recorder.record(Event::nemesis(f, value)).map(drop)
+    }
+}
+
+/// `reached` leaves out the nodes whose processes are not ours to see.
+fn count_processes(attempt: &mut FaultAttempt, effect: &str, reached: &[(NodeId, Vec<Signalled>)]) {
+    for (node, processes) in reached {
+        *attempt.effects.entry(effect.to_owned()).or_default() += processes.len() as u64;
+        let names = processes.iter().map(|Signalled { pid, name }| format!("{name} ({pid})"));
+        attempt.nodes.insert(node.to_string(), names.collect());
+    }
+    if attempt.effects.get(effect) == Some(&0) {
+        attempt.skipped = Some("no process of the node was running".to_owned());
     }
 }

@@ -1,34 +1,55 @@
-//! The verdict of a run: the checker's, unless the run showed too little to earn a pass.
+//! The verdict of a run: the checker's, unless the run tested too little to earn a pass.
 
 use std::time::Duration;
 
 use anyhow::Result;
-use quorate_checker::{Checker, Judgement};
+use quorate_checker::{Checker, Verdict};
 use quorate_history::History;
+use quorate_reports::{Results, Statistics};
 
+use super::HISTORY;
 use super::phases::Outcome;
 use super::settings::Settings;
 
 const LEAST_OK: u64 = 10;
 const LEAST_TIME_TO_CHECK: Duration = Duration::from_secs(300);
+/// Shares of the load's time. The default faults keep a lone node down for about half of it, so a
+/// pass cannot ask for much; but a store that is out for four fifths has hardly been tested.
+const OUTAGE_TO_MENTION: f64 = 0.25;
+const OUTAGE_TO_DOUBT: f64 = 0.8;
+/// A run that ends within this many seconds of its first fault is like one that ends just before it.
+const LEAST_UNDER_FAULTS_S: f64 = 0.5;
 
-pub(super) fn judge(
-    history: &History,
-    settings: &Settings,
-    outcome: &Outcome,
-) -> Result<Judgement> {
+pub(super) fn judge(history: &History, settings: &Settings, outcome: &Outcome) -> Result<Results> {
     let time_limit = settings.time_limit.max(LEAST_TIME_TO_CHECK);
-    let mut judgement = Checker::new(settings.model).time_limit(time_limit).check(history)?;
+    let judgement = Checker::new(settings.model).time_limit(time_limit).check(history)?;
+    let mut results = Results::new(HISTORY, judgement, history);
+    results.fault_log = outcome.injected.log.clone();
     if let Some(violation) = &outcome.overlong {
-        judgement.condemn(violation.clone());
+        results.judgement.condemn(violation.clone());
     }
-    if let Some(doubt) = doubt(outcome) {
-        judgement.doubt(doubt);
+    let idle = nothing_under_faults(history, outcome);
+    let first_fault_s = outcome.injected.first_fault_s;
+    let had_a_chance =
+        first_fault_s.is_some_and(|at| at + LEAST_UNDER_FAULTS_S < outcome.load_s[1]);
+    let doubt = unfinished(outcome)
+        .or_else(|| never_struck(outcome))
+        .or_else(|| idle.clone().filter(|_| had_a_chance))
+        .or_else(|| {
+            let outage = outage(&results.statistics, outcome, OUTAGE_TO_DOUBT)?;
+            Some(format!("{outage}, and a pass takes service for a fifth of it"))
+        });
+    if let Some(doubt) = doubt {
+        results.judgement.doubt(doubt);
     }
-    Ok(judgement)
+    if results.judgement.verdict == Verdict::Valid {
+        let outage = outage(&results.statistics, outcome, OUTAGE_TO_MENTION);
+        results.cautions = [outage, idle, never_due(outcome)].into_iter().flatten().collect();
+    }
+    Ok(results)
 }
 
-fn doubt(outcome: &Outcome) -> Option<String> {
+fn unfinished(outcome: &Outcome) -> Option<String> {
     if outcome.error.is_some() {
         Some("the run broke down before its end".to_owned())
     } else if outcome.ok < LEAST_OK || outcome.changes == 0 {
@@ -41,4 +62,45 @@ fn doubt(outcome: &Outcome) -> Option<String> {
         let key = outcome.unread.first()?;
         Some(format!("after the last heal no node could read {key}, so lost writes would not show"))
     }
+}
+
+fn never_struck(outcome: &Outcome) -> Option<String> {
+    let missed = outcome.injected.log.iter().filter(|(_, it)| it.due > 0 && it.struck == 0);
+    let missed = missed.map(|(fault, record)| {
+        let times =
+            if record.due == 1 { "once".to_owned() } else { format!("{} times", record.due) };
+        let why = record.skipped.as_deref().unwrap_or_default();
+        format!("{fault} was due {times} and never struck: {why}")
+    });
+    missed.reduce(|earlier, later| format!("{earlier}; {later}"))
+}
+
+fn nothing_under_faults(history: &History, outcome: &Outcome) -> Option<String> {
+    let (first, last) = (outcome.injected.first_fault_s?, outcome.injected.last_heal_s?);
+    let is_within =
+        |time: Option<u64>| time.is_some_and(|ns| (first..last).contains(&(ns as f64 / 1e9)));
+    let mut successes =
+        history.operations().filter(|call| call.outcome() == quorate_history::Outcome::Ok);
+    (!successes.any(|call| is_within(call.invoked_at()) && is_within(call.completed_at()))).then(
+        || {
+            format!(
+                "nothing succeeded between the first fault, at {first:.1} s, and the last heal, at \
+             {last:.1} s; a longer --time-limit leaves the store time to recover between faults"
+            )
+        },
+    )
+}
+
+/// How long nothing was served, if that is more than `share` of the load's time.
+fn outage(statistics: &Statistics, outcome: &Outcome, share: f64) -> Option<String> {
+    let [began, ended] = outcome.load_s;
+    let (outage, load) = (statistics.outage_s(ended), ended - began);
+    (outage > share * load)
+        .then(|| format!("nothing was served for {outage:.1} s of the {load:.1} s of load"))
+}
+
+fn never_due(outcome: &Outcome) -> Option<String> {
+    let untried = outcome.injected.log.iter().filter(|(_, record)| record.due == 0);
+    let untried = untried.map(|(fault, _)| fault.clone()).reduce(|all, next| all + ", " + &next)?;
+    Some(format!("the run ended before it tested {untried}; raise --time-limit"))
 }

@@ -12,6 +12,7 @@ use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 
 use super::execution::{Counters, Execution};
+use super::faults::Injected;
 use super::progress::Progress;
 use super::recorder::Recorder;
 use super::settings::Settings;
@@ -33,6 +34,9 @@ pub(super) struct Outcome {
     /// The keys that no node could read at the end.
     pub(super) unread: Vec<String>,
     pub(super) bytes_between_nodes: Option<u64>,
+    pub(super) injected: Injected,
+    /// When the load began and when it was told to stop, in seconds on the history's clock.
+    pub(super) load_s: [f64; 2],
 }
 
 pub(super) async fn run(
@@ -80,9 +84,9 @@ async fn load_and_heal(
 
     // Whichever ends first, by error or by the clock, stops the others.
     let (watched, loaded, injected) = tokio::join!(
-        then_cancel(watch(execution, &stop), &stop),
+        then_cancel(watch(execution, &stop, &mut outcome.load_s), &stop),
         then_cancel(clients::load(execution, &stop), &stop),
-        then_cancel(faults::inject(execution, &stop), &stop),
+        then_cancel(faults::inject(execution, &stop, &mut outcome.injected), &stop),
     );
     outcome.ok = execution.counters.ok.load(Ordering::Relaxed);
     outcome.changes = execution.counters.changes.load(Ordering::Relaxed);
@@ -98,7 +102,12 @@ async fn load_and_heal(
 }
 
 /// Shows progress until the time is up, and fails if a node dies by itself.
-async fn watch(execution: &Execution, stop: &CancellationToken) -> Result<()> {
+async fn watch(
+    execution: &Execution,
+    stop: &CancellationToken,
+    load_s: &mut [f64; 2],
+) -> Result<()> {
+    let began = execution.recorder.now_s();
     let mut progress = Progress::new(execution.settings.time_limit);
     let watching = async {
         while stop.run_until_cancelled(sleep(WATCH)).await.is_some() {
@@ -107,7 +116,9 @@ async fn watch(execution: &Execution, stop: &CancellationToken) -> Result<()> {
         }
         Ok(())
     };
-    tokio::time::timeout(execution.settings.time_limit, watching).await.unwrap_or(Ok(()))
+    let watched = tokio::time::timeout(execution.settings.time_limit, watching).await;
+    *load_s = [began, execution.recorder.now_s()];
+    watched.unwrap_or(Ok(()))
 }
 
 async fn then_cancel<T>(part: impl Future<Output = T>, stop: &CancellationToken) -> T {

@@ -29,7 +29,8 @@ impl Progress {
         let [ok, failed, unknown] = [&counters.ok, &counters.failed, &counters.unknown]
             .map(|count| count.load(Ordering::Relaxed));
         let (now, end) = (elapsed.as_secs(), self.length.as_secs_f64().ceil());
-        let line = format!("{now:>3}s of {end}s: {ok} ok, {failed} failed, {unknown} unknown");
+        let line =
+            format!("{now:>3}s of {end}s: {ok} ok, {failed} failed or refused, {unknown} unknown");
         if let Some(bar) = &self.bar {
             bar.set_position(elapsed.as_millis() as u64);
             bar.set_message(line);

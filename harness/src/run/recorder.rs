@@ -34,6 +34,11 @@ impl Recorder {
         Ok(Recorder { path: path.to_owned(), began: Instant::now(), output })
     }
 
+    /// The time that an event would get now, in seconds.
+    pub(super) fn now_s(&self) -> f64 {
+        self.began.elapsed().as_secs_f64()
+    }
+
     /// Appends `event` and gives its line. An operation is sent only after this has returned.
     pub(super) fn record(&self, mut event: Event) -> Result<usize> {
         let mut output = self.output.lock();

@@ -27,7 +27,7 @@ const MAX_TIME_LIMIT: Duration = Duration::from_secs(7 * 24 * 3600);
 pub(crate) struct Settings {
     pub(super) profile: Profile,
     pub(super) plan: Plan,
-    faults: Vec<Fault>,
+    pub(super) faults: Vec<Fault>,
     pub(super) schedule: Arc<Schedule>,
     pub(super) rate: f64,
     pub(super) time_limit: Duration,

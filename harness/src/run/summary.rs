@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use quorate_history::History;
-use quorate_reports::{Results, counterexample};
+use quorate_reports::{Results, counterexample, summary};
 
 use super::settings::Settings;
 use crate::terminal;
@@ -22,31 +22,21 @@ pub(super) fn announce(settings: &Settings) {
 }
 
 pub(super) fn conclude(results: &Results, history: &History) {
-    let Results { judgement, statistics, .. } = results;
+    let judgement = &results.judgement;
     if let Some(error) = &results.error {
         note!("quorate: {error}");
     }
     let verdict = terminal::coloured(judgement.verdict);
     let reason = judgement.reason.as_ref().map(|reason| format!(": {reason}")).unwrap_or_default();
     say!("\n{verdict} as {}{reason}", judgement.model);
+    results.cautions.iter().for_each(|caution| say!("  but {caution}"));
     if let Some((first, others)) = judgement.violations.split_first() {
         say!("\n{}", counterexample(history, first));
         for violation in others {
             say!("{}: {}\n", violation.property, violation.explanation);
         }
     }
-    let counts = &statistics.operations;
-    say!("  operations  {} ok, {} failed, {} unknown", counts.ok, counts.fail, counts.info);
-    if statistics.by_f.contains_key("cvr-write") {
-        say!("  versions    {} writes refused, {} forks", statistics.refused, statistics.forks);
-    }
-    if let Some(share) = statistics.fast_reads.filter(|&share| share > 0.0) {
-        say!("  fast reads  {:.1}%", 100.0 * share);
-    }
-    if !statistics.faults.is_empty() {
-        let faults = statistics.faults.iter().map(|(fault, count)| format!("{count} {fault}"));
-        say!("  faults      {}", faults.collect::<Vec<_>>().join(", "));
-    }
+    say!("{}", summary(results));
 }
 
 pub(super) fn point_to(dir: &Path, settings: &Settings) {

@@ -4,6 +4,7 @@ mod binary;
 mod checker;
 #[cfg(target_os = "linux")]
 mod colour;
+mod fault_log;
 mod faults;
 mod formats;
 mod interleavings;

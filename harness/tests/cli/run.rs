@@ -32,7 +32,7 @@ fn the_default_run_is_valid_through_faults_refusals_and_forks() {
 #[test]
 fn runs_side_by_side_do_not_collide() {
     let scratch = Scratch::new();
-    let run = || scratch.quorate("run --backend mwabd --workload register --seed 2 --time-limit 3");
+    let run = || scratch.quorate("run --backend mwabd --workload register --seed 2 --time-limit 8");
     std::thread::scope(|scope| {
         for twin in [scope.spawn(run), scope.spawn(run)] {
             twin.join().unwrap().exits(0).says("valid as atomic");

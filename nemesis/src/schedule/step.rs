@@ -5,6 +5,7 @@ use std::time::Duration;
 use serde::{Serialize, Serializer};
 
 use super::delays::Delays;
+use super::fault::Fault;
 use super::grudge::Grudge;
 use crate::topology::NodeId;
 
@@ -18,6 +19,10 @@ pub struct Step {
     /// What to do.
     #[serde(flatten)]
     pub action: Action,
+    /// The fault of which it is a part.
+    #[doc(hidden)]
+    #[serde(skip)]
+    pub fault: Fault,
 }
 
 /// Who a fault strikes.

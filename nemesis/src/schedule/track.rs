@@ -33,8 +33,9 @@ pub(super) fn steps(track: Track, seed: u64, terms: &Terms) -> Vec<Step> {
     let mut rng = ChaCha8Rng::seed_from_u64(seed);
     // From the top, since the clients use the same seed with streams that count up from zero.
     rng.set_stream(u64::MAX - track as u64);
-    let mut timeline = Timeline { terms, rng, now: Duration::ZERO, steps: Vec::new() };
-    while !faults.is_empty() && timeline.now < terms.length {
+    let Some(&fault) = faults.first() else { return Vec::new() };
+    let mut timeline = Timeline { terms, rng, now: Duration::ZERO, steps: Vec::new(), fault };
+    while timeline.now < terms.length {
         faults.shuffle(&mut timeline.rng);
         for &fault in &faults {
             // Slow links stop no client, so they follow closely and also cover the calm spells.
@@ -50,10 +51,13 @@ struct Timeline<'a> {
     rng: ChaCha8Rng,
     now: Duration,
     steps: Vec<Step>,
+    /// The one whose steps are being added.
+    fault: Fault,
 }
 
 impl Timeline<'_> {
     fn add(&mut self, fault: Fault) {
+        self.fault = fault;
         let nodes = self.terms.nodes;
         let mut order: Vec<_> = NodeId::all(nodes).collect();
         order.shuffle(&mut self.rng);
@@ -129,7 +133,7 @@ impl Timeline<'_> {
     }
 
     fn push(&mut self, action: Action) {
-        self.steps.push(Step { at: self.now, action });
+        self.steps.push(Step { at: self.now, action, fault: self.fault });
     }
 
     fn wait(&mut self, paces: Range<f64>) {

@@ -1,4 +1,4 @@
-//! Latency and throughput over time, in buckets, so that their size does not grow with the run.
+//! Availability, latency and throughput over time, in buckets, so that their size does not grow with the run.
 
 use std::collections::BTreeSet;
 
@@ -6,6 +6,8 @@ use maud::{Markup, html};
 use quorate_history::{Call, History, Outcome};
 use serde::Serialize;
 
+use crate::Statistics;
+use crate::failures::Refusals;
 use crate::measures::{self, Latency};
 
 const MAX_BUCKETS: usize = 120;
@@ -23,10 +25,11 @@ pub(super) struct Series {
     latency: Vec<Option<Latency>>,
     /// The outcome, the time and the latency of each mark.
     marks: Vec<(usize, f64, f32)>,
+    outages: Vec<[f64; 2]>,
 }
 
 impl Series {
-    pub(super) fn of(history: &History) -> Option<Self> {
+    pub(super) fn of(history: &History, refusals: &Refusals, outages: &[[f64; 2]]) -> Option<Self> {
         let (first, last) = measures::span(history)?;
         let buckets = (history.operations().len() / 20).clamp(10, MAX_BUCKETS);
         let step = (last - first) as f64 / buckets as f64;
@@ -37,7 +40,7 @@ impl Series {
         let mut marks = BTreeSet::new();
         let columns = COLUMNS * (MAX_BUCKETS / buckets) as f64;
         for call in history.operations() {
-            let (start, outcome) = (call.invoked_at()?, outcome_index(&call));
+            let (start, outcome) = (call.invoked_at()?, outcome_index(&call, refusals));
             counts[bucket(call.completed_at().unwrap_or(start))][outcome] += 1;
             let Some(latency) = measures::latency(&call) else { continue };
             let row = ((latency.max(1) as f64).log10() * ROWS).round() as u32;
@@ -56,24 +59,32 @@ impl Series {
             counts,
             latency: latencies.iter_mut().map(|bucket| Latency::of(bucket)).collect(),
             marks: marks.into_iter().map(mark).collect(),
+            outages: outages.iter().map(|outage| outage.map(|seconds| seconds * 1e3)).collect(),
         })
     }
 }
 
-pub(super) fn outcome_index(call: &Call<'_>) -> usize {
+/// A refusal is an answer, so it is drawn as one.
+pub(super) fn outcome_index(call: &Call<'_>, refusals: &Refusals) -> usize {
     match call.outcome() {
+        Outcome::Fail if refusals.contains(call) => 0,
         Outcome::Ok => 0,
         Outcome::Fail => 1,
         Outcome::Unknown => 2,
     }
 }
 
-pub(super) fn section() -> Markup {
+pub(super) fn section(statistics: &Statistics) -> Markup {
     html! {
         p.legend {
-            span.ok { "● ok" } span.fail { "× failed" } span.info { "△ outcome unknown" }
+            span.ok { "● ok or refused" } span.fail { "× failed" } span.info { "△ outcome unknown" }
             span { "— median of ok" } span { i.swatch.fault {} "fault" }
             span.note { "Click a moment to see it in the timeline." }
+        }
+        h3 { "Share of operations answered" }
+        canvas #availability.chart tabindex="0" role="img" aria-label="Availability over time" {}
+        @if let Some(outages) = statistics.describe_outages() {
+            p.note { "Under the red bar, " (outages) "." }
         }
         h3 { "Latency" }
         canvas #latency.chart tabindex="0" role="img" aria-label="Latency over time, by outcome" {}

@@ -15,6 +15,7 @@ use serde_json::value::RawValue;
 
 use super::series::{Series, outcome_index};
 use crate::excerpt::Excerpt;
+use crate::failures::Refusals;
 use crate::faults::FaultSpan;
 use crate::{measures, words};
 
@@ -65,6 +66,7 @@ pub(super) fn data(
     history: &History,
     violations: &[Violation],
     faults: &[FaultSpan],
+    outages: &[[f64; 2]],
 ) -> Option<String> {
     let calls: Vec<_> = history.operations().collect();
     let last_event = |call: &Call<'_>| call.completion_line().unwrap_or(call.line());
@@ -72,7 +74,8 @@ pub(super) fn data(
     let rows = violations.iter().flat_map(|violation| Excerpt::new(history, violation).rows);
     let flagged: BTreeSet<_> = rows.map(|row| row.call.line()).collect();
     let lanes = Lanes::of(&calls);
-    let kept = Selection::of(&calls, &lanes, &flagged).rows;
+    let refusals = Refusals::of(history);
+    let kept = Selection::of(&calls, &lanes, &refusals, &flagged).rows;
 
     let mut gaps = Vec::new();
     let mut next = 0;
@@ -103,7 +106,7 @@ pub(super) fn data(
         "flagged": flagged,
         "gaps": gaps,
         "faults": faults.iter().take(MAX_FAULTS).map(fault).collect::<Vec<_>>(),
-        "series": Series::of(history),
+        "series": Series::of(history, &refusals, outages),
     });
     serde_json::to_string(&(rest, kept.values().collect::<Vec<_>>())).ok()
 }
@@ -115,13 +118,19 @@ fn milliseconds(nanoseconds: Option<u64>) -> Option<f64> {
 struct Selection<'a> {
     calls: &'a [Call<'a>],
     lanes: &'a Lanes,
+    refusals: &'a Refusals,
     rows: BTreeMap<usize, Box<RawValue>>,
     size: usize,
 }
 
 impl<'a> Selection<'a> {
-    fn of(calls: &'a [Call<'a>], lanes: &'a Lanes, flagged: &BTreeSet<usize>) -> Self {
-        let mut selection = Selection { calls, lanes, rows: BTreeMap::new(), size: 0 };
+    fn of(
+        calls: &'a [Call<'a>],
+        lanes: &'a Lanes,
+        refusals: &'a Refusals,
+        flagged: &BTreeSet<usize>,
+    ) -> Self {
+        let mut selection = Selection { calls, lanes, refusals, rows: BTreeMap::new(), size: 0 };
         let index = |&line: &usize| calls.partition_point(|call| call.line() < line);
         let flagged: Vec<_> = flagged.iter().map(index).collect();
         selection.keep(flagged.iter().copied(), usize::MAX);
@@ -156,6 +165,10 @@ impl<'a> Selection<'a> {
         let field =
             |(name, value)| format!("{} {}", words::line(name, 30), words::unquoted(value, 200));
         let fields = call.fields().filter(|field| field.0 != "index").take(6).map(field);
+        let mut label = words::operation(call, 80);
+        if self.refusals.contains(call) {
+            label = words::request(call, 80) + " (refused)";
+        }
         let row = (
             call.line(),
             call.completion_line(),
@@ -163,9 +176,9 @@ impl<'a> Selection<'a> {
             milliseconds(call.completed_at()),
             self.lanes.of_process[&call.process()],
             call.process(),
-            outcome_index(call),
+            outcome_index(call, self.refusals),
             u8::from(words::is_read(call)),
-            words::operation(call, 80),
+            label,
             key.into_iter().chain(fields).collect::<Vec<_>>().join("\n"),
         );
         serde_json::value::to_raw_value(&row).expect("numbers and strings serialize")

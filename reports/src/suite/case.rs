@@ -100,7 +100,7 @@ impl Case {
             (None, None) if self.expect == Verdict::Invalid => {
                 ": the bug was not caught".to_owned()
             }
-            (None, None) => String::new(),
+            (None, None) => results.cautions.iter().map(|it| format!(", but {it}")).collect(),
         };
         let (verdict, expected) = (judgement.verdict, self.expectation());
         let met = verdict == self.expect && (self.property.is_empty() || violation.is_some());

@@ -3,7 +3,8 @@
 use quorate_checker::{Judgement, Violation};
 use quorate_history::History;
 use quorate_history::Kind::{Fail, Info, Invoke, Ok};
-use quorate_reports::{Report, Results, Trace, counterexample};
+use quorate_reports::fault_log::FaultAttempt;
+use quorate_reports::{Report, Results, Trace, counterexample, summary};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use serde_json::json;
@@ -199,4 +200,17 @@ fn large_values_cannot_make_a_large_page() {
     let html = page(&script.history(), Violation::new("atomicity", vec![15_001], "Here."));
     assert!(html.len() < 6_000_000, "{}", html.len());
     assert_holds(&html, &["line 15001", "\"gaps\":[{", "[15001,15002,"]);
+}
+
+#[test]
+fn the_fault_log_and_the_errors_stay_text_on_the_page_and_the_terminal() {
+    let error = json!({ "error": HOSTILE });
+    let history = Script::default().op((0, 1), Fail, "read", error).history();
+    let mut results = checked(&history);
+    let skipped = FaultAttempt { skipped: Some(HOSTILE.to_owned()), ..FaultAttempt::default() };
+    results.fault_log.entry(HOSTILE.to_owned()).or_default().add(skipped);
+    let (page, text) = (Report::new(&results, &history).html(), summary(&results));
+    assert_holds(&page, &["1 skipped: &lt;/script", "never began", "Commonest errors"]);
+    assert!(!page.contains("<b id="));
+    assert_no_controls(&text);
 }

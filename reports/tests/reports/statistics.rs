@@ -137,3 +137,63 @@ fn jepsens_doubled_start_and_stop_are_one_fault() {
     assert_eq!((&*fault.description, fault.ended, fault.operations.ok), ("Cut off n1", true, 1));
     assert_eq!((statistics.latency_ms, statistics.throughput), (None, None));
 }
+
+#[test]
+fn a_refusal_is_told_from_a_failure_by_its_error() {
+    let mut script = Script::default();
+    let mut fail = |f, error: &str| {
+        script.op((0, 1), Fail, f, json!({"value": [1, 2], "revises": 0, "error": error}));
+    };
+    fail("read", "cannot reach 127.0.0.1:7001");
+    fail("cas", "cannot reach 127.0.0.1:7002");
+    fail("cas", "it holds 7");
+    fail("cvr-write", "refused: 409 Conflict");
+    fail("cvr-write", "read only");
+    let statistics = Statistics::of(&script.read((2, 3), Ok, "n1").history());
+    assert_eq!(json!(statistics.refusals), json!({"cas": 1, "cvr-write": 1}));
+    assert_eq!(statistics.availability, Some(0.25));
+    let errors: Vec<_> = statistics.errors.iter().map(|it| (&*it.error, it.count)).collect();
+    assert_eq!(errors, [("cannot reach 127.0.0.1:7001", 2), ("read only", 1)]);
+}
+
+#[test]
+fn errors_that_differ_in_their_status_are_counted_apart() {
+    let mut script = Script::default();
+    for error in ["500 on k1, id 7", "503 on k2, id 8", "503 on k3, id 9"] {
+        script.op((0, 1), Fail, "read", json!({ "error": error }));
+    }
+    let errors = Statistics::of(&script.history()).errors;
+    assert_eq!(errors.iter().map(|error| error.count).collect::<Vec<_>>(), [2, 1]);
+}
+
+#[test]
+fn an_outage_is_time_in_which_clients_asked_and_nothing_succeeded() {
+    let outages = |operations: &[(u64, u64, bool)]| {
+        let mut script = Script::default();
+        for &(start, end, ok) in [(0, 1, true), (1, 2, true), (2, 3, true)].iter().chain(operations)
+        {
+            script.read((start, end), if ok { Ok } else { Fail }, "n1");
+        }
+        Statistics::of(&script.history()).outages
+    };
+    let failing = [(1000, 1001, false), (3000, 4000, false), (9000, 9001, true)];
+    assert_eq!(outages(&failing), [[1.0, 4.0]]);
+    assert_eq!(outages(&failing[..2]), [[1.0, 4.0]], "the history ends in it");
+    assert_eq!(outages(&[(1000, 6000, true)]), [[1.0, 6.0]], "an answer hangs");
+    assert!(outages(&[(9000, 9001, true)]).is_empty(), "nobody asks");
+    assert!(outages(&[(10, 11, false), (9000, 9001, true)]).is_empty(), "a low rate");
+    let slow: Vec<_> = (1..9).map(|n| (n * 2000, n * 2000 + 1500, true)).collect();
+    assert!(outages(&slow).is_empty(), "a slow store");
+}
+
+#[test]
+fn isolating_the_leader_is_not_counted_as_a_partition() {
+    let mut script = Script::default();
+    for (time, shape) in [(0, "isolate"), (2000, "isolate-leader")] {
+        script.nemesis(time, "partition", json!({"shape": shape, "cut": {"n1": ["n2"]}}));
+        script.nemesis(time + 1000, "heal", json!(null));
+    }
+    let statistics = Statistics::of(&script.history());
+    assert_eq!(json!(statistics.faults), json!({"isolate-leader": 1, "partition": 1}));
+    assert!(statistics.during_faults.iter().all(|fault| fault.duration_s == Some(1.0)));
+}

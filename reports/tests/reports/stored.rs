@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use quorate_checker::Verdict;
 use quorate_history::History;
 use quorate_reports::{Report, Results, Site, Statistics, SuiteResults};
+use serde_json::{Value as Json, json};
 
 use crate::script::assert_holds;
 
@@ -12,12 +13,22 @@ fn fixture(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(name)
 }
 
+/// Asserts that every field that was `stored` is in what was `read`.
+fn assert_kept(read: &Json, stored: &Json) {
+    match stored.as_object() {
+        Some(fields) => fields.iter().for_each(|(name, field)| assert_kept(&read[name], field)),
+        None => assert_eq!(read, stored),
+    }
+}
+
 #[test]
 fn a_run_in_format_1_opens() {
     let results = Results::read(fixture("run-1/results.json")).unwrap();
+    let stored = std::fs::read(fixture("run-1/results.json")).unwrap();
     let history = History::open(fixture("run-1").join(&results.file)).unwrap();
     assert_eq!(results.judgement.verdict, Verdict::Invalid);
     assert_eq!(results.statistics.by_f, Statistics::of(&history).by_f);
+    assert_kept(&json!(results), &serde_json::from_slice(&stored).unwrap());
     assert_holds(&Report::new(&results, &history).html(), &["Invalid: broken-blind-write", "svg"]);
 }
 

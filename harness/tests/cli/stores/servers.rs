@@ -93,7 +93,7 @@ fn a_wiped_etcd_member_is_replaced() {
 #[ignore = "needs Redis"]
 fn redis_survives_kills_but_not_the_loss_of_its_disk() {
     let scratch = Scratch::new();
-    run(&scratch, "--backend redis --nemesis kill --workload cas --time-limit 4").exits(0);
+    run(&scratch, "--backend redis --nemesis kill --workload cas --time-limit 10").exits(0);
     assert!(scratch.read("out/n1.log").matches("Ready to accept connections").count() > 1);
     run(&Scratch::new(), "--backend redis --nemesis wipe --time-limit 3").exits(1);
 }

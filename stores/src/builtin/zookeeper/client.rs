@@ -131,9 +131,10 @@ async fn revise(session: &Session, path: &str, value: &Value, at: i64) -> Result
 /// and an expired or moved session leave the request's fate open.
 fn failure(error: Error) -> Failure {
     match error {
-        Error::BadVersion | Error::NodeExists | Error::NoNode | Error::NotReadOnly => {
-            Failure::Definite(error.to_string())
+        Error::BadVersion | Error::NodeExists | Error::NoNode => {
+            Failure::Definite(format!("refused: {error}"))
         }
+        Error::NotReadOnly => Failure::Definite(error.to_string()),
         _ => Failure::Unknown(error.to_string()),
     }
 }
