@@ -34,11 +34,22 @@ pub fn from_file(path: &Path, config: &ClusterConfig) -> Result<Definition, Erro
         (None, None, Some(table)) => {
             let profile =
                 description.profile(&maelstrom::faults(table.get_ref().durable), config)?;
+            let first_node = match &table.get_ref().first_node {
+                Some(first) if *first.get_ref() > 1 => {
+                    return Err(explain(FileError::at(first, "`first-node` is 0 or 1")));
+                }
+                first => first.as_ref().map_or(1, |first| *first.get_ref()),
+            };
             let (shared, command) = (description.clone(), table.get_ref().command.clone());
             let command = move |node, data: &Path| shared.maelstrom_node(&command, node, data);
             command(NodeId(0), Path::new("")).map_err(explain)?;
             let secrets = Secrets::new(description.secrets.clone());
-            Ok(maelstrom::define(profile, Arc::new(move |n, data| Ok(command(n, data)?)), secrets))
+            Ok(maelstrom::define(
+                profile,
+                first_node,
+                Arc::new(move |n, data| Ok(command(n, data)?)),
+                secrets,
+            ))
         }
         (_, attach, maelstrom) => Err(explain(FileError {
             at: maelstrom.as_ref().map(Spanned::span).or(attach.as_ref().map(Spanned::span)),

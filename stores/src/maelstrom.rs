@@ -11,6 +11,7 @@ use std::time::Duration;
 
 use anyhow::{Result, bail};
 use async_trait::async_trait;
+use futures_util::future::try_join_all;
 use parking_lot::Mutex;
 use quorate_backends::registry::ClusterConfig;
 use quorate_history::Error;
@@ -42,7 +43,13 @@ pub(crate) fn faults(durable: bool) -> Vec<Fault> {
 
 /// The program that `--option bin` names.
 pub(crate) fn named(config: &ClusterConfig) -> Result<Definition, Error> {
-    let bin = PathBuf::from(&options("maelstrom", [("bin", "")], config)?["bin"]);
+    let options = options("maelstrom", [("bin", ""), ("first-node", "1")], config)?;
+    let first_node = match options["first-node"].as_str() {
+        "0" | "n0" => 0,
+        "1" | "n1" => 1,
+        other => refuse!("--option first-node is 0 or 1, not {other:?}"),
+    };
+    let bin = PathBuf::from(&options["bin"]);
     if bin.as_os_str().is_empty() {
         refuse!("say which program to test: --option bin=PATH");
     }
@@ -51,23 +58,35 @@ pub(crate) fn named(config: &ClusterConfig) -> Result<Definition, Error> {
         refuse!("--option bin: there is no program {}", bin.display());
     };
     let profile = Profile::new("maelstrom", 3, OPERATIONS, &leaderless(&faults(false)), config)?;
-    Ok(define(profile, Arc::new(move |_, _| Ok(Command::new(&bin))), Secrets::NONE))
+    Ok(define(profile, first_node, Arc::new(move |_, _| Ok(Command::new(&bin))), Secrets::NONE))
 }
 
-pub(crate) fn define(profile: Profile, command: MakeCommand, secrets: Secrets) -> Definition {
+/// The nodes are told that their names count from `first_node`.
+pub(crate) fn define(
+    profile: Profile,
+    first_node: usize,
+    command: MakeCommand,
+    secrets: Secrets,
+) -> Definition {
     let nodes = profile.nodes;
     Definition::new(profile, move |dirs| async move {
+        if first_node == 0 {
+            crate::note(
+                "the nodes call themselves n0, n1, ..; logs and reports call them n1, n2, ..",
+            );
+        }
+        let names = (first_node..first_node + nodes).map(|number| format!("n{number}")).collect();
         let cluster = Maelstrom {
             processes: Processes::new(nodes, dirs, Vec::new())?,
             pipes: Mutex::new(NodeId::all(nodes).map(|_| None).collect()),
-            router: Arc::new(Router::new(nodes, secrets.clone())),
+            router: Arc::new(Router::new(names, secrets.clone())),
             keys: Keys::default(),
             command,
             secrets,
         };
-        for node in NodeId::all(nodes) {
-            cluster.start(node).await?;
-        }
+        // All are up before any gets its `init`, since a node may greet the others at once.
+        NodeId::all(nodes).try_for_each(|node| cluster.spawn(node))?;
+        try_join_all(NodeId::all(nodes).map(|node| cluster.initialise(node))).await?;
         Ok(cluster)
     })
 }
@@ -82,23 +101,21 @@ struct Maelstrom {
     secrets: Secrets,
 }
 
-#[async_trait]
-impl Cluster for Maelstrom {
-    fn client(&self, node: NodeId) -> Box<dyn Client> {
-        Box::new(LinKv::new(self.router.connect(), node, self.keys.clone(), self.secrets.clone()))
-    }
-
-    async fn start(&self, node: NodeId) -> Result<()> {
-        const INIT_WITHIN: Duration = Duration::from_secs(30);
+impl Maelstrom {
+    fn spawn(&self, node: NodeId) -> Result<()> {
         let dirs = &self.processes.dirs;
         let command = (self.command)(node, &dirs.create_data(node)?)?;
         let (input, output) = self.processes.spawn_piped(node, &command, &self.secrets)?;
         self.pipes.lock()[node.0] = Some(self.router.attach(node, input, output));
+        Ok(())
+    }
 
-        let nodes: Vec<_> = NodeId::all(self.pipes.lock().len()).collect();
+    async fn initialise(&self, node: NodeId) -> Result<()> {
+        const INIT_WITHIN: Duration = Duration::from_secs(30);
+        let names = &self.router.names;
         let mut connection = self.router.connect();
-        let init =
-            connection.call(node, json!({"type": "init", "node_id": node, "node_ids": nodes}));
+        let init = connection
+            .call(node, json!({"type": "init", "node_id": names[node.0], "node_ids": names}));
         let mut init = std::pin::pin!(init);
         let deadline = Instant::now() + INIT_WITHIN;
         while Instant::now() < deadline {
@@ -110,11 +127,27 @@ impl Cluster for Maelstrom {
             }
         }
         self.check_alive()?;
-        Err(dirs.error_with_log(node, "did not answer init with init_ok"))
+        Err(self.processes.dirs.error_with_log(node, "did not answer init with init_ok"))
+    }
+}
+
+#[async_trait]
+impl Cluster for Maelstrom {
+    fn client(&self, node: NodeId) -> Box<dyn Client> {
+        Box::new(LinKv::new(self.router.connect(), node, self.keys.clone(), self.secrets.clone()))
+    }
+
+    async fn start(&self, node: NodeId) -> Result<()> {
+        self.spawn(node)?;
+        self.initialise(node).await
     }
 
     fn network(&self) -> &dyn Network {
         &*self.router
+    }
+
+    fn has_other_routes(&self) -> bool {
+        false
     }
 
     fn processes(&self) -> Option<&Processes> {

@@ -108,8 +108,9 @@ pub(super) struct Attach {
 }
 
 #[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
 pub(super) struct Maelstrom {
+    pub(super) first_node: Option<Spanned<usize>>,
     pub(super) command: CommandLine,
     #[serde(default)]
     pub(super) durable: bool,

@@ -57,7 +57,11 @@ impl Client for LinKv {
             _ => return Err(Failure::Definite("lin-kv has no cas on a missing key".to_owned())),
         };
         let reply = self.connection.call(self.node, request).await;
-        let reply = reply.ok_or_else(|| Failure::Definite("the node is down".to_owned()))?;
+        let mut reply = reply.ok_or_else(|| Failure::Definite("the node is down".to_owned()))?;
+        // Without the ids, one error reads the same every time.
+        if let Some(fields) = reply.as_object_mut() {
+            fields.retain(|name, _| name != "in_reply_to" && name != "msg_id");
+        }
         let error = || self.secrets.excerpt(&reply.to_string());
         let done = reply["type"] == format!("{}_ok", operation.name());
         let code = reply["code"].as_i64().filter(|_| reply["type"] == "error");

@@ -1,16 +1,17 @@
-//! Carries Maelstrom messages between nodes, clients and the `lin-kv` service.
+//! Carries Maelstrom messages between nodes, clients and services.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::io;
 use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
-use quorate_nemesis::{Delays, Grudge, Link, Network, NodeId, Writer};
+use quorate_nemesis::{Delays, Grudge, Link, Network, NodeId, Traffic, Writer};
+use serde_json::value::RawValue;
 use serde_json::{Value as Json, json};
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
-use super::service::Service;
+use super::service::Services;
 use crate::program::Lines;
 use crate::secrets::Secrets;
 
@@ -18,7 +19,8 @@ use crate::secrets::Secrets;
 const BACKLOG: usize = 10_000;
 
 pub(super) struct Router {
-    nodes: HashMap<String, NodeId>,
+    /// What the nodes call one another, in order.
+    pub(super) names: Vec<String>,
     secrets: Secrets,
     state: Mutex<State>,
     protocol_error: OnceLock<String>,
@@ -29,7 +31,10 @@ struct State {
     inboxes: HashMap<NodeId, Inbox>,
     clients: HashMap<String, mpsc::UnboundedSender<Json>>,
     clients_made: u64,
-    service: Service,
+    services: Services,
+    /// How many messages have been given an `id`.
+    messages: u64,
+    traffic: Traffic,
     grudge: Grudge,
     delays: Delays,
     resets: u64,
@@ -39,14 +44,13 @@ struct State {
 
 struct Inbox {
     lines: mpsc::Sender<String>,
-    /// A node hears nothing before its `init`.
-    initialised: bool,
+    /// Until the node has been sent its `init`, which must come first: what others sent it.
+    early: Option<Vec<String>>,
 }
 
 impl Router {
-    pub(super) fn new(nodes: usize, secrets: Secrets) -> Router {
-        let nodes = NodeId::all(nodes).map(|node| (node.to_string(), node)).collect();
-        Router { nodes, secrets, state: Mutex::default(), protocol_error: OnceLock::new() }
+    pub(super) fn new(names: Vec<String>, secrets: Secrets) -> Router {
+        Router { names, secrets, state: Mutex::default(), protocol_error: OnceLock::new() }
     }
 
     /// How a node broke the protocol, if one did.
@@ -62,7 +66,7 @@ impl Router {
         mut output: Lines,
     ) -> JoinSet<()> {
         let (lines, mut waiting) = mpsc::channel::<String>(BACKLOG);
-        self.state.lock().inboxes.insert(node, Inbox { lines, initialised: false });
+        self.state.lock().inboxes.insert(node, Inbox { lines, early: Some(Vec::new()) });
         let mut tasks = JoinSet::new();
         tasks.spawn(async move {
             while let Some(line) = waiting.recv().await
@@ -95,47 +99,90 @@ impl Router {
         Connection { router: self.clone(), name, replies, calls: 0 }
     }
 
-    /// The sender is the node that printed `line`: one that forwards a request keeps its `src`.
+    fn node(&self, name: &str) -> Option<NodeId> {
+        self.names.iter().position(|known| known == name).map(NodeId)
+    }
+
+    /// `line` travels from the node that printed it, even if that node forwards another's request
+    /// and keeps its `src`. A service answers the `src`.
     fn route(self: &Arc<Self>, from: NodeId, line: &str) -> Result<(), &'static str> {
         let message: Json = serde_json::from_str(line).unwrap_or_default();
         let (Some(dest), true) = (message["dest"].as_str(), message["body"].is_object()) else {
             return Err("standard output is only for JSON messages with a dest and a body");
         };
         let mut state = self.state.lock();
-        if let Some(&to) = self.nodes.get(dest) {
-            let link = Link { from, to };
-            let broken = state.broken.extract_if(.., |broken| *broken == link).count() > 0;
-            let (delay, resets) = (state.delays.on(link), state.resets);
-            if broken || state.grudge.cuts(link) {
-                return Ok(());
-            } else if delay.is_zero() {
-                state.deliver(to, line);
-                return Ok(());
+        if let Some(to) = self.node(dest) {
+            self.send(&mut state, Link { from, to }, line);
+            return Ok(());
+        }
+        let src = message["src"].as_str().filter(|src| is_client(src) || self.node(src).is_some());
+        let src = src.unwrap_or(&self.names[from.0]);
+        match (state.services.answer(dest, src, &message["body"]), self.node(src)) {
+            (Some(body), Some(node)) => {
+                state.deliver(node, &json!({"src": dest, "dest": src, "body": body}).to_string());
             }
-            let (router, line) = (self.clone(), line.to_owned());
-            tokio::spawn(async move {
-                tokio::time::sleep(delay).await;
-                let state = router.state.lock();
-                if state.resets == resets && !state.grudge.cuts(link) {
-                    state.deliver(to, &line);
-                }
-            });
-        } else if dest == "lin-kv" {
-            let body = state.service.answer(&message["body"]);
-            state.deliver(from, &json!({"src": dest, "dest": from, "body": body}).to_string());
-        } else if let Some(client) = state.clients.get(dest) {
-            let _ = client.send(message["body"].clone());
-        } else if dest.strip_prefix('c').is_none_or(|number| number.parse::<u64>().is_err()) {
-            return Err("its dest is no node or client, and the only service is lin-kv");
+            (Some(body), None) => state.answer_client(src, body),
+            (None, _) if is_client(dest) => state.answer_client(dest, message["body"].clone()),
+            (None, _) => {
+                return Err("its dest is no node or client, and the services are lin-kv, \
+                 seq-kv, lww-kv and lin-tso. If it counts its nodes from n0, set first-node to 0");
+            }
         }
         Ok(())
     }
+
+    /// Sends `line` from node to node, through whatever faults there are.
+    fn send(self: &Arc<Self>, state: &mut State, link: Link, line: &str) {
+        let broken = state.broken.extract_if(.., |broken| *broken == link).count() > 0;
+        let (delay, resets) = (state.delays.on(link), state.resets);
+        if broken {
+            return;
+        } else if delay.is_zero() || state.grudge.cuts(link) {
+            return state.cross(link, line);
+        }
+        state.traffic.delayed += line.len() as u64;
+        let (router, line) = (self.clone(), line.to_owned());
+        tokio::spawn(async move {
+            tokio::time::sleep(delay).await;
+            let mut state = router.state.lock();
+            if state.resets == resets {
+                state.cross(link, &line);
+            }
+        });
+    }
+}
+
+fn is_client(name: &str) -> bool {
+    name.strip_prefix('c').is_some_and(|number| number.parse::<u64>().is_ok())
 }
 
 impl State {
-    fn deliver(&self, to: NodeId, line: &str) -> bool {
-        let inbox = self.inboxes.get(&to).filter(|inbox| inbox.initialised);
-        inbox.is_some_and(|inbox| inbox.lines.try_send(format!("{line}\n")).is_ok())
+    fn cross(&mut self, link: Link, line: &str) {
+        if self.grudge.cuts(link) {
+            self.traffic.dropped += line.len() as u64;
+        } else if self.deliver(link.to, line) {
+            self.traffic.delivered += line.len() as u64;
+        }
+    }
+
+    /// Gives the message in `line` its `id`. False if the node is down or has too much waiting.
+    fn deliver(&mut self, to: NodeId, line: &str) -> bool {
+        let Some(inbox) = self.inboxes.get_mut(&to) else { return false };
+        if let Some(early) = &mut inbox.early {
+            early.extend((early.len() < BACKLOG).then(|| line.to_owned()));
+            return true;
+        }
+        // The fields stay as they were written, so that a huge number keeps its digits.
+        let mut fields: BTreeMap<String, Box<RawValue>> =
+            serde_json::from_str(line).unwrap_or_default();
+        fields.extend(RawValue::from_string(self.messages.to_string()).map(|id| ("id".into(), id)));
+        self.messages += 1;
+        serde_json::to_string(&fields).is_ok_and(|line| inbox.lines.try_send(line + "\n").is_ok())
+    }
+
+    /// A client that has given up is gone, and hears nothing.
+    fn answer_client(&self, name: &str, body: Json) {
+        let _ = self.clients.get(name).map(|client| client.send(body));
     }
 }
 
@@ -154,8 +201,13 @@ impl Network for Router {
     fn reset(&self) -> io::Result<()> {
         let mut state = self.state.lock();
         state.resets += 1;
-        state.broken = Link::all(self.nodes.len()).collect();
+        state.broken = Link::all(self.names.len()).collect();
+        state.traffic.reset += state.broken.len() as u64;
         Ok(())
+    }
+
+    fn traffic(&self) -> Option<Traffic> {
+        Some(self.state.lock().traffic)
     }
 }
 
@@ -174,9 +226,13 @@ impl Connection {
         body["msg_id"] = self.calls.into();
         {
             let mut state = self.router.state.lock();
-            state.inboxes.get_mut(&node)?.initialised |= body["type"] == "init";
-            let message = json!({"src": self.name, "dest": node, "body": body});
+            let early = state.inboxes.get_mut(&node)?.early.take_if(|_| body["type"] == "init");
+            let message =
+                json!({"src": self.name, "dest": self.router.names[node.0], "body": body});
             state.deliver(node, &message.to_string()).then_some(())?;
+            for line in early.into_iter().flatten() {
+                state.deliver(node, &line);
+            }
         }
         // The router holds the sender for as long as this connection lives.
         while let Some(reply) = self.replies.recv().await {
@@ -191,5 +247,26 @@ impl Connection {
 impl Drop for Connection {
     fn drop(&mut self) {
         self.router.state.lock().clients.remove(&self.name);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use futures_util::FutureExt;
+
+    use super::*;
+
+    #[test]
+    fn a_message_that_comes_before_init_follows_it_with_an_id_and_its_digits() {
+        let router = Arc::new(Router::new(vec!["n0".into(), "n1".into()], Secrets::NONE));
+        let (lines, mut heard) = mpsc::channel(2);
+        router.state.lock().inboxes.insert(NodeId(1), Inbox { lines, early: Some(Vec::new()) });
+        let body = r#"{"n":123456789012345678901234567890}"#;
+        router.route(NodeId(0), &format!(r#"{{"src":"n0","dest":"n1","body":{body}}}"#)).unwrap();
+        assert!(heard.is_empty());
+        router.connect().call(NodeId(1), json!({"type": "init"})).now_or_never();
+        assert!(heard.try_recv().unwrap().contains("init"));
+        let expected = format!(r#"{{"body":{body},"dest":"n1","id":1,"src":"n0"}}"#);
+        assert_eq!(heard.try_recv().unwrap().trim_end(), expected);
     }
 }

@@ -43,7 +43,7 @@ async fn a_fault_that_a_rust_store_does_not_implement_is_an_error_even_inside_a_
 #[test]
 #[ignore = "needs Python and Redis"]
 fn the_adapter_example_passes_redis_and_catches_it_without_its_log() {
-    let flags = format!("--store {} --nemesis kill --time-limit 5", example("adapter/redis.toml"));
+    let flags = format!("--store {} --nemesis kill --time-limit 10", example("adapter/redis.toml"));
     run(&Scratch::new(), &flags).exits(0);
     // With many keys, some are read after a kill before anyone writes them again.
     run(&Scratch::new(), &format!("{flags} --option appendonly=no --keys 50")).exits(1);
@@ -91,12 +91,12 @@ fn a_reset_loses_a_maelstrom_message_and_a_delay_holds_some_up() {
         run(&scratch, &format!("--backend maelstrom {flags}")).exits(0);
         scratch.json_lines("out/history.jsonl")
     };
-    // The second node forwards everything, so each of its operations crosses both links.
+    // The second node forwards everything, so each of its operations crosses the link to the first.
     let timed_out = |event: &Json| event["node"] == "n2" && event["error"] == "timeout";
     assert!(under("reset").iter().any(timed_out));
 
     let history = under("delay");
-    let mut slowed = history.iter().skip_while(|event| event["f"] != "delay");
+    let mut slowed = history.iter().skip_while(|event| event["value"]["links"][0]["from"] != "n2");
     let late = slowed.next().unwrap()["value"]["links"][0]["ms"].as_u64().unwrap() * 1_000_000;
     let (mut began, mut longest) = (HashMap::new(), 0);
     for event in slowed.filter(|event| event["node"] == "n2") {
@@ -121,6 +121,27 @@ fn a_maelstrom_node_may_lean_on_the_lin_kv_service_and_be_killed() {
     run(&scratch, "--store kv.toml --nemesis kill --time-limit 3").exits(0);
     assert!(!events(&scratch, "restart", "info").is_empty());
     assert!(!events(&scratch, "cas", "ok").is_empty());
+}
+
+#[test]
+#[ignore = "needs Python"]
+fn a_node_that_counts_on_maelstroms_habits_runs_and_is_only_as_sound_as_its_service() {
+    for (service, code) in [("lin-kv", 0), ("seq-kv", 1), ("lww-kv", 1)] {
+        let scratch = Scratch::new();
+        scratch.write("strict.py", include_str!("strict.py"));
+        let table = format!("[maelstrom]\ncommand = 'python3 strict.py {service}'\nfirst-node = 0");
+        scratch.write("kv.toml", format!("pace = '500ms'\n{table}"));
+        let flags = "--store kv.toml --workload register --nemesis partition --time-limit 3";
+        run(&scratch, flags).exits(code);
+    }
+}
+
+#[test]
+fn maelstroms_nodes_count_from_0_or_1() {
+    let scratch = Scratch::new();
+    scratch.write("kv.toml", "[maelstrom]\ncommand = 'cat'\nfirst-node = 2");
+    run(&scratch, "--store kv.toml").exits(254).says("line 3: `first-node` is 0 or 1");
+    run(&scratch, "--backend maelstrom --option bin=cat --option first-node=2").exits(254);
 }
 
 #[test]
