@@ -103,7 +103,15 @@ impl Meter<'_> {
         let total = budget.memory.fetch_add(change, Relaxed).wrapping_add(change);
         if total > budget.memory_limit {
             Err("the memory limit was reached")
-        } else if budget.time_left().is_some_and(|left| left.is_zero()) {
+        } else {
+            self.check_time()
+        }
+    }
+
+    /// The cheap half of [`check`](Self::check).
+    pub(crate) fn check_time(&self) -> Result<(), &'static str> {
+        let budget = self.budget;
+        if budget.time_left().is_some_and(|left| left.is_zero()) {
             Err("the time limit was reached")
         } else if budget.is_cancelled() {
             Err("the check was cancelled")

@@ -2,11 +2,12 @@
 
 use std::time::Duration;
 
-use quorate_history::{Error, History, Outcome, raw};
+use quorate_history::{Error, History, Version};
 
 use crate::budget::Budget;
+use crate::initial::{Given, Initial};
 use crate::task::Task;
-use crate::{Judgement, Model, Progress};
+use crate::{Engine, Judgement, Model, Progress, caveats};
 
 /// Checks `history` against `model`, with the defaults of [`Checker`].
 ///
@@ -16,24 +17,13 @@ pub fn check(history: &History, model: Model) -> Result<Judgement, Error> {
     Checker::new(model).check(history)
 }
 
-/// Whose algorithm decides.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Engine {
-    /// This crate's.
-    #[default]
-    Quorate,
-    /// That of `porcupine-rs`, for a second opinion on `atomic` and `kv`. It names no operations,
-    /// gives no witness and heeds no memory limit, though it can be cancelled.
-    Porcupine,
-}
-
 /// A model, and how to check it.
 #[derive(Clone, Debug)]
 pub struct Checker {
     model: Model,
     engine: Engine,
-    initial: Option<serde_json::Value>,
+    initial: Option<Given>,
+    initial_version: Version,
     time_limit: Option<Duration>,
     memory_limit: usize,
     progress: Option<Progress>,
@@ -47,6 +37,7 @@ impl Checker {
             model,
             engine: Engine::Quorate,
             initial: None,
+            initial_version: Version::INITIAL,
             time_limit: None,
             memory_limit: 2 << 30,
             progress: None,
@@ -61,7 +52,18 @@ impl Checker {
 
     /// Starts every register at `value`, instead of null or, for `kv`, the empty string.
     pub fn initial(self, value: impl Into<serde_json::Value>) -> Self {
-        Checker { initial: Some(value.into()), ..self }
+        Checker { initial: Some(Given::Json(value.into())), ..self }
+    }
+
+    /// The same as [`initial`](Self::initial), from JSON or EDN, so that a number keeps all its
+    /// digits. A bare word is a string.
+    pub fn initial_text(self, text: &str) -> Self {
+        Checker { initial: Some(Given::Text(text.to_owned())), ..self }
+    }
+
+    /// Starts every register at `version`, as for keys that were there before the test.
+    pub fn initial_version(self, version: Version) -> Self {
+        Checker { initial_version: version, ..self }
     }
 
     /// Gives up searching after `limit`, with an unknown verdict.
@@ -88,18 +90,13 @@ impl Checker {
     pub fn check(&self, history: &History) -> Result<Judgement, Error> {
         self.refuse_bad_settings()?;
         let Checker { model, engine, witness, .. } = *self;
-        let default = || if model == Model::Kv { r#""""# } else { "null" }.to_owned();
-        let initial = &self.initial.as_ref().map_or_else(default, raw::canonical);
+        let strings = model.rules().strings;
+        let initial =
+            &Initial::new(history, strings, self.initial.as_ref(), &self.initial_version)?;
         let budget = &Budget::new(self.time_limit, self.memory_limit, self.progress.as_ref());
-        let task = Task { history, model, engine, initial, witness, budget };
-        let mut judgement = (model.rules().check)(&task)?;
-        let records = &raw::tables(history).records;
-        if records.is_empty() {
-            judgement.doubt("there is nothing to judge: the history has no operations");
-        } else if !records.iter().any(|record| record.outcome == Outcome::Ok) {
-            judgement.doubt("there is nothing to judge: no operation succeeded");
-        }
-        Ok(judgement)
+        let skips_null_reads = false;
+        let task = Task { history, engine, initial, strings, skips_null_reads, witness, budget };
+        caveats::check(model, &task)
     }
 
     fn refuse_bad_settings(&self) -> Result<(), Error> {

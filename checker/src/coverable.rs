@@ -5,50 +5,24 @@
 //! never seen and never revised is taken not to have: dropping a leaf of the version tree breaks
 //! no property. Every other version needs a producer. With unique values there is at most one
 //! candidate; where there are several, each is tried.
+//!
+//! Opaque versions, such as ETags, have no order. The tree still says which descend from which.
 
 mod choice;
+mod hashes;
 mod order;
 mod properties;
 
 use std::cell::Cell;
 use std::cmp::Ordering;
 
-use quorate_history::raw::{self, Versions};
+use quorate_history::raw::Versions;
 use rustc_hash::FxHashMap;
 
-use crate::Model;
 use crate::budget::Meter;
 use crate::evidence::Words;
-use crate::input::Key;
-use crate::register::{Finding, INITIAL, NEVER, NONE, sorted_by_line};
+use crate::register::{Finding, INITIAL, Key, NEVER, NONE, Role, VersionedOp, sorted_by_line};
 use crate::task::Task;
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Role {
-    Read,
-    Refused,
-    Wrote,
-    Unknown,
-}
-
-impl Role {
-    pub(crate) fn observes(self) -> bool {
-        matches!(self, Role::Read | Role::Refused)
-    }
-}
-
-/// A read or a cvr-write. Versions are numbered from [`INITIAL`]; values as in the history.
-#[derive(Clone, Copy)]
-pub(crate) struct VersionedOp {
-    pub(crate) line: u32,
-    pub(crate) end: u32,
-    pub(crate) role: Role,
-    /// What it wrote, or found.
-    pub(crate) value: u32,
-    pub(crate) revises: u32,
-    /// What it produced, or found.
-    pub(crate) version: u32,
-}
 
 /// A value with a version. The first state with a version has that version's number.
 #[derive(Clone, Copy)]
@@ -58,16 +32,16 @@ struct State {
     value: u32,
     /// The index of the write that produced it.
     producer: u32,
-    /// The first line on which an operation that found it ended.
+    /// The first position at which an operation that found it ended.
     first_seen: u32,
 }
 
 /// A state that several writes of unknown outcome could have produced.
 struct Undecided {
     state: u32,
-    /// The line by which its producer must have begun.
+    /// The position by which its producer must have begun.
     deadline: u32,
-    /// The line on which the earliest of them began.
+    /// The position at which the earliest of them began.
     earliest: u32,
 }
 
@@ -83,24 +57,38 @@ struct Tree<'a> {
     /// The state that each operation found or produced.
     state_of: Vec<u32>,
     /// For each operation, the write with the highest version that completed before it began.
+    /// Empty if versions have no order.
     floors: Vec<u32>,
     /// The indexes of the writes of unknown outcome, and the same sorted by value.
     unknown: Vec<u32>,
     unknown_by_value: Vec<u32>,
     /// The unknown writes taken to have happened, in the order in which they were chosen.
     chosen: Vec<u32>,
+    /// Those of them that were taken although another would have done no better or worse.
+    arbitrary: Vec<u32>,
     /// How many operations have been visited in making choices.
     work: Cell<usize>,
 }
 
-pub(crate) fn check(task: &Task<'_>, key: &Key<VersionedOp>, meter: &mut Meter<'_>) -> Finding {
+pub(crate) fn check(
+    task: &Task<'_>,
+    key: &Key<VersionedOp>,
+    strong: bool,
+    meter: &mut Meter<'_>,
+) -> Finding {
+    let versions = &*task.initial.versions;
+    if versions.has_opaque()
+        && let Some(finding) = hashes::check(task, key, strong, meter)
+    {
+        return finding;
+    }
     let blank = |version| State { version, value: NONE, producer: NONE, first_seen: NEVER };
     let mut tree = Tree {
         ops: &key.ops,
         names: &key.names,
-        versions: &raw::tables(task.history).versions,
+        versions,
         words: &task.words(key.id),
-        strong: task.model == Model::StrongCoverable,
+        strong,
         witness: task.witness,
         states: (0..key.names.len() as u32).map(blank).collect(),
         state_of: vec![NONE; key.ops.len()],
@@ -108,17 +96,25 @@ pub(crate) fn check(task: &Task<'_>, key: &Key<VersionedOp>, meter: &mut Meter<'
         unknown: Vec::new(),
         unknown_by_value: Vec::new(),
         chosen: Vec::new(),
+        arbitrary: Vec::new(),
         work: Cell::new(0),
     };
     tree.states[INITIAL as usize].value = task.initial_id();
     tree.find_states();
-    tree.find_floors();
+    if !versions.has_opaque() {
+        tree.find_floors();
+    }
     tree.explore(0, meter)
 }
 
 impl Tree<'_> {
     fn compare(&self, left: u32, right: u32) -> Ordering {
         self.versions.compare(self.names[left as usize], self.names[right as usize])
+    }
+
+    /// Whether a write may revise the version `from` to `to`.
+    fn may_follow(&self, from: u32, to: u32) -> bool {
+        if self.versions.has_opaque() { from != to } else { self.compare(from, to).is_lt() }
     }
 
     fn find_states(&mut self) {
@@ -172,7 +168,7 @@ impl Tree<'_> {
         let mut floor = NONE;
         self.floors.reserve(ops.len());
         for op in ops {
-            while let Some(write) = completed.next_if(|&write| ops[write as usize].end < op.line) {
+            while let Some(write) = completed.next_if(|&write| ops[write as usize].end < op.start) {
                 let version = |index: u32| ops[index as usize].version;
                 if floor == NONE || self.compare(version(write), version(floor)).is_gt() {
                     floor = write;
@@ -195,7 +191,7 @@ impl Tree<'_> {
 
     /// The completed write whose version the operation at `index` should not have gone behind.
     fn overlooked(&self, index: usize) -> Option<&VersionedOp> {
-        let floor = self.ops.get(self.floors[index] as usize);
+        let floor = self.ops.get(*self.floors.get(index)? as usize);
         floor.filter(|floor| self.compare(floor.version, self.ops[index].revises).is_gt())
     }
 }

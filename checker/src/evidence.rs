@@ -36,16 +36,23 @@ impl<'a> Words<'a> {
         shorten(self.json(id))
     }
 
+    /// The line of the event at `position`.
+    pub(crate) fn line(&self, position: u32) -> usize {
+        raw::line(self.history, position)
+    }
+
     /// Such as "the read of 3 on line 7".
-    pub(crate) fn op(&self, line: u32) -> String {
-        let Some(call) = self.history.operation(line as usize) else {
+    pub(crate) fn op(&self, start: u32) -> String {
+        let Some(call) = raw::call(self.history, start) else {
             return "the start of the history".to_owned();
         };
+        let line = call.line();
         let (f, argument) = (call.f(), shorten(call.argument().as_json()));
         let result = call.result().map_or(String::new(), |result| shorten(result.as_json()));
         let doubt = if call.outcome() == Outcome::Unknown { " (outcome unknown)" } else { "" };
         match f {
             "read" | "get" => format!("the {f} of {result} on line {line}"),
+            "delete" | "del" => format!("the {f} on line {line}{doubt}"),
             "cas" => format!("the cas {argument} on line {line}{doubt}"),
             _ if call.changed() == Some(false) => {
                 format!("the refused {f} on line {line} (which found {result})")
@@ -67,24 +74,24 @@ impl<'a> Words<'a> {
         }
     }
 
-    /// A violation by the operations on `lines` and in `conflict`. Line 0 stands for the initial
-    /// value, and is left out.
+    /// A violation by the operations that begin at `starts` and those in `conflict`. Position 0
+    /// stands for the initial value, and is left out.
     pub(crate) fn violation(
         &self,
         property: &str,
         explanation: &str,
-        lines: &[u32],
+        starts: &[u32],
         conflict: &[(u32, u32, &str)],
     ) -> Violation {
         let joined = conflict.iter().flat_map(|&(before, after, _)| [before, after]);
         let mut lines: Vec<_> =
-            lines.iter().copied().chain(joined).map(|line| line as usize).collect();
+            starts.iter().copied().chain(joined).map(|start| self.line(start)).collect();
         lines.retain(|&line| line != 0);
         lines.sort_unstable();
         lines.dedup();
         let mut violation = Violation::new(property, lines, capitalised(self.on_key(explanation)));
         for &(before, after, reason) in conflict {
-            let (before, after) = (before as usize, after as usize);
+            let (before, after) = (self.line(before), self.line(after));
             let drawn = violation.conflict.iter().any(|c| (c.before, c.after) == (before, after));
             if before != 0 && after != 0 && before != after && !drawn {
                 violation = violation.ordering(before, after, reason);
@@ -94,7 +101,7 @@ impl<'a> Words<'a> {
     }
 }
 
-fn capitalised(mut sentence: String) -> String {
+pub(crate) fn capitalised(mut sentence: String) -> String {
     if let Some(first) = sentence.get_mut(..1) {
         first.make_ascii_uppercase();
     }

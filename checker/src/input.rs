@@ -1,126 +1,109 @@
-//! Splits a history by key, and refuses operations that the model does not know.
+//! Splits a history by key, into what the algorithms take.
 
-use quorate_history::raw::{self, Record, Tables};
+use quorate_history::raw::{self, Function, Record, Tables};
 use quorate_history::{Error, Outcome};
 
-use crate::Model;
-use crate::coverable::{Role, VersionedOp};
-use crate::evidence::shorten;
-use crate::register::{ANY, APPEND, NEVER, NONE, Op};
+use crate::initial::{Initial, after_delete};
+use crate::register::{ANY, APPEND, INITIAL, Key, NEVER, NONE, Op, Role, VersionedOp};
 use crate::task::Task;
 
-/// The operations on one key, in order of invocation.
-pub(crate) struct Key<T> {
-    pub(crate) id: u32,
-    pub(crate) ops: Vec<T>,
-    /// The history's number for each of the key's own values, or versions.
-    pub(crate) names: Vec<u32>,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-enum Function {
-    Read,
-    Write,
-    Cas,
-    CvrWrite,
-    Append,
-}
-
 pub(crate) struct Input<'a> {
+    task: Task<'a>,
     tables: &'a Tables,
-    model: Model,
-    /// The meaning of each `f`.
-    functions: Vec<Function>,
     /// Whether each key is judged with its versions, rather than as a plain register.
     versioned: Vec<bool>,
-    /// The history's number for the initial value, or one that no value has.
-    initial: u32,
 }
 
 impl<'a> Input<'a> {
-    pub(crate) fn new(task: &Task<'a>) -> Result<Self, Error> {
-        let (tables, model) = (raw::tables(task.history), task.model);
-        let versioned = versioned_keys(tables, model);
-        let is_plain = |record: &Record| model.is_coverable() && !versioned[record.key as usize];
-        refuse_unknown_functions(tables, model, |record| {
-            if is_plain(record) { Model::Atomic } else { model }
-        })?;
-        let functions = (0..tables.names.count() as u32).map(|f| match tables.names.get(f) {
-            "read" | "get" => Function::Read,
-            "cas" => Function::Cas,
-            "cvr-write" | "revise" => Function::CvrWrite,
-            "append" => Function::Append,
-            _ => Function::Write,
-        });
-        let initial = task.initial_id();
-        Ok(Input { tables, model, functions: functions.collect(), versioned, initial })
+    /// Without `versions`, every key is a plain register.
+    pub(crate) fn new(task: &Task<'a>, versions: bool) -> Self {
+        let tables = raw::tables(task.history);
+        Input { task: *task, tables, versioned: versioned_keys(tables, versions) }
     }
 
     pub(crate) fn registers(&self) -> Result<Vec<Key<Op>>, Error> {
-        let values = &self.tables.values;
-        // Stores answer a get of a key that was never written with null.
-        let missing = values.find("null").filter(|_| self.model == Model::Kv);
-        if self.model == Model::Kv {
-            self.refuse_other_than_strings()?;
-        }
-        self.split(false, values.count(), self.initial, |record, numbers| {
+        let (task, values) = (&self.task, &self.tables.values);
+        let (initial, null) = (task.initial_id(), values.find("null"));
+        let deleted = after_delete(self.tables, task.strings, &task.initial.value);
+        let deleted = values.find(deleted).unwrap_or(initial);
+        self.split(false, values.count(), initial, |record, numbers| {
             let ok = record.outcome == Outcome::Ok;
-            let (expects, writes) = match self.functions[usize::from(record.f)] {
+            let (expects, writes) = match self.tables.function(record) {
                 Function::Read if !ok => return Ok(None),
-                Function::Read if Some(record.output) == missing => {
-                    (numbers.of(self.initial), NONE)
+                Function::Read if Some(record.output) == null && task.skips_null_reads => {
+                    return Ok(None);
                 }
+                // Stores answer a get of a key that was never written with null.
+                Function::Read if Some(record.output) == null && task.strings => (INITIAL, NONE),
                 Function::Read => (numbers.of(record.output), NONE),
-                Function::CvrWrite if ok && !changed(record)? => (numbers.of(record.output), NONE),
-                Function::Write | Function::CvrWrite => (ANY, numbers.of(record.input)),
+                Function::CvrWrite if ok && !self.changed(record)? => {
+                    (numbers.of(record.output), NONE)
+                }
                 Function::Cas if record.input != record.output => {
                     (numbers.of(record.output), numbers.of(record.input))
                 }
                 Function::Cas if ok => (numbers.of(record.output), NONE),
                 Function::Cas => return Ok(None),
+                // Nothing says what it stored, and nothing that was found needs it.
+                Function::Write | Function::Append
+                    if task.strings && Some(record.input) == null =>
+                {
+                    return Ok(None);
+                }
                 Function::Append => (APPEND, numbers.of(record.input)),
+                Function::Delete => (ANY, numbers.of(deleted)),
+                _ => (ANY, numbers.of(record.input)),
             };
-            Ok(Some(Op {
-                line: record.line,
-                end: if ok { record.end } else { NEVER },
-                expects,
-                writes,
-            }))
+            let end = if ok { record.end } else { NEVER };
+            Ok(Some(Op { start: record.start, end, expects, writes }))
         })
     }
 
     pub(crate) fn versioned(&self) -> Result<Vec<Key<VersionedOp>>, Error> {
-        let versions = &self.tables.versions;
-        let initial = versions.initial().unwrap_or(versions.count() as u32);
-        self.split(true, versions.count(), initial, |record, numbers| {
+        let Initial { versions, version_id, .. } = self.task.initial;
+        // A missing object has no ETag to give, and none to revise.
+        let has_gaps =
+            versions.has_opaque() && self.tables.records.iter().any(|it| it.revises != NONE);
+        self.split(true, versions.count(), *version_id, |record, numbers| {
             let ok = record.outcome == Outcome::Ok;
-            let role = match self.functions[usize::from(record.f)] {
+            let role = match self.tables.function(record) {
                 Function::Read if ok => Role::Read,
                 Function::Read => return Ok(None),
                 _ if !ok => Role::Unknown,
-                _ if changed(record)? => Role::Wrote,
+                _ if self.changed(record)? => Role::Wrote,
                 _ => Role::Refused,
             };
-            let mut version = |needed: bool, id, line: u32, field| match id {
+            let value = if role.observes() { record.output } else { record.input };
+            let is_missing = role.observes() && self.tables.values.get(value) == "null";
+            let mut version = |needed: bool, id, position: u32, field| match id {
                 _ if !needed => Ok(NONE),
-                NONE => Err(Error::at(
-                    line as usize,
+                NONE if has_gaps && (field == "revises" || is_missing) => Ok(INITIAL),
+                NONE => Err(self.error(
+                    position,
                     format!(
-                        "the model {} needs `{field}`: an integer or an array of integers",
-                        self.model
+                        "a coverable model needs `{field}`: an integer up to 2^64, an array of those or a string"
                     ),
                 )),
                 _ => Ok(numbers.of(id)),
             };
             Ok(Some(VersionedOp {
-                line: record.line,
+                start: record.start,
                 end: if ok { record.end } else { NEVER },
                 role,
-                value: if role.observes() { record.output } else { record.input },
-                revises: version(role != Role::Read, record.revises, record.line, "revises")?,
+                value,
+                revises: version(role != Role::Read, record.revises, record.start, "revises")?,
                 version: version(ok, record.version, record.end, "version")?,
             }))
         })
+    }
+
+    fn changed(&self, record: &Record) -> Result<bool, Error> {
+        let cause = "a cvr-write that succeeds needs `changed`: true or false";
+        record.changed.ok_or_else(|| self.error(record.end, cause))
+    }
+
+    fn error(&self, position: u32, cause: impl Into<String>) -> Error {
+        Error::at(raw::line(self.task.history, position), cause)
     }
 
     /// Converts the operations of each key that is `versioned`, or of each that is not, failed ones
@@ -185,64 +168,22 @@ impl<'a> Input<'a> {
         }
         (order, next)
     }
-
-    fn refuse_other_than_strings(&self) -> Result<(), Error> {
-        for record in &self.tables.records {
-            let (line, value, is_get) =
-                match (self.functions[usize::from(record.f)], record.outcome) {
-                    (Function::Read, Outcome::Ok) => (record.end, record.output, true),
-                    (Function::Read, _) => continue,
-                    _ => (record.line, record.input, false),
-                };
-            let value = self.tables.values.get(value);
-            if !(value.starts_with('"') || is_get && value == "null") {
-                let cause = format!("the model kv holds strings, not {}", shorten(value));
-                return Err(Error::at(line as usize, cause));
-            }
-        }
-        Ok(())
-    }
 }
 
-/// Under a coverable model, every key but those that have a write or a cas and no cvr-write. In a
+/// With `versions`, every key but those that have plain updates and no cvr-write. In a
 /// history with no cvr-write at all the model is a mistake, and none is excused.
-fn versioned_keys(tables: &Tables, model: Model) -> Vec<bool> {
-    let mut versioned = vec![model.is_coverable(); tables.keys.count().max(1)];
-    let find = |names: [&str; 2]| names.map(|name| tables.names.find(name));
-    let (plain, revising) = (find(["write", "cas"]), find(["cvr-write", "revise"]));
-    if model.is_coverable() && plain != [None; 2] && revising != [None; 2] {
-        for (functions, has_versions) in [(plain, false), (revising, true)] {
-            let records = tables.records.iter().filter(|it| functions.contains(&Some(it.f.into())));
+pub(crate) fn versioned_keys(tables: &Tables, versions: bool) -> Vec<bool> {
+    let mut versioned = vec![versions; tables.keys.count().max(1)];
+    let plain = &[Function::Write, Function::Cas, Function::Delete][..];
+    let kinds = [(plain, false), (&[Function::CvrWrite], true)];
+    let occurs = |kind: &[Function]| kind.iter().any(|it| tables.functions.contains(it));
+    if versions && kinds.iter().all(|(kind, _)| occurs(kind)) {
+        for (kind, has_versions) in kinds {
+            let records = tables.records.iter().filter(|it| kind.contains(&tables.function(it)));
             records.for_each(|record| versioned[record.key as usize] = has_versions);
         }
     }
     versioned
-}
-
-/// Refuses the first operation that is unknown to the model that `judges` it.
-pub(crate) fn refuse_unknown_functions(
-    tables: &Tables,
-    model: Model,
-    judges: impl Fn(&Record) -> Model,
-) -> Result<(), Error> {
-    let name = |f: u32| tables.names.get(f);
-    if (0..tables.names.count() as u32).all(|f| model.rules().functions.contains(&name(f))) {
-        return Ok(());
-    }
-    let is_unknown = |it: &&Record| !judges(it).rules().functions.contains(&name(it.f.into()));
-    let Some(record) = tables.records.iter().find(is_unknown) else { return Ok(()) };
-    let (f, known) = (name(record.f.into()), model.rules().functions.join(", "));
-    let mut cause = format!("the model {model} knows {known}, but not `{}`", shorten(f));
-    let fitting = Model::names(|model| model.rules().functions.contains(&f));
-    if !fitting.is_empty() {
-        cause += &format!(", which belongs to {fitting}");
-    }
-    Err(Error::at(record.line as usize, cause))
-}
-
-fn changed(record: &Record) -> Result<bool, Error> {
-    let cause = "a cvr-write that succeeds needs `changed`: true or false";
-    record.changed.ok_or_else(|| Error::at(record.end as usize, cause))
 }
 
 /// Numbers one key's values, or versions, densely in order of first use.

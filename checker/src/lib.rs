@@ -41,10 +41,15 @@
 //! ```
 
 mod budget;
+mod caveats;
 mod checker;
+mod conclusion;
 mod coverable;
 mod evidence;
+mod hints;
+mod initial;
 mod input;
+mod linearizable;
 mod models;
 mod objects;
 mod porcupine;
@@ -52,12 +57,16 @@ mod recency;
 mod register;
 mod search;
 mod task;
+mod value_versions;
 mod verdict;
+mod violation;
 mod witness;
 mod zones;
 
 pub use budget::Progress;
-pub use checker::{Checker, Engine, check};
+pub use checker::{Checker, check};
 pub use models::{Model, UnknownModel};
-pub use verdict::{Constraint, Judgement, Verdict, Violation};
+pub use task::Engine;
+pub use verdict::{Judgement, Verdict};
+pub use violation::{Constraint, Violation};
 pub use witness::{Witness, WitnessError};

@@ -14,11 +14,13 @@ mod weak_rmw;
 use std::fmt;
 use std::str::FromStr;
 
-use quorate_history::{Error, History, raw};
+use quorate_history::raw::{self, Record};
+use quorate_history::{Error, History};
 use serde::{Deserialize, Serialize};
 
-use crate::Judgement;
-use crate::task::Task;
+use crate::evidence::shorten;
+use crate::input::versioned_keys;
+use crate::task::{Findings, Task};
 
 /// All that the checker needs to know of a model.
 pub(crate) trait Rules {
@@ -30,6 +32,8 @@ pub(crate) trait Rules {
     const FUNCTIONS: &[&str];
     /// The model that a witness is of, if an order of the operations shows anything.
     const WITNESS: Option<Model> = None;
+    /// Whether registers hold strings that start empty, rather than any value and start as null.
+    const STRINGS: bool = false;
 
     /// Whether `history` has operations that point to this model. The first in the table wins.
     fn is_called_for(_: &History) -> bool {
@@ -37,7 +41,7 @@ pub(crate) trait Rules {
     }
 
     /// Judges the task's history. An error means that it does not fit the model at all.
-    fn check(task: &Task<'_>) -> Result<Judgement, Error>;
+    fn check(task: &Task<'_>) -> Result<Findings, Error>;
 }
 
 /// The items of one model's [`Rules`], as values.
@@ -46,8 +50,9 @@ pub(crate) struct Entry {
     summary: &'static str,
     pub(crate) functions: &'static [&'static str],
     pub(crate) witness: Option<Model>,
+    pub(crate) strings: bool,
     is_called_for: fn(&History) -> bool,
-    pub(crate) check: fn(&Task<'_>) -> Result<Judgement, Error>,
+    check: fn(&Task<'_>) -> Result<Findings, Error>,
 }
 
 macro_rules! models {
@@ -69,6 +74,7 @@ macro_rules! models {
                         summary: <$rules>::SUMMARY,
                         functions: <$rules>::FUNCTIONS,
                         witness: <$rules>::WITNESS,
+                        strings: <$rules>::STRINGS,
                         is_called_for: <$rules>::is_called_for,
                         check: <$rules>::check,
                     },)*
@@ -127,6 +133,14 @@ impl Model {
         models.find(|model| (model.rules().is_called_for)(history)).unwrap_or(Model::Atomic)
     }
 
+    pub(crate) fn check(self, task: &Task<'_>) -> Result<Findings, Error> {
+        let versioned = versioned_keys(raw::tables(task.history), self.is_coverable());
+        let is_plain = |record: &Record| self.is_coverable() && !versioned[record.key as usize];
+        let judges = |record: &Record| if is_plain(record) { Model::Atomic } else { self };
+        refuse_unknown_functions(task.history, self, judges)?;
+        (self.rules().check)(task)
+    }
+
     pub(crate) fn is_coverable(self) -> bool {
         matches!(self, Model::WeakCoverable | Model::StrongCoverable)
     }
@@ -135,6 +149,35 @@ impl Model {
         let kept = Model::ALL.iter().filter(|&&model| keep(model));
         kept.map(|model| model.name()).collect::<Vec<_>>().join(", ")
     }
+}
+
+/// Refuses a transaction, or the first operation that is unknown to the model that `judges` it.
+fn refuse_unknown_functions(
+    history: &History,
+    model: Model,
+    judges: impl Fn(&Record) -> Model,
+) -> Result<(), Error> {
+    let tables = raw::tables(history);
+    if let Some(start) = tables.transaction {
+        let cause = format!(
+            "this is a transaction: its value lists reads and writes. The model {model} judges one \
+             register at a time, and there is no model for transactions"
+        );
+        return Err(Error::at(raw::line(history, start), cause));
+    }
+    let (name, functions) = (|f: u32| tables.names.get(f), |model: Model| model.rules().functions);
+    if (0..tables.names.count() as u32).all(|f| functions(model).contains(&name(f))) {
+        return Ok(());
+    }
+    let is_unknown = |it: &&Record| !functions(judges(it)).contains(&name(it.f.into()));
+    let Some(record) = tables.records.iter().find(is_unknown) else { return Ok(()) };
+    let (f, known) = (name(record.f.into()), functions(model).join(", "));
+    let mut cause = format!("the model {model} knows {known}, but not `{}`", shorten(f));
+    let fitting = Model::names(|model| functions(model).contains(&f));
+    if !fitting.is_empty() {
+        cause += &format!(", which belongs to {fitting}");
+    }
+    Err(Error::at(raw::line(history, record.start), cause))
 }
 
 /// Whether some operation of `history` has one of `functions`.

@@ -10,8 +10,7 @@ use porcupine_rs::{CheckResult, Model, Operation};
 use crate::Violation;
 use crate::budget::Budget;
 use crate::evidence::Words;
-use crate::input::Key;
-use crate::register::{APPEND, Finding, INITIAL, Op, Proof};
+use crate::register::{APPEND, Finding, INITIAL, Key, Op, Proof};
 
 /// Porcupine starts a thread for each key, so it is given this many at a time.
 const BATCH: usize = 64;
@@ -92,7 +91,7 @@ pub(crate) fn check(keys: &[Key<Op>], words: &Words<'_>, budget: &Budget<'_>) ->
             run(
                 batch
                     .iter()
-                    .flat_map(|key| key.ops.iter().map(|op| (key.id, op.line, op.end, *op))),
+                    .flat_map(|key| key.ops.iter().map(|op| (key.id, op.start, op.end, *op))),
                 budget,
             )
         };
@@ -120,7 +119,7 @@ fn strings(key: &Key<Op>, words: &Words<'_>) -> impl Iterator<Item = Timed<Strin
             _ if op.is_read() => StringOp::Get(text(op.expects)),
             _ => StringOp::Put(text(op.writes)),
         };
-        (key.id, op.line, op.end, step)
+        (key.id, op.start, op.end, step)
     });
     [(key.id, 0, 0, StringOp::Put(text(INITIAL)))].into_iter().chain(ops)
 }

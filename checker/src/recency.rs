@@ -8,9 +8,16 @@
 //!
 //! A write of unknown outcome never ends: it supersedes nothing and nothing supersedes it.
 
-use crate::Model;
 use crate::evidence::{FINISHED_FIRST, MAX_VIOLATIONS, Words};
 use crate::register::{Finding, INITIAL, NONE, Op, Proof};
+
+/// Lamport's three kinds of register.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Strength {
+    Safe,
+    Regular,
+    Atomic,
+}
 
 pub(crate) struct Recency<'a> {
     pub(crate) ops: &'a [Op],
@@ -22,8 +29,8 @@ pub(crate) struct Recency<'a> {
 }
 
 impl Recency<'_> {
-    /// Applies the rule as `model` has it. For `atomic`, passing proves nothing.
-    pub(crate) fn check(&self, model: Model, witness: bool) -> Finding {
+    /// Applies the rule at this `strength`. For `atomic`, passing proves nothing.
+    pub(crate) fn check(&self, strength: Strength, witness: bool) -> Finding {
         let ops = self.ops;
         // Of the writes of each value that have begun, the one that ends last.
         let mut writers = vec![NONE; self.names.len()];
@@ -38,7 +45,7 @@ impl Recency<'_> {
 
         for &index in self.completions {
             let op = &ops[index as usize];
-            while let Some(begun) = ops.get(horizons.len()).filter(|begun| begun.line < op.end) {
+            while let Some(begun) = ops.get(horizons.len()).filter(|begun| begun.start < op.end) {
                 if !begun.is_read() {
                     let writer = &mut writers[begun.writes as usize];
                     if op_at(*writer).is_none_or(|writer| writer.end < begun.end) {
@@ -56,22 +63,22 @@ impl Recency<'_> {
                     .or((op.expects == INITIAL).then_some(&Op::START));
                 let horizon = op_at(horizons[index as usize]);
                 match writer
-                    .filter(|writer| horizon.is_none_or(|horizon| writer.end > horizon.line))
+                    .filter(|writer| horizon.is_none_or(|horizon| writer.end > horizon.start))
                 {
-                    Some(writer) if witness => proof.sources.push((op.line, writer.line)),
+                    Some(writer) if witness => proof.sources.push((op.start, writer.start)),
                     Some(_) => {}
-                    None if model == Model::Safe && writes_until > op.line => {}
-                    None if model == Model::Safe && has_unknown_write => proof.excused += 1,
+                    None if strength == Strength::Safe && writes_until > op.start => {}
+                    None if strength == Strength::Safe && has_unknown_write => proof.excused += 1,
                     // Reads that repeat the last mistake would add nothing.
                     None if blamed.replace(op.expects) == Some(op.expects) => {}
-                    None => violations.push(self.explain(model, op, writer, horizon)),
+                    None => violations.push(self.explain(strength, op, writer, horizon)),
                 }
                 if violations.len() == MAX_VIOLATIONS {
                     break;
                 }
             }
 
-            if !op.is_read() || model == Model::Atomic {
+            if !op.is_read() || strength == Strength::Atomic {
                 let same = op_at(latest).is_some_and(|latest| latest.leaves() == op.leaves());
                 if latest == NONE || index > latest {
                     latest_other = if same { latest_other } else { latest };
@@ -88,43 +95,43 @@ impl Recency<'_> {
     pub(crate) fn overlapping_writes(&self) -> Option<(u32, u32)> {
         let writes = self.ops.iter().filter(|op| !op.is_read() && !op.is_unknown());
         let mut pairs = writes.clone().zip(writes.skip(1));
-        pairs.find(|(first, second)| second.line < first.end).map(|(a, b)| (a.line, b.line))
+        pairs.find(|(first, second)| second.start < first.end).map(|(a, b)| (a.start, b.start))
     }
 
     #[cold]
     fn explain(
         &self,
-        model: Model,
+        strength: Strength,
         op: &Op,
         writer: Option<&Op>,
         horizon: Option<&Op>,
     ) -> crate::Violation {
-        let property = match model {
-            Model::Safe => "safety",
-            Model::Regular => "regularity",
-            _ => "atomicity",
+        let property = match strength {
+            Strength::Safe => "safety",
+            Strength::Regular => "regularity",
+            Strength::Atomic => "atomicity",
         };
         let words = self.words;
-        let (finder, value) = (words.op(op.line), words.value(self.names[op.expects as usize]));
+        let (finder, value) = (words.op(op.start), words.value(self.names[op.expects as usize]));
         let Some((writer, horizon)) = writer.zip(horizon) else {
             let text = format!("{finder} needs the register to hold {value}, but nothing");
             return match self.ops.iter().find(|later| later.writes == op.expects) {
-                None => words.violation(property, &format!("{text} wrote that."), &[op.line], &[]),
+                None => words.violation(property, &format!("{text} wrote that."), &[op.start], &[]).unwritten(op.start),
                 Some(later) => words.violation(
                     property,
                     &format!(
                         "{text} had begun to write that when it finished; line {} is the first to.",
-                        later.line
+                        words.line(later.start)
                     ),
                     &[],
                     &[
-                        (op.line, later.line, FINISHED_FIRST),
-                        (later.line, op.line, "writes what it found"),
+                        (op.start, later.start, FINISHED_FIRST),
+                        (later.start, op.start, "writes what it found"),
                     ],
-                ),
+                ).unwritten(op.start),
             };
         };
-        let (newer, line) = (words.op(horizon.line), writer.line);
+        let (newer, line) = (words.op(horizon.start), words.line(writer.start));
         let text = match line {
             0 => format!(
                 "{finder} comes too late to find the initial value: {newer} had finished \
@@ -137,12 +144,13 @@ impl Recency<'_> {
         };
         let text = format!(
             "{text}. No write of {value} can come between lines {} and {}.",
-            horizon.line, op.line
+            words.line(horizon.start),
+            words.line(op.start)
         );
         let conflict = [
-            (writer.line, horizon.line, FINISHED_FIRST),
-            (horizon.line, op.line, FINISHED_FIRST),
-            (op.line, horizon.line, "must come first, to find the older value"),
+            (writer.start, horizon.start, FINISHED_FIRST),
+            (horizon.start, op.start, FINISHED_FIRST),
+            (op.start, horizon.start, "must come first, to find the older value"),
         ];
         words.violation(property, &text, &[], &conflict)
     }

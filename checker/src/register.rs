@@ -17,12 +17,13 @@ pub(crate) const INITIAL: u32 = 0;
 
 /// A read, a write, a cas or an append. Values are numbered from [`INITIAL`].
 ///
-/// Failed operations, and reads without an answer, have been dropped. A cas that writes the value
+/// It is placed by *positions* in the real-time order, which are lines unless the history was read
+/// by time. Failed operations, and reads without an answer, have been dropped. A cas that writes the value
 /// that it expects is a read.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Op {
-    pub(crate) line: u32,
-    /// The line of its success, or [`NEVER`].
+    pub(crate) start: u32,
+    /// The position of its success, or [`NEVER`].
     pub(crate) end: u32,
     /// The value that it must find, [`ANY`] or [`APPEND`].
     pub(crate) expects: u32,
@@ -32,7 +33,7 @@ pub(crate) struct Op {
 
 impl Op {
     /// The write of the initial value, which precedes everything.
-    pub(crate) const START: Op = Op { line: 0, end: 0, expects: ANY, writes: INITIAL };
+    pub(crate) const START: Op = Op { start: 0, end: 0, expects: ANY, writes: INITIAL };
 
     pub(crate) fn is_read(&self) -> bool {
         self.writes == NONE
@@ -55,6 +56,42 @@ impl Op {
     pub(crate) fn leaves(&self) -> u32 {
         if self.is_read() { self.expects } else { self.writes }
     }
+}
+
+/// What an operation on a register with versions did.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Role {
+    Read,
+    Refused,
+    Wrote,
+    Unknown,
+}
+
+impl Role {
+    pub(crate) fn observes(self) -> bool {
+        matches!(self, Role::Read | Role::Refused)
+    }
+}
+
+/// A read or a cvr-write. Versions are numbered from [`INITIAL`]; values as in the history.
+#[derive(Clone, Copy)]
+pub(crate) struct VersionedOp {
+    pub(crate) start: u32,
+    pub(crate) end: u32,
+    pub(crate) role: Role,
+    /// What it wrote, or found.
+    pub(crate) value: u32,
+    pub(crate) revises: u32,
+    /// What it produced, or found.
+    pub(crate) version: u32,
+}
+
+/// The operations on one key, in order of invocation.
+pub(crate) struct Key<T> {
+    pub(crate) id: u32,
+    pub(crate) ops: Vec<T>,
+    /// The history's number for each of the key's own values, or versions.
+    pub(crate) names: Vec<u32>,
 }
 
 /// What became of one key.

@@ -2,9 +2,13 @@
 //!
 //! A failure is usually local. So when the search stalls, the stretch where it stalled is tried
 //! alone, from any value, which can refute a history without exhausting all that came before.
+//!
+//! Nearly all of the speed comes from not trying things. Each such rule has a comment that starts
+//! with "Sound", and the differential tests hold them all against a search that has none.
 
 mod cursor;
 mod explore;
+mod lost_append;
 mod mask;
 mod moves;
 mod order;
@@ -19,8 +23,7 @@ use self::problem::Problem;
 use self::shrink::Shrinker;
 use crate::budget::Meter;
 use crate::evidence::Words;
-use crate::input::Key;
-use crate::register::{Finding, Op, Proof};
+use crate::register::{Finding, Key, Op, Proof};
 
 /// The most operations that may be open at once on one key, not counting those of unknown outcome.
 const MAX_OPEN: usize = 4096;
@@ -37,7 +40,16 @@ pub(crate) fn check(
     meter: &mut Meter<'_>,
 ) -> Finding {
     let text = |value: u32| words.contents(key.names[value as usize]);
-    let problem = Problem::whole(&key.ops, completions, key.names.len(), &text);
+    let problem = match Problem::whole(&key.ops, completions, key.names.len(), &text, meter) {
+        Ok(problem) => problem,
+        Err(why) => {
+            return Finding::Unknown(words.on_key(&format!("{why} before the search began")));
+        }
+    };
+    let has_appends = problem.strings.is_some();
+    let lost_append = |get: &Op| {
+        (has_appends && get.is_read()).then(|| lost_append::explain(&key.ops, get, &text, words))?
+    };
     let Some(mut search) = explore::start(problem) else {
         let why = format!("values repeat, and more than {MAX_OPEN} operations are open at once");
         return Finding::Unknown(words.on_key(&why));
@@ -47,6 +59,12 @@ pub(crate) fn check(
     let why = loop {
         let answer = search.run(effort, meter, true);
         let stalled_at = search.horizon();
+        let obstacle = completions.get(search.furthest()).map(|&index| &key.ops[index as usize]);
+        if let (Answer::Invalid | Answer::Paused, Some(get)) = (&answer, obstacle)
+            && let Some(violation) = lost_append(get)
+        {
+            return Finding::Invalid(vec![violation]);
+        }
         let refuted = match answer {
             Answer::Valid if witness => return Finding::Valid(Proof::of(search.order())),
             Answer::Valid => return Finding::Valid(Proof::default()),
@@ -66,10 +84,10 @@ pub(crate) fn check(
         effort = effort.saturating_mul(2);
     };
     let (placed, total) = (search.furthest(), completions.len());
-    let line = completions.get(placed).map_or(0, |&index| key.ops[index as usize].line);
+    let start = completions.get(placed).map_or(0, |&index| key.ops[index as usize].start);
     Finding::Unknown(words.on_key(&format!(
         "{why} while searching: the first {placed} of {total} successful operations have a legal \
          order, but none was found that takes in {}",
-        words.op(line),
+        words.op(start),
     )))
 }

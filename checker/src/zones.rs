@@ -74,7 +74,7 @@ impl<'a> Zones<'a> {
         for (op, index) in ops.iter().zip(0..) {
             let entry = &mut values[op.leaves() as usize];
             if op.is_read() {
-                entry.reads.add(op.line, op.end);
+                entry.reads.add(op.start, op.end);
             } else if op.writes == INITIAL || entry.writer != NONE {
                 return None;
             } else {
@@ -183,7 +183,7 @@ impl<'a> Zones<'a> {
                     flaws.push(Flaw::TooEarly { value, is_write: true });
                     break;
                 }
-                zone.add(writer.line, writer.end);
+                zone.add(writer.start, writer.end);
             }
             let reads = self.values[value as usize].reads;
             if reads.first_end < zone.last_start {
@@ -212,7 +212,8 @@ impl<'a> Zones<'a> {
         for (value, rank) in heads.iter().flat_map(|&head| self.chain(head)).zip(0..) {
             ranks[value as usize] = rank;
         }
-        let ranked = self.ops.iter().map(|op| (ranks[op.leaves() as usize], op.is_read(), op.line));
+        let ranked =
+            self.ops.iter().map(|op| (ranks[op.leaves() as usize], op.is_read(), op.start));
         let mut ranked: Vec<_> = ranked.filter(|&(rank, ..)| rank != NONE).collect();
         ranked.sort_unstable();
         ranked.into_iter().map(|(.., line)| line).collect()

@@ -5,8 +5,9 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::{CommandFactory, Parser};
 
-use crate::check;
-use crate::commands::{experiment, list, node, replay, report, run, serve, sim, suite, supervise};
+use crate::commands::{
+    check, experiment, list, node, replay, report, run, serve, sim, suite, supervise,
+};
 use crate::exit::{self, Exit};
 
 /// Fault-injection tests for replicated registers, with a checked verdict.

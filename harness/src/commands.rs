@@ -1,5 +1,6 @@
 //! The commands, a file each: its flags, and what it does with them.
 
+pub(crate) mod check;
 pub(crate) mod experiment;
 pub(crate) mod list;
 pub(crate) mod node;

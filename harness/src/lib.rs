@@ -35,7 +35,6 @@ mod terminal;
 #[macro_use]
 mod exit;
 
-mod check;
 mod cli;
 mod commands;
 mod embedded;

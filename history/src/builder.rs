@@ -1,24 +1,32 @@
 //! Joins invocations to completions, whatever format they came in.
 
+mod call_list;
+mod missing_values;
+
 use std::borrow::Cow;
 
 use rustc_hash::FxHashMap;
 
-use crate::fields::Fields;
+use self::call_list::CallList;
+use crate::clock::Clock;
+use crate::fields::{Fields, Spellings};
+use crate::function::Function;
 use crate::history::{Detail, NO_TIME};
+use crate::interned::Texts;
 use crate::limits::MAX_COUNT;
-use crate::raw::{NONE, Outcome, Record};
+use crate::tables::{NONE, Outcome, Record};
 use crate::text::excerpt;
-use crate::{Error, Event, History, Keys, Kind, Process, json, tuples};
+use crate::{Error, Event, History, Keys, Kind, Order, Process, json, order, shapes};
 
 /// A client's event. Every value is canonical JSON.
 struct ClientEvent<'a> {
     time: u64,
     process: i64,
     kind: Kind,
+    /// In lower case.
     f: &'a str,
     key: Option<&'a str>,
-    value: &'a str,
+    value: Option<&'a str>,
 }
 
 #[derive(Default)]
@@ -26,11 +34,22 @@ pub(crate) struct Builder {
     history: History,
     /// The record of each client's open operation.
     open: FxHashMap<i64, usize>,
+    /// The names of clients. Until the end, each is the process `i64::MIN` plus its number here.
+    names: Texts,
     /// The number given to the last event.
     last: usize,
     /// Whether events are numbered from 1 because lines do not tell them apart.
     counting: bool,
-    named_client: bool,
+    spellings: Spellings,
+    /// Present if the file lists whole operations, not events.
+    call_list: Option<CallList>,
+    clock: Clock,
+    latest_time: u64,
+    time_steps_back: bool,
+    /// For each `f`, whether an invocation had the field `value`, and whether a success did.
+    has_value: Vec<[bool; 2]>,
+    /// The kinds of warning given so far.
+    warned: Vec<&'static str>,
 }
 
 impl Builder {
@@ -49,36 +68,60 @@ impl Builder {
         self.history.warnings.push(warning);
     }
 
-    pub(crate) fn push(&mut self, line: usize, fields: &Fields<'_>) -> Result<(), Error> {
-        self.push_fields(line, fields).map_err(|cause| Error::at(line, cause))
+    /// Warns of `doubt` at the first line that raises it.
+    pub(crate) fn warn_once(&mut self, line: usize, doubt: &'static str) {
+        if !self.warned.contains(&doubt) {
+            self.warned.push(doubt);
+            self.warn(format!("line {line}: {doubt}"));
+        }
+    }
+
+    pub(crate) fn push(&mut self, line: usize, fields: &mut Fields<'_>) -> Result<(), Error> {
+        // Notes and faults that come first may have fewer fields than operations do.
+        if self.history.details.is_empty() {
+            self.spellings = fields.spellings();
+        }
+        fields.respell(&self.spellings);
+        if self.history.details.is_empty() && CallList::starts_with(fields) {
+            self.call_list = Some(CallList::default());
+        }
+        let pushed = match self.call_list {
+            Some(_) => self.push_call(line, fields),
+            None => self.push_fields(line, fields),
+        };
+        pushed.map_err(|cause| Error::at(line, cause))
     }
 
     fn push_fields(&mut self, line: usize, fields: &Fields<'_>) -> Result<(), String> {
-        let missing = |name| format!("the event has no `{name}`");
-        let process = fields.process.as_deref().ok_or_else(|| missing("process"))?;
-        let kind = parse_kind(fields.kind.as_deref().ok_or_else(|| missing("type"))?)?;
-        let time = fields.time.as_deref().and_then(|time| time.parse().ok());
+        let process = fields.process.as_deref().ok_or_else(|| fields.lacks("process"))?;
+        let kind = parse_kind(fields.kind.as_deref().ok_or_else(|| fields.lacks("type"))?)?;
+        let time = self.clock.read(fields.time.as_deref(), &mut self.history);
         let key = fields.key.as_deref().filter(|&key| key != "null");
-        let value = fields.value.as_deref().unwrap_or("null");
+        let (value, f) = (fields.value.as_deref(), fields.f.as_deref());
         let rest = fields.rest.iter().map(|(name, value)| (&**name, &**value));
-        let f = fields.f.as_deref();
-        if let Ok(process) = process.parse() {
-            let f = f.ok_or_else(|| missing("f"))?;
-            let f = json::unquote(f).ok_or_else(|| format!("`f` is {}, not a name", excerpt(f)))?;
-            let step =
-                ClientEvent { time: time.unwrap_or(NO_TIME), process, kind, f: &f, key, value };
-            let fields = self.step(line, &step)?;
-            return rest.into_iter().try_for_each(|(name, value)| self.field(fields, name, value));
-        }
-        let Some(name) = json::unquote(process) else {
-            return Err(format!("`process` is {}, not an integer or a name", excerpt(process)));
+        let name = f.and_then(json::unquote);
+        let function = name.as_deref().map(plain_function);
+        let process = match process.parse() {
+            Ok(number) => Process::Client(number),
+            Err(_) => parse_process(process)?,
         };
-        if name.parse::<i64>().is_ok() {
-            return Err(format!("`process` is the string {process}; a client is a bare integer"));
+        if let Process::Client(_) = process
+            && function.is_none()
+            && kind != Kind::Info
+        {
+            let other = |f| format!("`f` is {}, not a name", excerpt(f));
+            return Err(f.map_or_else(|| fields.lacks("f"), other));
+        }
+        let function = function.as_deref().unwrap_or_default();
+        if let Some(process) = self.client(line, &process, kind, function) {
+            let time = time.unwrap_or(NO_TIME);
+            let event = ClientEvent { time, process, kind, f: function, key, value };
+            let at = self.record(line, &event)?;
+            return rest.into_iter().try_for_each(|(name, value)| self.field(at, name, value));
         }
         let tree = |json: &str| serde_json::from_str(json).unwrap_or_else(|_| json.into());
-        let f = f.map_or("".into(), |f| json::unquote(f).unwrap_or(f.into()));
-        let mut event = Event::new(Process::Named(name.into()), kind, &f, tree(value));
+        let f = name.as_deref().or(f).unwrap_or_default();
+        let mut event = Event::new(process, kind, f, tree(value.unwrap_or("null")));
         event.time = time;
         event.key = key.map(tree);
         event.fields = rest.map(|(name, value)| (name.to_owned(), tree(value))).collect();
@@ -90,80 +133,119 @@ impl Builder {
         line: usize,
         event: Event,
         scratch: &mut Vec<u8>,
-    ) -> Result<(), Error> {
-        let pushed = match event.process {
-            Process::Client(process) => self.push_client(line, process, &event, scratch),
-            Process::Named(_) => self.other(line, event),
-        };
-        pushed.map_err(|cause| Error::at(line, cause))
-    }
-
-    fn push_client(
-        &mut self,
-        line: usize,
-        process: i64,
-        event: &Event,
-        scratch: &mut Vec<u8>,
     ) -> Result<(), String> {
+        let (kind, f) = (event.kind, plain_function(&event.f));
+        let Some(process) = self.client(line, &event.process, kind, &f) else {
+            return self.other(line, event);
+        };
         let mut key_scratch = Vec::new();
         let key = event.key.as_ref().filter(|key| !key.is_null());
         let key = key.map(|key| spell(key, &mut key_scratch)).transpose()?;
         let value = spell(&event.value, scratch)?;
-        let (time, kind) = (event.time.unwrap_or(NO_TIME), event.kind);
-        let step =
-            ClientEvent { time, process, kind, f: &event.f, key: key.as_deref(), value: &value };
-        let fields = self.step(line, &step)?;
+        let (time, key, value) = (event.time.unwrap_or(NO_TIME), key.as_deref(), Some(&*value));
+        let at = self.record(line, &ClientEvent { time, process, kind, f: &f, key, value })?;
         let mut rest = event.fields.iter();
-        rest.try_for_each(|(name, value)| self.field(fields, name, &spell(value, scratch)?))
+        rest.try_for_each(|(name, value)| self.field(at, name, &spell(value, scratch)?))
+    }
+
+    /// The number of the client whose operation this event is part of. A fault has none, and nor
+    /// has a client's note: an `info` about something that it did not invoke.
+    #[inline]
+    fn client(&mut self, line: usize, process: &Process, kind: Kind, f: &str) -> Option<i64> {
+        let number = match process {
+            Process::Client(number) if kind != Kind::Info => return Some(*number),
+            Process::Client(number) => *number,
+            Process::Named(name) if is_nemesis(name) => return None,
+            Process::Named(name) => self.named(name),
+        };
+        let (tables, function) = (&self.history.tables, Function::of(f));
+        let open = self.open.get(&number).map(|&index| tables.records[index].f);
+        let is_operation = match (kind, open) {
+            (Kind::Invoke, _) => function != Function::Unknown,
+            (_, Some(open)) => {
+                f.is_empty() || tables.names.is(open.into(), f) || function != Function::Unknown
+            }
+            (Kind::Info, None) => function.stores() || function == Function::Delete,
+            (_, None) => false,
+        };
+        if !is_operation
+            && (kind == Kind::Invoke || kind == Kind::Ok && function != Function::Unknown)
+        {
+            let doubt = "a process with a name does something that is no client's operation, so \
+                         it is not judged";
+            self.warn_once(line, doubt);
+        }
+        is_operation.then_some(number)
+    }
+
+    fn named(&mut self, name: &str) -> i64 {
+        i64::MIN + i64::from(self.names.intern(name))
+    }
+
+    /// The number in `names` of the client `process`, if it has a name.
+    fn name_index(&self, process: i64) -> Option<u32> {
+        let index = u32::try_from(process.abs_diff(i64::MIN)).ok()?;
+        ((index as usize) < self.names.count()).then_some(index)
+    }
+
+    fn who(&self, process: i64) -> String {
+        self.name_index(process).map_or(process.to_string(), |at| excerpt(self.names.get(at)))
     }
 
     fn other(&mut self, line: usize, event: Event) -> Result<(), String> {
         let number = self.number(line)? as usize;
-        if let Process::Named(name) = &event.process
-            && event.kind == Kind::Invoke
-            && !name.eq_ignore_ascii_case("nemesis")
-            && !std::mem::replace(&mut self.named_client, true)
-        {
-            let name = excerpt(name);
-            self.warn(format!(
-                "line {line}: process `{name}` is not an integer, so its operations are not judged"
-            ));
-        }
         self.history.others.push((number, event));
         Ok(())
     }
 
     /// Records a client's event. Returns its operation and its kind, for the other fields.
-    fn step(&mut self, line: usize, step: &ClientEvent<'_>) -> Result<(usize, Kind), String> {
+    #[inline]
+    fn record(&mut self, line: usize, event: &ClientEvent<'_>) -> Result<(usize, Kind), String> {
         let number = self.number(line)?;
-        let f = match step.f.bytes().any(|byte| byte.is_ascii_uppercase()) {
-            true => Cow::Owned(step.f.to_ascii_lowercase()),
-            false => Cow::Borrowed(step.f),
-        };
-        let index = match step.kind {
-            Kind::Invoke => self.invoke(number, &f, step)?,
-            _ => self.complete(number, &f, step)?,
+        if event.time != NO_TIME {
+            self.time_steps_back |= event.time < self.latest_time;
+            self.latest_time = event.time;
+        }
+        let (index, kind) = match event.kind {
+            Kind::Invoke => (self.invoke(number, event)?, Kind::Invoke),
+            // Leaving it out would turn a read of its value into a violation.
+            Kind::Info if !self.open.contains_key(&event.process) => {
+                let doubt =
+                    "an update ends with `info` but was not invoked; it is taken to begin here";
+                self.warn_once(line, doubt);
+                let index = self.invoke(number, event)?;
+                self.open.remove(&event.process);
+                (index, Kind::Invoke)
+            }
+            kind => (self.complete(number, event)?, kind),
         };
         let next = self.history.fields.len() as u32;
-        self.history.details[index].fields[usize::from(step.kind != Kind::Invoke)] = (next, next);
-        Ok((index, step.kind))
+        self.history.details[index].fields[usize::from(kind != Kind::Invoke)] = (next, next);
+        Ok((index, kind))
     }
 
-    fn invoke(&mut self, line: u32, f: &str, step: &ClientEvent<'_>) -> Result<usize, String> {
-        let History { tables, details, .. } = &mut self.history;
-        let (index, process) = (details.len(), step.process);
+    #[inline]
+    fn invoke(&mut self, start: u32, event: &ClientEvent<'_>) -> Result<usize, String> {
+        let (index, process) = (self.history.details.len(), event.process);
         if let Some(earlier) = self.open.insert(process, index) {
-            let earlier = tables.records[earlier].line;
+            let (who, earlier) = (self.who(process), self.history.tables.records[earlier].start);
             return Err(format!(
-                "process {process} invokes again while its operation of line {earlier} is open"
+                "process {who} invokes again while its operation of line {earlier} is open"
             ));
         }
-        let input = tables.values.intern(step.value);
+        let History { tables, details, .. } = &mut self.history;
+        let f = tables.names.intern(event.f);
+        if f as usize == tables.functions.len() {
+            tables.functions.push(Function::of(event.f));
+            self.has_value.push([false; 2]);
+        }
+        self.has_value[f as usize][0] |= event.value.is_some();
+        let input = tables.values.intern(event.value.unwrap_or("null"));
         tables.records.push(Record {
-            line,
+            start,
             end: NONE,
-            key: tables.keys.intern(step.key.unwrap_or("")),
-            f: tables.names.intern(f).try_into().map_err(|_| "`f` has over 65,536 names")?,
+            key: tables.keys.intern(event.key.unwrap_or("")),
+            f: f.try_into().map_err(|_| "`f` has over 65,536 names")?,
             outcome: Outcome::Unknown,
             changed: None,
             input,
@@ -171,41 +253,53 @@ impl Builder {
             revises: NONE,
             version: NONE,
         });
-        let (times, values) = ([step.time, NO_TIME], [input, NONE]);
+        let (times, values) = ([event.time, NO_TIME], [input, NONE]);
         details.push(Detail { process, times, values, fields: [(0, 0); 2] });
         Ok(index)
     }
 
-    fn complete(&mut self, line: u32, f: &str, step: &ClientEvent<'_>) -> Result<usize, String> {
-        let History { tables, details, .. } = &mut self.history;
-        let process = step.process;
-        let Some(index) = self.open.remove(&process) else {
-            return Err(format!("process {process} completes an operation that it did not invoke"));
+    #[inline]
+    fn complete(&mut self, end: u32, event: &ClientEvent<'_>) -> Result<usize, String> {
+        let Some(index) = self.open.remove(&event.process) else {
+            let who = self.who(event.process);
+            return Err(format!("process {who} completes an operation that it did not invoke"));
         };
+        let History { tables, details, .. } = &mut self.history;
         let record = &mut tables.records[index];
         let mismatch = |what, ours, theirs| {
-            let (ours, theirs, line) = (excerpt(ours), excerpt(theirs), record.line);
+            let (ours, theirs, line) = (excerpt(ours), excerpt(theirs), record.start);
             Err(format!("{what} is `{ours}` here, but `{theirs}` in the invocation on line {line}"))
         };
         let (invoked, key) = (tables.names.get(record.f.into()), tables.keys.get(record.key));
-        if !tables.names.is(record.f.into(), f) {
-            return mismatch("`f`", f, invoked);
+        if !tables.names.is(record.f.into(), event.f) && !event.f.is_empty() {
+            return mismatch("`f`", event.f, invoked);
         }
-        if let Some(ours) = step.key.filter(|ours| !tables.keys.is(record.key, ours)) {
-            return mismatch("the key", ours, if key.is_empty() { "null" } else { key });
+        if let Some(ours) = event.key.filter(|ours| !tables.keys.is(record.key, ours)) {
+            if !key.is_empty() {
+                return mismatch("the key", ours, key);
+            }
+            // The client chose the key only once the operation had begun.
+            record.key = tables.keys.intern(ours);
         }
-        record.end = line;
-        record.outcome = match step.kind {
+        record.end = end;
+        record.outcome = match event.kind {
             Kind::Ok => Outcome::Ok,
             Kind::Fail => Outcome::Fail,
             _ => Outcome::Unknown,
         };
-        if step.kind == Kind::Ok {
-            let echoed = tables.values.is(record.input, step.value);
-            record.output = if echoed { record.input } else { tables.values.intern(step.value) };
+        let value = event.value.unwrap_or("null");
+        if event.kind == Kind::Ok {
+            let echoed = tables.values.is(record.input, value);
+            record.output = if echoed { record.input } else { tables.values.intern(value) };
+            self.has_value[usize::from(record.f)][1] |= event.value.is_some();
+        } else if tables.functions[usize::from(record.f)].stores()
+            && tables.values.is(record.input, "null")
+            && value != "null"
+        {
+            // The only word of what it tried to store. `shapes` decides what to make of it.
+            record.output = tables.values.intern(value);
         }
-        details[index].times[1] = step.time;
-        details[index].values[1] = record.output;
+        details[index].times[1] = event.time;
         Ok(index)
     }
 
@@ -220,19 +314,34 @@ impl Builder {
         let History { tables, details, fields, notes, .. } = &mut self.history;
         let record = &mut tables.records[index];
         let mut version = || tables.versions.intern(value);
+        // A version that is a string, or is very large, can also be had as a field.
+        let is_plain =
+            || !value.starts_with(['"', 'n']) && (value.len() < 19 || json::fits_i64(value));
         match (name, kind) {
-            ("revises", _) if record.revises != NONE => {}
-            ("revises", _) if let Some(id) = version() => record.revises = id,
-            ("version", Kind::Ok) if let Some(id) = version() => record.version = id,
+            ("revises", _) if record.revises != NONE => return Ok(()),
+            ("revises", _) if let Some(id) = version() => {
+                record.revises = id;
+                if is_plain() {
+                    return Ok(());
+                }
+            }
+            ("version", Kind::Ok) if let Some(id) = version() => {
+                record.version = id;
+                if is_plain() {
+                    return Ok(());
+                }
+            }
             ("changed", Kind::Ok) if let Ok(changed) = value.parse() => {
-                record.changed = Some(changed)
+                record.changed = Some(changed);
+                return Ok(());
             }
-            _ if fields.len() >= MAX_COUNT => return Err(format!("over {MAX_COUNT} fields")),
-            _ => {
-                fields.push((notes.intern(name), notes.intern(value)));
-                details[index].fields[usize::from(kind != Kind::Invoke)].1 += 1;
-            }
+            _ => {}
         }
+        if fields.len() >= MAX_COUNT {
+            return Err(format!("over {MAX_COUNT} fields"));
+        }
+        fields.push((notes.intern(name), notes.intern(value)));
+        details[index].fields[usize::from(kind != Kind::Invoke)].1 += 1;
         Ok(())
     }
 
@@ -250,24 +359,52 @@ impl Builder {
 
     fn count_events(&mut self) {
         let History { tables, others, .. } = &mut self.history;
-        let mut lines: Vec<u32> = tables.records.iter().flat_map(|op| [op.line, op.end]).collect();
+        let mut lines: Vec<u32> = tables.records.iter().flat_map(|op| [op.start, op.end]).collect();
         lines.extend(others.iter().map(|other| other.0 as u32));
         lines.retain(|&line| line != NONE);
         lines.sort_unstable();
+        lines.dedup();
         let rank = |line| lines.binary_search(&line).map_or(NONE, |index| index as u32 + 1);
         for record in &mut tables.records {
-            (record.line, record.end) = (rank(record.line), rank(record.end));
+            (record.start, record.end) = (rank(record.start), rank(record.end));
         }
         for (line, _) in others {
             *line = rank(*line as u32) as usize;
         }
         (self.last, self.counting) = (lines.len(), true);
-        self.warn("events share lines, so \"line N\" means the Nth event".to_owned());
+        let item = if self.call_list.is_some() { "operation" } else { "event" };
+        self.warn(format!("{item}s share lines, so \"line N\" means the Nth {item}"));
     }
 
-    pub(crate) fn finish(mut self, keys: Keys) -> Result<History, Error> {
-        tuples::split_keys(&mut self.history, keys)?;
-        tuples::split_cas(&mut self.history)?;
+    /// Gives the clients that have names the numbers after the highest in use.
+    fn number_named_clients(&mut self) {
+        let processes = self.history.details.iter().map(|detail| detail.process);
+        let highest = processes.filter(|&process| self.name_index(process).is_none()).max();
+        let first = highest.map_or(0, |highest| highest.wrapping_add(1));
+        for index in 0..self.history.details.len() {
+            if let Some(name) = self.name_index(self.history.details[index].process) {
+                self.history.details[index].process = first.wrapping_add(name.into());
+            }
+        }
+        self.history.client_names = (first, std::mem::take(&mut self.names));
+    }
+
+    pub(crate) fn finish(mut self, keys: Keys, order: Order) -> Result<History, Error> {
+        if self.names.count() > 0 {
+            self.number_named_clients();
+        }
+        let call_list = self.call_list.take();
+        if let Some(list) = &call_list {
+            list.finish(&mut self.history)?;
+        }
+        missing_values::refuse(&self.history, &self.has_value)?;
+        if call_list.is_some() || order == Order::Time {
+            // Porcupine's client numbers only label its picture, and may all be 0.
+            order::sort(&mut self.history, call_list.is_none())?;
+        } else if self.time_steps_back {
+            order::warn_if_times_disagree(&mut self.history);
+        }
+        shapes::unpack(&mut self.history, keys)?;
         Ok(self.history)
     }
 }
@@ -278,6 +415,33 @@ fn spell<'a>(value: &serde_json::Value, scratch: &'a mut Vec<u8>) -> Result<Cow<
     json::canonical(str::from_utf8(scratch).map_err(|error| error.to_string())?)
 }
 
+fn is_nemesis(name: &str) -> bool {
+    name.as_bytes().windows(7).any(|word| word.eq_ignore_ascii_case(b"nemesis"))
+}
+
+/// `f` in lower case, and without the colon that a keyword keeps in some JSON.
+#[inline]
+fn plain_function(f: &str) -> Cow<'_, str> {
+    let f = f.strip_prefix(':').unwrap_or(f);
+    match f.bytes().any(|byte| byte.is_ascii_uppercase()) {
+        true => f.to_ascii_lowercase().into(),
+        false => f.into(),
+    }
+}
+
+/// A process that is not a bare integer.
+fn parse_process(json: &str) -> Result<Process, String> {
+    let name = match json::unquote(json) {
+        Some(name) => name,
+        // Some clients draw their numbers from all 64 bits.
+        None if crate::number::is_digits(json) => json.into(),
+        None => return Err(format!("`process` is {}, not an integer or a name", excerpt(json))),
+    };
+    let name = name.strip_prefix(':').unwrap_or(&name);
+    let number = name.parse().ok().filter(|number: &i64| number.to_string() == name);
+    Ok(number.map_or_else(|| Process::Named(name.to_owned()), Process::Client))
+}
+
 #[inline]
 fn parse_kind(json: &str) -> Result<Kind, String> {
     match json {
@@ -285,7 +449,12 @@ fn parse_kind(json: &str) -> Result<Kind, String> {
         r#""ok""# => Ok(Kind::Ok),
         r#""fail""# => Ok(Kind::Fail),
         r#""info""# => Ok(Kind::Info),
-        _ if json.bytes().any(|b| b.is_ascii_uppercase()) => parse_kind(&json.to_ascii_lowercase()),
-        _ => Err(format!("`type` is {}, not invoke, ok, fail or info", excerpt(json))),
+        _ => match &*plain_function(json.trim_matches('"')) {
+            "invoke" => Ok(Kind::Invoke),
+            "ok" => Ok(Kind::Ok),
+            "fail" => Ok(Kind::Fail),
+            "info" => Ok(Kind::Info),
+            _ => Err(format!("`type` is {}, not invoke, ok, fail or info", excerpt(json))),
+        },
     }
 }

@@ -23,7 +23,7 @@ pub enum Kind {
 pub enum Process {
     /// A client, which has at most one operation open.
     Client(i64),
-    /// Something that is not judged, such as the nemesis.
+    /// The nemesis, which is not judged, or a client that has a name.
     Named(String),
 }
 
@@ -31,7 +31,7 @@ pub enum Process {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Event {
-    /// Nanoseconds since the run began. For display only.
+    /// Nanoseconds since the run began. Only [`Order::Time`](crate::Order) goes by it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub time: Option<u64>,
     /// Who did it.

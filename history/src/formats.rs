@@ -5,19 +5,31 @@ mod json;
 mod log;
 mod sequence;
 
+pub use edn::literal;
+
 use crate::Error;
 use crate::builder::Builder;
 use crate::source::Source;
 
 pub(crate) fn parse(source: &mut Source<'_>, builder: &mut Builder) -> Result<(), Error> {
-    loop {
+    let format = loop {
         match recognise(source.text(), source.is_final()) {
-            Some(Format::Json) => return sequence::parse::<json::Json>(source, builder),
-            Some(Format::Edn) => return sequence::parse::<edn::Edn>(source, builder),
-            Some(Format::Log) => return log::parse(source, builder),
+            Some(format) => break format,
             None => source.refill()?,
         }
+    };
+    let parsed = match format {
+        Format::Json => sequence::parse::<json::Json>(source, builder),
+        Format::Edn => sequence::parse::<edn::Edn>(source, builder),
+        Format::Log => log::parse(source, builder),
+    };
+    if let Some(&line) = source.legacy_lines().first() {
+        builder.warn_once(line, "this is not UTF-8, so its odd bytes are read as Latin-1");
     }
+    parsed.map_err(|error| match error.line().filter(|&line| source.is_legacy(line)) {
+        Some(line) => Error::at(line, format!("{}; the line is not UTF-8", error.cause())),
+        None => error,
+    })
 }
 
 enum Format {
@@ -31,10 +43,15 @@ fn recognise(text: &str, is_final: bool) -> Option<Format> {
     let text = text.trim_start();
     let event = text.strip_prefix('[').unwrap_or(text).trim_start();
     let field = event.strip_prefix('{').unwrap_or(event).trim_start();
-    match (event.bytes().next(), field.bytes().next()) {
-        (_, None) => is_final.then_some(Format::Json),
-        (Some(b'{'), Some(b'"' | b'}')) | (Some(b']'), _) => Some(Format::Json),
-        (Some(b'{' | b'(' | b'#' | b';'), _) => Some(Format::Edn),
-        _ => Some(Format::Log),
+    if !is_final && field.len() < sequence::ROW_START {
+        return None;
     }
+    let row = [text, event].into_iter().find_map(sequence::row_type);
+    Some(match (event.bytes().next(), field.bytes().next()) {
+        _ if row.is_some_and(|kind| kind.starts_with('"')) => Format::Json,
+        _ if row.is_some() => Format::Edn,
+        (_, None) | (Some(b'{'), Some(b'"' | b'}')) | (Some(b']'), _) => Format::Json,
+        (Some(b'{' | b'(' | b'#' | b';'), _) => Format::Edn,
+        _ => Format::Log,
+    })
 }

@@ -1,14 +1,17 @@
 //! A whole history, with each invocation joined to its completion.
 
-use std::path::Path;
+mod call;
 
-use crate::builder::Builder;
-use crate::raw::{Tables, Texts};
-use crate::{Call, Error, Event, Keys, Reader};
+pub use call::{Call, ValueRef};
+
+use crate::Event;
+use crate::interned::Texts;
+use crate::tables::Tables;
 
 /// A well-formed history, stored compactly.
 ///
-/// An operation is named by the line of its invocation, and lines are the real-time order.
+/// An operation is named by the line of its invocation. Lines are also the real-time order, unless
+/// the history was read [by time](crate::Order::Time) or from a list of calls and returns.
 #[derive(Clone, Debug, Default)]
 pub struct History {
     pub(crate) tables: Tables,
@@ -17,7 +20,16 @@ pub struct History {
     /// The name and value of every other field, both in `notes`.
     pub(crate) fields: Vec<(u32, u32)>,
     pub(crate) notes: Texts,
+    /// Each with its position.
     pub(crate) others: Vec<(usize, Event)>,
+    /// The line of each position, and the records in order of line. Both are empty where positions
+    /// are lines.
+    pub(crate) lines: Vec<u32>,
+    pub(crate) by_line: Vec<u32>,
+    /// The number of the first client that has a name, and the names from there on.
+    pub(crate) client_names: (i64, Texts),
+    /// Whether the values are pairs, and nothing shows if they are `[key value]`.
+    pub(crate) may_hold_tuples: bool,
     pub(crate) warnings: Vec<String>,
 }
 
@@ -33,22 +45,6 @@ pub(crate) struct Detail {
 pub(crate) const NO_TIME: u64 = u64::MAX;
 
 impl History {
-    /// The history of `events`, the first of which is on line 1.
-    pub fn from_events(events: impl IntoIterator<Item = Event>) -> Result<History, Error> {
-        let events = events.into_iter();
-        let mut builder = Builder::with_capacity(events.size_hint().0 / 2);
-        let mut scratch = Vec::new();
-        for (index, event) in events.enumerate() {
-            builder.push_event(index + 1, event, &mut scratch)?;
-        }
-        builder.finish(Keys::Field)
-    }
-
-    /// Reads a file in any format that [`Reader`] knows.
-    pub fn open(path: impl AsRef<Path>) -> Result<History, Error> {
-        Reader::new().open(path)
-    }
-
     /// The clients' operations, failed ones included, in order of invocation.
     pub fn operations(
         &self,
@@ -58,13 +54,33 @@ impl History {
 
     /// The operation that was invoked on `line`.
     pub fn operation(&self, line: usize) -> Option<Call<'_>> {
-        let found = self.tables.records.binary_search_by_key(&line, |record| record.line as usize);
+        if self.lines.is_empty() {
+            return self.call_at(line.try_into().ok()?);
+        }
+        let call = |&index: &u32| Call { history: self, index: index as usize };
+        let found = self.by_line.binary_search_by_key(&line, |index| call(index).line());
+        found.ok().map(|at| call(&self.by_line[at]))
+    }
+
+    /// The operation whose invocation is at the position `start`.
+    pub(crate) fn call_at(&self, start: u32) -> Option<Call<'_>> {
+        let found = self.tables.records.binary_search_by_key(&start, |record| record.start);
         found.ok().map(|index| Call { history: self, index })
     }
 
-    /// The events of the nemesis and of anything else that is not a client, with their lines.
+    pub(crate) fn line(&self, position: u32) -> usize {
+        self.lines.get(position as usize).map_or(position, |&line| line) as usize
+    }
+
+    /// The events of the nemesis and of anything else that is no operation, with their lines.
     pub fn other_events(&self) -> impl ExactSizeIterator<Item = (usize, &Event)> + Clone {
-        self.others.iter().map(|(line, event)| (*line, event))
+        self.others.iter().map(|(position, event)| (self.line(*position as u32), event))
+    }
+
+    /// The [position](Call::position) of each of [`other_events`](Self::other_events).
+    #[doc(hidden)]
+    pub fn other_positions(&self) -> impl ExactSizeIterator<Item = usize> + Clone {
+        self.others.iter().map(|other| other.0)
     }
 
     /// How many keys the operations use. Having no key counts as one.
@@ -75,13 +91,5 @@ impl History {
     /// What was odd about the input but did not stop it being read, such as a torn last line.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
-    }
-}
-
-impl std::str::FromStr for History {
-    type Err = Error;
-
-    fn from_str(text: &str) -> Result<History, Error> {
-        Reader::new().read(text.as_bytes())
     }
 }

@@ -45,20 +45,13 @@ fn rewrite(json: &str, depth: usize) -> Result<String, String> {
                 entries.map(|(name, raw)| Ok(format!("{}:{}", quote(&name), inner(raw)?)));
             format!("{{{}}}", entries.collect::<Result<Vec<_>, String>>()?.join(","))
         }
-        _ => match json.parse::<f64>() {
-            Ok(number) if number.is_finite() => float(number),
-            _ => return Err(format!("the number {} is out of range", crate::text::excerpt(json))),
-        },
+        _ => crate::number::decimal(json).ok_or("bad JSON: invalid number")??,
     })
 }
 
-/// A finite number; a whole one that is exact is spelled as an integer.
-pub(crate) fn float(number: f64) -> String {
-    if number.fract() == 0.0 && number.abs() < 9e15 {
-        (number as i64).to_string()
-    } else {
-        format!("{number:?}")
-    }
+/// Whether every integer in `json`, which is one or an array of them, fits in 64 bits with a sign.
+pub(crate) fn fits_i64(json: &str) -> bool {
+    json.trim_matches(['[', ']']).split(',').all(|part| part.parse::<i64>().is_ok())
 }
 
 pub(crate) fn quote(text: &str) -> String {
@@ -84,6 +77,12 @@ pub(crate) fn pair(json: &str) -> Option<(&str, &str)> {
     }
     let (first, second): (&RawValue, &RawValue) = serde_json::from_str(json).ok()?;
     Some((first.get(), second.get()))
+}
+
+/// The items of `json`, if it is an array.
+pub(crate) fn items(json: &str) -> Option<Vec<&str>> {
+    let items: Vec<&RawValue> = serde_json::from_str(json).ok()?;
+    Some(items.into_iter().map(RawValue::get).collect())
 }
 
 fn parse<'a, T: serde::Deserialize<'a>>(json: &'a str) -> Result<T, String> {

@@ -21,7 +21,7 @@
 //! ```
 //!
 //! [`History::open`] and [`Reader`] read JSON Lines, a JSON array, Jepsen's EDN, its log lines and
-//! its `history.txt`, gzipped or not. So does `parse`:
+//! its `history.txt`, and Porcupine's lists of operations, gzipped or not. So does `parse`:
 //!
 //! ```
 //! let history: quorate_history::History = "
@@ -36,36 +36,41 @@
 //! ```
 
 mod builder;
-mod call;
+mod clock;
+mod directory;
 mod error;
 mod event;
 mod fields;
 mod format_version;
 mod formats;
+mod function;
 mod history;
+mod interned;
 mod json;
 mod limits;
+mod number;
 mod operation;
+mod order;
 #[doc(hidden)]
 pub mod raw;
 mod reader;
+mod shapes;
 mod source;
-mod table;
+mod tables;
 mod text;
-mod tuples;
 mod value;
 mod version;
 
-pub use call::{Call, ValueRef};
 pub use error::Error;
 pub use event::{Event, Kind, Process};
 #[doc(hidden)]
 pub use format_version::check_format;
-pub use history::History;
+pub use history::{Call, History, ValueRef};
 pub use operation::{Failure, Operation, Response};
-pub use raw::Outcome;
+pub use order::Order;
 pub use reader::Reader;
+pub use shapes::Keys;
+pub use tables::Outcome;
 pub use text::decode_text;
-pub use tuples::Keys;
 pub use value::Value;
 pub use version::Version;

@@ -6,6 +6,9 @@ pub(crate) const MAX_EVENT: usize = 16 << 20;
 /// The deepest nesting of a value.
 pub(crate) const MAX_DEPTH: usize = 64;
 
+/// The largest exponent of a number, and the most digits of one that is not decimal.
+pub(crate) const MAX_DIGITS: usize = 1000;
+
 /// The most text that is read unless the caller allows more, in bytes after unpacking.
 pub(crate) const DEFAULT_SIZE: u64 = 4 << 30;
 

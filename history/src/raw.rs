@@ -1,60 +1,21 @@
-//! The storage behind a [`History`], for `quorate-checker` alone. It may change in any release.
+//! The storage behind a [`History`], for quorate's own crates. It may change in any release.
 
 use crate::History;
-pub use crate::table::{Texts, Versions};
+pub use crate::directory::locate;
+pub use crate::formats::literal;
+pub use crate::function::Function;
+pub use crate::interned::{Texts, Versions};
+pub use crate::shapes::as_tuples;
+pub use crate::tables::{Guess, NONE, Record, Tables};
 
-/// Stands where a line, a value or a version is absent.
-pub const NONE: u32 = u32::MAX;
-
-/// How an operation ended.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Outcome {
-    /// It happened.
-    Ok,
-    /// It certainly did not happen.
-    Fail,
-    /// It ended with `info`, or not at all: it may happen at any later time, or never.
-    Unknown,
+/// The line of the event at `position`.
+pub fn line(history: &History, position: u32) -> usize {
+    history.line(position)
 }
 
-/// What a checker needs of an operation.
-#[derive(Clone, Copy, Debug)]
-pub struct Record {
-    /// The line of the invocation.
-    pub line: u32,
-    /// The line of the completion.
-    pub end: u32,
-    /// In [`Tables::keys`], where the empty string stands for no key.
-    pub key: u32,
-    /// In [`Tables::names`].
-    pub f: u16,
-    /// How it ended.
-    pub outcome: Outcome,
-    /// Whether a cvr-write replaced the value.
-    pub changed: Option<bool>,
-    /// The argument, in [`Tables::values`]. For a cas, the new value.
-    pub input: u32,
-    /// The result, in [`Tables::values`]. For a cas, the expected value.
-    pub output: u32,
-    /// In [`Tables::versions`].
-    pub revises: u32,
-    /// In [`Tables::versions`].
-    pub version: u32,
-}
-
-/// The operations of a history, and the tables that they refer to.
-#[derive(Clone, Debug, Default)]
-pub struct Tables {
-    /// In order of invocation.
-    pub records: Vec<Record>,
-    /// Every `f` of a client.
-    pub names: Texts,
-    /// As canonical JSON.
-    pub keys: Texts,
-    /// As canonical JSON.
-    pub values: Texts,
-    /// Every `revises` and `version`.
-    pub versions: Versions,
+/// The operation whose invocation is at the position `start`.
+pub fn call(history: &History, start: u32) -> Option<crate::Call<'_>> {
+    history.call_at(start)
 }
 
 /// The storage of `history`.

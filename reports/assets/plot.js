@@ -1,19 +1,22 @@
 // What the timeline and the charts share: the data's shape, a canvas with a scale, and the tip.
 
 /**
- * @typedef {"time" | "line"} Axis Milliseconds, or lines of the history.
+ * @typedef {"time" | "line"} Axis Milliseconds, or positions in the order of events.
  * @typedef {[number, number]} Span
  * @typedef {[number, number | null]} OpenSpan
  * @typedef {Record<Axis, OpenSpan>} Placed
- * @typedef {Placed & {lane: number, process: number, outcome: number, read: boolean,
+ * @typedef {Placed & {lane: number, client: string, lines: OpenSpan, outcome: number, read: boolean,
  *   label: string, fields: string, flagged: boolean}} Operation
  * @typedef {Placed & {kind: string, description: string}} Fault
  * @typedef {{start: number, step: number, counts: number[][], outages: Span[],
  *   latency: ({p50: number, p99: number} | null)[], marks: [number, number, number][]}} Series
  * @typedef {{total: number, extent: {line: Span, time: Span | null}, lanes: number[],
  *   flagged: number[], gaps: (Record<Axis, Span> & {count: number})[], faults: Fault[],
- *   series: Series | null}} Run
+ *   series: Series | null, moved: Record<number, number>, names: Record<number, string>}} Run
  */
+
+/** Whether positions are the lines of the history, as they are unless it was ordered by time. */
+const order = { isByLine: true };
 
 const OUTCOMES = ["ok", "failed", "outcome unknown"];
 const [OK, FAIL, INFO] = [0, 1, 2];
@@ -47,7 +50,7 @@ function duration(ms) {
  * @param {number} step
  */
 function position(axis, value, step) {
-  if (axis === "line") return `line ${Math.round(value)}`;
+  if (axis === "line") return `${order.isByLine ? "line" : "event"} ${Math.round(value)}`;
   const digits = Math.min(9, Math.max(0, Math.ceil(-Math.log10(step / 1e3) - 1e-9)));
   return `${(value / 1e3).toFixed(digits)} s`;
 }

@@ -40,8 +40,8 @@ function matcher(query) {
   return (op) =>
     words.every((word) => {
       const [, name, value] = /^(line|client|key):(.+)$/.exec(word) ?? [];
-      if (name === "line") return op.line.includes(Number(value));
-      if (name === "client") return op.process === Number(value);
+      if (name === "line") return op.lines.includes(Number(value));
+      if (name === "client") return op.client.toLowerCase() === value;
       const text = `${op.fields}\n${op.label}\n${OUTCOMES[op.outcome]}`.toLowerCase();
       if (name === "key") return text.startsWith(`key ${value}\n`) || text.startsWith(`key "${value}"\n`);
       return text.includes(word);
@@ -109,7 +109,7 @@ function connectView(timeline) {
     const lines = (link.getAttribute("data-lines") ?? "").split(",").map(Number);
     link.addEventListener("click", () =>
       timeline.frame(
-        operations.filter((op) => lines.includes(op.line[0])),
+        operations.filter((op) => lines.includes(op.lines[0])),
         0.3,
       ),
     );
@@ -118,7 +118,7 @@ function connectView(timeline) {
     const line = Number(link.getAttribute("data-fault"));
     link.addEventListener("click", () =>
       timeline.frame(
-        run.faults.filter((fault) => fault.line[0] === line),
+        run.faults.filter((fault) => lineAt(run, fault.line[0]) === line),
         0.3,
       ),
     );
@@ -144,6 +144,7 @@ function connectCharts(timeline, series) {
 
 /** @param {[Run, Row[]]} data */
 function start([run, rows]) {
+  order.isByLine = Object.keys(run.moved).length === 0;
   const flagged = new Set(run.flagged);
   /** @type {Operation[]} */
   const operations = rows.map(
@@ -151,7 +152,8 @@ function start([run, rows]) {
       line: [line, lastLine],
       time: [time, lastTime],
       lane,
-      process,
+      client: run.names[process] ?? String(process),
+      lines: [lineAt(run, line), lastLine === null ? null : lineAt(run, lastLine)],
       outcome,
       read: read === 1,
       label,

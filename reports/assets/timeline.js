@@ -3,6 +3,15 @@
 const FAULT_ROW = 18;
 const MARGIN = 14;
 
+/**
+ * The line of the event at `position`.
+ * @param {Run} run
+ * @param {number} position
+ */
+function lineAt(run, position) {
+  return run.moved[position] ?? position;
+}
+
 class Timeline extends Plot {
   /**
    * @param {Run} run
@@ -108,11 +117,12 @@ class Timeline extends Plot {
   /** @param {Operation} op */
   describe(op) {
     const [start, end] = op.time;
-    const lines =
-      op.line[1] === null ? `line ${op.line[0]}, never completed` : `lines ${op.line[0]} to ${op.line[1]}`;
+    const [first, last] = op.lines;
+    const ended = last === first ? `line ${first}` : `lines ${first} to ${last}`;
+    const lines = last === null ? `line ${first}, never completed` : ended;
     const took = end !== null && end >= start ? `, took ${duration(end - start)}` : "";
     const when = this.run.extent.time ? `at ${position("time", start, 1e-3)}${took}` : "";
-    const parts = [op.label, `client ${op.process}, ${OUTCOMES[op.outcome]}, ${lines}`, when, op.fields];
+    const parts = [op.label, `client ${op.client}, ${OUTCOMES[op.outcome]}, ${lines}`, when, op.fields];
     return [...parts, op.flagged ? "▼ part of a violation" : ""].filter(Boolean).join("\n");
   }
 
@@ -160,14 +170,15 @@ class Timeline extends Plot {
       const faults = this.run.faults.filter(
         (fault) => fault.kind === this.kinds[Math.floor(y / FAULT_ROW)] && under(fault),
       );
-      return faults.map((fault) => `${fault.kind} ${fault.description}\nline ${fault.line[0]}`).join("\n");
+      const line = (/** @type {Fault} */ fault) => lineAt(this.run, fault.line[0]);
+      return faults.map((fault) => `${fault.kind} ${fault.description}\nline ${line(fault)}`).join("\n");
     }
     const op = this.operationAt(x, y);
     const gap = this.run.gaps.find(under);
     return op
       ? this.describe(op)
       : gap &&
-          `${grouped(gap.count)} operations left out of this page\nlines ${gap.line.join(" to ")} of the history`;
+          `${grouped(gap.count)} operations left out of this page\n${order.isByLine ? "lines" : "events"} ${gap.line.join(" to ")} of the history`;
   }
 
   listenToPointers() {
@@ -255,7 +266,8 @@ class Timeline extends Plot {
     this.drawGaps();
     const every = Math.ceil(13 / this.row);
     this.run.lanes.forEach((process, lane) => {
-      if (lane % every === 0) this.drawLabel(`client ${process}`, this.top + (lane + 0.5) * this.row);
+      const name = this.run.names[process] ?? process;
+      if (lane % every === 0) this.drawLabel(`client ${name}`, this.top + (lane + 0.5) * this.row);
     });
     this.pen.font = `11px ${this.colour("mono")}`;
     this.drawOperations();

@@ -30,18 +30,20 @@ impl<'a> Excerpt<'a> {
         lines.sort_unstable();
         lines.dedup();
         let mut calls: Vec<_> = lines.iter().filter_map(|&line| history.operation(line)).collect();
+        calls.sort_by_key(Call::position);
         // The last operations are those that made the history impossible.
         let omitted = calls.drain(..calls.len().saturating_sub(MAX_ROWS)).count();
 
-        let end =
-            |call: &Call<'_>| call.completion_line().filter(|_| call.outcome() != Outcome::Unknown);
+        let end = |call: &Call<'_>| {
+            call.completion_position().filter(|_| call.outcome() != Outcome::Unknown)
+        };
         let mut events: Vec<_> =
-            calls.iter().flat_map(|call| [Some(call.line()), end(call)]).flatten().collect();
+            calls.iter().flat_map(|call| [Some(call.position()), end(call)]).flatten().collect();
         events.sort_unstable();
-        let rank = |line| events.partition_point(|&event| event < line);
+        let rank = |position| events.partition_point(|&event| event < position);
         let row = |call: Call<'a>| ExcerptRow {
             call,
-            start: rank(call.line()),
+            start: rank(call.position()),
             end: end(&call).map(rank),
         };
         Excerpt { rows: calls.into_iter().map(row).collect(), events: events.len(), omitted }
@@ -51,12 +53,12 @@ impl<'a> Excerpt<'a> {
         self.rows.iter().position(|row| row.call.line() == line)
     }
 
-    /// The first line and the last that the operations cover.
-    pub(crate) fn lines(&self) -> Option<(usize, usize)> {
+    /// The first position and the last that the operations cover.
+    pub(crate) fn positions(&self) -> Option<(usize, usize)> {
         let end = |row: &ExcerptRow<'_>| {
-            row.end.and(row.call.completion_line()).unwrap_or(row.call.line())
+            row.end.and(row.call.completion_position()).unwrap_or(row.call.position())
         };
-        Some((self.rows.first()?.call.line(), self.rows.iter().map(end).max()?))
+        Some((self.rows.first()?.call.position(), self.rows.iter().map(end).max()?))
     }
 
     /// The key that the operations share.

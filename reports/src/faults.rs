@@ -1,6 +1,6 @@
 //! Joins each of the nemesis's faults to the event that ends it.
 
-use quorate_history::{Event, History};
+use quorate_history::{Event, History, Process};
 use serde_json::Value as Json;
 
 use crate::words;
@@ -12,6 +12,8 @@ const ISOLATE_LEADER: &str = "isolate-leader";
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Moment {
     pub(crate) line: usize,
+    /// Its place in real-time order.
+    pub(crate) position: usize,
     pub(crate) time: Option<u64>,
 }
 
@@ -33,9 +35,9 @@ impl FaultSpan {
         self.end == Some(self.start)
     }
 
-    /// Whether the fault was in force on any line from `first` to `last`.
+    /// Whether the fault was in force at any position from `first` to `last`.
     pub(crate) fn touches(&self, first: usize, last: usize) -> bool {
-        self.start.line <= last && self.end.is_none_or(|end| end.line >= first)
+        self.start.position <= last && self.end.is_none_or(|end| end.position >= first)
     }
 }
 
@@ -43,8 +45,12 @@ impl FaultSpan {
 pub(crate) fn faults(history: &History) -> Vec<FaultSpan> {
     let mut matcher = Matcher::default();
     let mut previous = "";
-    for (line, event) in history.other_events() {
-        matcher.record(Moment { line, time: event.time }, event, event.f == previous);
+    for ((line, event), position) in history.other_events().zip(history.other_positions()) {
+        // A client's note is no fault.
+        if let Process::Client(_) = event.process {
+            continue;
+        }
+        matcher.record(Moment { line, position, time: event.time }, event, event.f == previous);
         previous = &event.f;
     }
     matcher.faults

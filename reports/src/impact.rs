@@ -58,18 +58,18 @@ struct SuccessIndex<'a> {
     by_node: FxHashMap<String, Successes>,
 }
 
-/// The line of each success, and the earliest answer to it or to any success invoked later.
+/// The position of each success, and the earliest answer to it or to any success invoked later.
 #[derive(Default)]
 struct Successes(Vec<(usize, u64)>);
 
 impl Successes {
     /// Successes are added from the last to the first.
-    fn add(&mut self, line: usize, answered: u64) {
-        self.0.push((line, self.0.last().map_or(answered, |later| later.1.min(answered))));
+    fn add(&mut self, position: usize, answered: u64) {
+        self.0.push((position, self.0.last().map_or(answered, |later| later.1.min(answered))));
     }
 
-    fn first_after(&self, line: usize) -> Option<u64> {
-        self.0[..self.0.partition_point(|success| success.0 > line)].last().map(|first| first.1)
+    fn first_after(&self, position: usize) -> Option<u64> {
+        self.0[..self.0.partition_point(|success| success.0 > position)].last().map(|first| first.1)
     }
 }
 
@@ -87,9 +87,9 @@ impl<'a> SuccessIndex<'a> {
             let node = node.map(|node| index.by_node.entry(node.into_owned()).or_default());
             if let (Outcome::Ok, Some(answered)) = (call.outcome(), call.completed_at()) {
                 index.answers.push(answered);
-                index.anywhere.add(call.line(), answered);
+                index.anywhere.add(call.position(), answered);
                 if let Some(node) = node {
-                    node.add(call.line(), answered);
+                    node.add(call.position(), answered);
                 }
             }
         }
@@ -98,9 +98,9 @@ impl<'a> SuccessIndex<'a> {
     }
 
     fn impact(&self, fault: &FaultSpan, refusals: &Refusals) -> Impact {
-        let before = |line| self.calls.partition_point(|call| call.line() < line);
-        let last_line = fault.end.map_or(usize::MAX, |end| end.line);
-        let during = &self.calls[before(fault.start.line)..before(last_line)];
+        let before = |position| self.calls.partition_point(|call| call.position() < position);
+        let last = fault.end.map_or(usize::MAX, |end| end.position);
+        let during = &self.calls[before(fault.start.position)..before(last)];
         let mut operations = Counts::default();
         during.iter().for_each(|call| operations.add(call.outcome()));
         let end_time = fault.end.map_or(self.last_time, |end| end.time);
@@ -129,7 +129,7 @@ impl<'a> SuccessIndex<'a> {
         let struck = fault.nodes.iter().filter_map(|node| self.by_node.get(node));
         let mut recovered = 0;
         for successes in struck.chain([&self.anywhere]) {
-            recovered = recovered.max(successes.first_after(end.line)?);
+            recovered = recovered.max(successes.first_after(end.position)?);
         }
         Some(recovered.saturating_sub(end.time?) as f64 / 1e6)
     }

@@ -102,9 +102,10 @@ pub(crate) fn is_read(call: &Call<'_>) -> bool {
 
 /// Who issued an operation, and through which node.
 pub(crate) fn client(call: &Call<'_>) -> String {
+    let name = call.process_name().map_or(call.process().to_string(), |name| line(name, 24));
     match call.field("node") {
-        Some(node) => format!("client {} via {}", call.process(), unquoted(node, 12)),
-        None => format!("client {}", call.process()),
+        Some(node) => format!("client {name} via {}", unquoted(node, 12)),
+        None => format!("client {name}"),
     }
 }
 

@@ -11,6 +11,8 @@ use crate::register::{Finding, INITIAL, NEVER, NONE};
 
 /// Choices are tried until they have cost this many visits to operations.
 const MAX_WORK: usize = 100_000_000;
+/// Forced choices that cost no more than this count as no search, and heed no time limit.
+const QUICK_WORK: usize = 10_000;
 /// The most choices that may be open at once, which bounds the stack.
 const MAX_DEPTH: usize = 500;
 /// How many of the latest candidates a guess considers.
@@ -23,7 +25,17 @@ impl Tree<'_> {
             Ok(open) => open,
             Err(why) => return self.give_up(why),
         };
-        let finding = self.judge(&open);
+        let mut finding = self.judge(&open);
+        if let Finding::Invalid(violations) = &mut finding {
+            let guesses = self.arbitrary.iter().map(|&index| self.ops[index as usize].start);
+            let guesses = guesses.chain(open.iter().map(|state| state.earliest));
+            let lines: Vec<_> = guesses.map(|start| self.words.line(start)).collect();
+            let rests_on_one = |it: &Violation| it.lines.iter().any(|line| lines.contains(line));
+            for violation in violations.iter_mut().filter(|it| depth > 0 || rests_on_one(it)) {
+                violation.explanation += " That is under one choice of which writes of unknown outcome \
+                                          produced which versions; every other choice fails too.";
+            }
+        }
         let (Some(next), Finding::Valid(_)) = (open.first(), &finding) else { return finding };
         let mark = self.chosen.len();
         if depth == 0 {
@@ -48,10 +60,6 @@ impl Tree<'_> {
                 other => return other,
             }
             self.undo(mark);
-        }
-        for violation in fewest.iter_mut().filter(|_| depth == 0) {
-            violation.explanation += " That is under one choice of which writes of unknown outcome \
-                                      produced which versions; every other choice fails too.";
         }
         Finding::Invalid(fewest)
     }
@@ -79,21 +87,26 @@ impl Tree<'_> {
                         open.push(Undecided {
                             state,
                             deadline,
-                            earliest: self.ops[first as usize].line,
+                            earliest: self.ops[first as usize].start,
                         });
                         None
                     }
                     // If each breaks something, take one, so that the violation says what.
-                    None => {
-                        first.or_else(|| self.unused(state, NEVER).next_back().filter(|_| is_seen))
+                    None if first.is_none() && is_seen => {
+                        let mut unfit = self.unused(state, deadline);
+                        let (last, has_more) = (unfit.next_back(), unfit.next().is_some());
+                        drop(unfit);
+                        self.arbitrary.extend(last.filter(|_| has_more));
+                        last
                     }
+                    None => first,
                 };
                 choice.into_iter().for_each(|write| self.assign(state, write));
                 if self.work.get() > MAX_WORK + 10 * self.ops.len() {
                     return Err("there were too many choices");
                 }
             }
-            if !open.is_empty() {
+            if !open.is_empty() || self.work.get() > QUICK_WORK + 10 * self.ops.len() {
                 meter.check(0)?;
             }
             if self.chosen.len() == mark {
@@ -103,7 +116,7 @@ impl Tree<'_> {
         Ok(open)
     }
 
-    /// The states that need a producer, each with a line by which it must have begun. Those that
+    /// The states that need a producer, each with a position by which it must have begun. Those that
     /// were seen come first.
     fn unproduced(&self) -> Vec<(u32, u32)> {
         let lacks = |state: u32| state != INITIAL && self.producer(state).is_none();
@@ -132,7 +145,7 @@ impl Tree<'_> {
                 &self.unknown_by_value[bound(value)..bound(value + 1)]
             }
         };
-        writes[..writes.partition_point(|index| op(index).line < deadline)].iter().copied().filter(
+        writes[..writes.partition_point(|index| op(index).start < deadline)].iter().copied().filter(
             |&index| {
                 self.work.update(|work| work + 1);
                 self.state_of[index as usize] == NONE
@@ -144,7 +157,7 @@ impl Tree<'_> {
     fn candidates(&self, state: u32, deadline: u32) -> impl DoubleEndedIterator<Item = u32> {
         let State { version, .. } = self.states[state as usize];
         self.unused(state, deadline).filter(move |&index| {
-            self.compare(self.ops[index as usize].revises, version).is_lt()
+            self.may_follow(self.ops[index as usize].revises, version)
                 && self.overlooked(index as usize).is_none()
         })
     }
@@ -170,6 +183,7 @@ impl Tree<'_> {
         for write in self.chosen.drain(mark..) {
             let state = std::mem::replace(&mut self.state_of[write as usize], NONE);
             self.states[state as usize].producer = NONE;
+            self.arbitrary.retain(|&other| other != write);
         }
     }
 

@@ -56,7 +56,7 @@ pub(super) fn parents_first(
     sort.zones[INITIAL as usize].first_end = 0;
     sort.waiting[INITIAL as usize] = true;
     for op in ops {
-        sort.zones[op.leaves() as usize].add(op.line, op.end);
+        sort.zones[op.leaves() as usize].add(op.start, op.end);
         sort.waiting[op.leaves() as usize] = true;
     }
     let total = sort.waiting.iter().filter(|&&waiting| waiting).count();
@@ -126,13 +126,13 @@ impl Sort<'_> {
         edges.reverse();
 
         let (tree, words) = (self.tree, self.tree.words);
-        let write = |state| tree.producer(state).map_or(0, |write| write.line);
+        let write = |state| tree.producer(state).map_or(0, |write| write.start);
         let (mut reasons, mut conflict, mut lines) = (Vec::new(), Vec::new(), Vec::new());
         for run in edges.chunk_by(|first, second| !first.2 && !second.2) {
             let (before, after, timed) = (run[0].0, run[run.len() - 1].1, run[0].2);
             let why = if timed {
                 let line = |is: &dyn Fn(&Op) -> bool| {
-                    self.ops.iter().find(|op| is(op)).map_or(0, |op| op.line)
+                    self.ops.iter().find(|op| is(op)).map_or(0, |op| op.start)
                 };
                 let first = line(&|op| op.end == self.zones[before as usize].first_end);
                 let second = self.zones[after as usize].last_start;

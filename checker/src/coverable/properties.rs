@@ -7,7 +7,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Role, Tree, Undecided, VersionedOp, order};
 use crate::Violation;
-use crate::evidence::{FINISHED_FIRST, MAX_VIOLATIONS};
+use crate::evidence::{FINISHED_FIRST, MAX_VIOLATIONS, Words};
 use crate::register::{ANY, Finding, INITIAL, NEVER, NONE, Op, Proof};
 use crate::zones::Zones;
 
@@ -26,9 +26,12 @@ impl Tree<'_> {
         report(&mut self.backward_steps());
         report(&mut self.reused_versions());
         report(&mut self.orphans("validity", &is_open));
-        report(&mut self.needless_refusals());
+        report(&mut needless_refusals(self.ops, self.words, |version| self.name(version)));
         if self.strong {
             report(&mut self.forks());
+        } else if self.versions.has_opaque() {
+            report(&mut is_tree.then(|| self.revisions_of_ancestors()).into_iter().flatten());
+            report(&mut self.orphans("continuity", &is_open));
         } else {
             report(&mut self.consolidation());
             report(&mut self.orphans("continuity", &is_open));
@@ -67,14 +70,14 @@ impl Tree<'_> {
         for (op, &state) in self.ops.iter().zip(&self.state_of).filter(|(_, state)| **state != NONE)
         {
             let (expects, writes) = if op.role.observes() { (state, NONE) } else { (ANY, state) };
-            ops.push(Op { line: op.line, end: op.end, expects, writes });
+            ops.push(Op { start: op.start, end: op.end, expects, writes });
         }
         // Two open states may share their earliest candidate, but lines must be distinct. The
         // second does without its reads, which only makes the history easier to order.
         let (mut taken, mut unread) = (FxHashSet::default(), FxHashSet::default());
         for &Undecided { state, earliest, .. } in open {
             if self.states[state as usize].first_seen != NEVER && taken.insert(earliest) {
-                ops.push(Op { line: earliest, end: NEVER, expects: ANY, writes: state });
+                ops.push(Op { start: earliest, end: NEVER, expects: ANY, writes: state });
             } else {
                 unread.insert(state);
             }
@@ -89,15 +92,12 @@ impl Tree<'_> {
         let version = |index: u32| self.states[self.state_of[index as usize] as usize].version;
         let chosen = self.chosen.iter();
         let versions =
-            chosen.map(|&index| (self.ops[index as usize].line, self.version(version(index))));
+            chosen.map(|&index| (self.ops[index as usize].start, self.version(version(index))));
         Proof { versions: versions.collect(), ..Proof::of(order) }
     }
 
     pub(super) fn version(&self, version: u32) -> quorate_history::Version {
-        match self.names[version as usize] {
-            id if id as usize == self.versions.count() => quorate_history::Version::INITIAL,
-            id => self.versions.get(id),
-        }
+        self.versions.get(self.names[version as usize])
     }
 
     /// The version of `state`, for a message.
@@ -117,7 +117,7 @@ impl Tree<'_> {
     fn step(&self, state: u32) -> String {
         let Some(write) = self.producer(state) else { return String::new() };
         let (from, to) = (self.name(write.revises), self.name(state));
-        format!("{} revised version {from} to {to}", self.words.op(write.line))
+        format!("{} revised version {from} to {to}", self.words.op(write.start))
     }
 
     /// A violation by the writes of `states`, with what shows that the unknown ones happened.
@@ -132,13 +132,13 @@ impl Tree<'_> {
         for (write, &state) in
             states.iter().filter_map(|state| self.producer(*state).zip(Some(state)))
         {
-            lines.push(write.line);
+            lines.push(write.start);
             if write.role == Role::Unknown
-                && let Some(line) = self.sighting(state)
+                && let Some(line) = self.sighting(write, state)
             {
                 text += &format!(
                     " Line {} did take effect, as {} shows.",
-                    write.line,
+                    self.words.line(write.start),
                     self.words.op(line)
                 );
                 lines.push(line);
@@ -147,13 +147,17 @@ impl Tree<'_> {
         self.words.violation(property, &text, &lines, conflict)
     }
 
-    /// The line of an operation that found `state`, or revised it.
-    fn sighting(&self, state: u32) -> Option<u32> {
-        let mut ops = self.ops.iter().zip(&self.state_of);
+    /// An operation that found or revised `state`, and ended after its producer `write` began.
+    fn sighting(&self, write: &VersionedOp, state: u32) -> Option<u32> {
+        let mut ops = self.ops.iter().zip(&self.state_of).filter(|(op, _)| op.end > write.start);
         let found =
             ops.find(|&(op, &theirs)| op.role.observes() && theirs == state).map(|(op, _)| op);
-        let child = || self.writes().map(|(write, ..)| write).find(|write| write.revises == state);
-        found.or_else(child).map(|op| op.line)
+        let child = || {
+            self.writes()
+                .map(|(child, ..)| child)
+                .find(|child| child.revises == state && child.end > write.start)
+        };
+        found.or_else(child).map(|op| op.start)
     }
 
     /// The writes that produced a version that another state has too, with that version.
@@ -166,11 +170,12 @@ impl Tree<'_> {
         let version = |state: u32| self.states[state as usize].version;
         let backward = self
             .writes()
-            .filter(move |&(write, _, state)| self.compare(write.revises, version(state)).is_ge());
+            .filter(move |&(write, _, state)| !self.may_follow(write.revises, version(state)));
         backward.map(|(.., state)| {
             let text = format!(
-                "{}, but a write must produce a higher version than it revises.",
-                self.step(state)
+                "{}, but a write must produce {} version than it revises.",
+                self.step(state),
+                if self.versions.has_opaque() { "another" } else { "a higher" },
             );
             self.violation("validity", text, &[state], &[])
         })
@@ -190,9 +195,9 @@ impl Tree<'_> {
                 Some(*owners.entry(version).or_insert(first)).filter(|&owner| owner != state)?;
             let other =
                 self.producer(owner).map_or("it is the initial version".to_owned(), |other| {
-                    format!("so did {}", self.words.op(other.line))
+                    format!("so did {}", self.words.op(other.start))
                 });
-            let (write, name) = (self.words.op(write.line), self.name(state));
+            let (write, name) = (self.words.op(write.start), self.name(state));
             let text =
                 format!("{write} produced version {name}, but {other}. Versions must be unique.");
             Some(self.violation("validity", text, &[state, owner], &[]))
@@ -223,19 +228,56 @@ impl Tree<'_> {
 
     fn consolidation(&self) -> impl Iterator<Item = Violation> {
         self.writes().filter_map(|(write, index, state)| {
-            let floor = self.overlooked(index)?;
-            let text = format!(
-                "{}, although {} had produced the higher version {} and finished before it began.",
-                self.step(state),
-                self.words.op(floor.line),
-                self.name(floor.version),
-            );
-            let conflict = [
-                (floor.line, write.line, FINISHED_FIRST),
-                (write.line, floor.line, "revises an older version, so must have begun earlier"),
-            ];
-            Some(self.violation("consolidation", text, &[state], &conflict))
+            Some(self.overlooks(write, state, self.overlooked(index)?, "the higher version"))
         })
+    }
+
+    /// `write` produced `state` from a version that `earlier` had left behind.
+    fn overlooks(
+        &self,
+        write: &VersionedOp,
+        state: u32,
+        earlier: &VersionedOp,
+        what: &str,
+    ) -> Violation {
+        let text = format!(
+            "{}, although {} had produced {what} {} and finished before it began.",
+            self.step(state),
+            self.words.op(earlier.start),
+            self.name(earlier.version),
+        );
+        let conflict = [
+            (earlier.start, write.start, FINISHED_FIRST),
+            (write.start, earlier.start, "revises an older version, so must have begun earlier"),
+        ];
+        self.violation("consolidation", text, &[state], &conflict)
+    }
+
+    /// Consolidation, as far as versions without an order show it: a version is higher than its
+    /// ancestors, so none of those may be revised once its write has finished.
+    fn revisions_of_ancestors(&self) -> Vec<Violation> {
+        let children = order::Children::new(self);
+        let mut states: Vec<_> =
+            (0..self.states.len() as u32).filter(|&state| self.producer(state).is_none()).collect();
+        let mut next = 0;
+        while let Some(&state) = states.get(next) {
+            states.extend(children.of(state));
+            next += 1;
+        }
+        // For each state, the descendant whose write finished first, after the end of that write.
+        let mut replaced = vec![(NEVER, NONE); self.states.len()];
+        for state in states.into_iter().rev() {
+            if let Some(write) = self.producer(state) {
+                let first = replaced[state as usize].min((write.end, state));
+                replaced[write.revises as usize] = replaced[write.revises as usize].min(first);
+            }
+        }
+        let late = self.writes().filter_map(|(write, _, state)| {
+            let (end, descendant) = replaced[write.revises as usize];
+            let other = (end < write.start).then(|| self.producer(descendant))??;
+            Some(self.overlooks(write, state, other, "the later version"))
+        });
+        late.take(MAX_VIOLATIONS).collect()
     }
 
     /// Every version must be higher than all those nearer the root.
@@ -253,7 +295,7 @@ impl Tree<'_> {
             depth += 1;
         }
         faults.into_iter().map(|(high, low, depth)| {
-            let source = |write: &VersionedOp| format!(", from {}", self.words.op(write.line));
+            let source = |write: &VersionedOp| format!(", from {}", self.words.op(write.start));
             let other = self.producer(high).map(source).unwrap_or_default();
             let text = format!(
                 "{}, at depth {} in the version tree. That is lower than version {} at depth \
@@ -279,34 +321,37 @@ impl Tree<'_> {
                 "the versions fork at {parent}: {}, and {} also revised {parent}, to {}. \
                  Only one write may revise a version.",
                 self.step(sibling),
-                self.words.op(write.line),
+                self.words.op(write.start),
                 self.name(state),
                 parent = self.name(write.revises),
             );
-            let parent = self.producer(write.revises).map_or(0, |parent| parent.line);
+            let parent = self.producer(write.revises).map_or(0, |parent| parent.start);
             let made = "produced the version it revises";
             let next = "must come first, or its version is gone";
             let conflict = [
-                (parent, other.line, made),
-                (parent, write.line, made),
-                (other.line, write.line, next),
-                (write.line, other.line, next),
+                (parent, other.start, made),
+                (parent, write.start, made),
+                (other.start, write.start, next),
+                (write.start, other.start, next),
             ];
             Some(self.violation("strong-coverability", text, &[sibling, state], &conflict))
         })
     }
+}
 
-    /// No definition forbids these, but without the rule a store that refuses everything passes.
-    fn needless_refusals(&self) -> impl Iterator<Item = Violation> {
-        self.ops.iter().filter(|op| op.role == Role::Refused && op.revises == op.version).map(
-            |op| {
-                let (write, version) = (self.words.op(op.line), self.name(op.version));
-                let text = format!(
-                    "{write} asked to revise version {version} and found that very version, so \
-                 it had no reason to refuse."
-                );
-                self.words.violation("non-triviality", &text, &[op.line], &[])
-            },
-        )
-    }
+/// No definition forbids these, but without the rule a store that refuses everything passes.
+pub(super) fn needless_refusals(
+    ops: &[VersionedOp],
+    words: &Words<'_>,
+    name: impl Fn(u32) -> String,
+) -> impl Iterator<Item = Violation> {
+    let needless = ops.iter().filter(|op| op.role == Role::Refused && op.revises == op.version);
+    needless.take(MAX_VIOLATIONS).map(move |op| {
+        let (write, version) = (words.op(op.start), name(op.version));
+        let text = format!(
+            "{write} asked to revise version {version} and found that very version, so it had no \
+             reason to refuse."
+        );
+        words.violation("non-triviality", &text, &[op.start], &[])
+    })
 }

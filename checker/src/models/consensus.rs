@@ -4,10 +4,9 @@ use quorate_history::{Error, History};
 use rustc_hash::FxHashMap;
 
 use super::{Rules, uses};
-use crate::Judgement;
 use crate::evidence::shorten;
 use crate::objects::{self, Object, end, result};
-use crate::task::Task;
+use crate::task::{Findings, Task};
 
 pub(super) struct Consensus;
 
@@ -20,19 +19,19 @@ impl Rules for Consensus {
         uses(history, Self::FUNCTIONS)
     }
 
-    fn check(task: &Task<'_>) -> Result<Judgement, Error> {
-        objects::check(task, None, check_key)
+    fn check(task: &Task<'_>) -> Result<Findings, Error> {
+        objects::check(task, Findings::default(), check_key)
     }
 }
 
 fn check_key(object: &mut Object<'_>) -> Result<(), Error> {
     let mut first_proposed = FxHashMap::default();
     for call in &object.calls {
-        first_proposed.entry(call.argument().as_json()).or_insert(call.line());
+        first_proposed.entry(call.argument().as_json()).or_insert(call.position());
     }
     let decisions = object.succeeded();
     for call in &decisions {
-        if first_proposed.get(result(call)).is_none_or(|&line| line > end(call)) {
+        if first_proposed.get(result(call)).is_none_or(|&start| start > end(call)) {
             let (line, value) = (call.line(), shorten(result(call)));
             let explanation =
                 format!("the propose on line {line} decided {value}, which nobody had proposed");

@@ -7,10 +7,9 @@ use quorate_history::{Call, Error, History, Outcome, Version};
 use rustc_hash::FxHashMap;
 
 use super::{Rules, uses};
-use crate::Judgement;
 use crate::evidence::shorten;
-use crate::objects::{self, Object, end, result};
-use crate::task::Task;
+use crate::objects::{self, Object, end, end_line, result};
+use crate::task::{Findings, Task};
 
 struct RankedOp<'a> {
     call: Call<'a>,
@@ -38,8 +37,8 @@ impl Rules for Ranked {
         uses(history, Self::FUNCTIONS)
     }
 
-    fn check(task: &Task<'_>) -> Result<Judgement, Error> {
-        objects::check(task, None, check_key)
+    fn check(task: &Task<'_>) -> Result<Findings, Error> {
+        objects::check(task, Findings::default(), check_key)
     }
 }
 
@@ -60,12 +59,13 @@ fn parse(call: Call<'_>) -> Result<RankedOp<'_>, Error> {
     let ending = match (call.f(), call.field("committed").map(|flag| flag.as_json())) {
         _ if call.outcome() != Outcome::Ok => Ending::Unknown,
         ("rr-read", _) => {
-            let missing = || needs(end(&call), "`version`: the rank of the value that it found");
+            let missing =
+                || needs(end_line(&call), "`version`: the rank of the value that it found");
             Ending::Found(call.version().ok_or_else(missing)?)
         }
         (_, Some("true")) => Ending::Committed,
         (_, Some("false")) => Ending::Aborted,
-        _ => return Err(needs(end(&call), "`committed`: true or false")),
+        _ => return Err(needs(end_line(&call), "`committed`: true or false")),
     };
     Ok(RankedOp { call, rank, ending })
 }
@@ -74,11 +74,11 @@ fn reads_find_what_was_written(object: &mut Object<'_>, ops: &[RankedOp<'_>]) {
     let mut first_written = FxHashMap::default();
     first_written.insert((&Version::INITIAL, object.words.initial), 0);
     for RankedOp { call, rank, .. } in ops.iter().filter(|op| op.call.f() == "rr-write") {
-        first_written.entry((rank, call.argument().as_json())).or_insert(call.line());
+        first_written.entry((rank, call.argument().as_json())).or_insert(call.position());
     }
     for RankedOp { call, ending, .. } in ops {
         if let Ending::Found(rank) = ending
-            && first_written.get(&(rank, result(call))).is_none_or(|&line| line > end(call))
+            && first_written.get(&(rank, result(call))).is_none_or(|&start| start > end(call))
         {
             let (line, value) = (call.line(), shorten(result(call)));
             let explanation = format!(
@@ -119,7 +119,7 @@ fn aborts_have_a_reason(object: &mut Object<'_>, ops: &[RankedOp<'_>]) {
         highest_so_far.push(highest);
     }
     for RankedOp { call, rank, .. } in ops.iter().filter(|op| op.ending == Ending::Aborted) {
-        let begun = ops.partition_point(|op| op.call.line() < end(call));
+        let begun = ops.partition_point(|op| op.call.position() < end(call));
         if highest_so_far[begun - 1] <= Some(rank) {
             let explanation = format!(
                 "the rr-write on line {} aborted, though no operation had used a rank above its {rank}",

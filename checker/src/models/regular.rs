@@ -5,36 +5,51 @@
 
 use quorate_history::Error;
 
-use super::{Rules, atomic};
+use super::{Model, Rules};
 use crate::budget::Meter;
-use crate::input::{Input, Key};
-use crate::recency::Recency;
-use crate::register::{Finding, Op, by_completion};
-use crate::task::Task;
-use crate::{Judgement, Model};
+use crate::input::Input;
+use crate::linearizable;
+use crate::recency::{Recency, Strength};
+use crate::register::{Finding, Key, Op, by_completion};
+use crate::task::{Findings, Task};
 
 pub(super) struct Regular;
 
 impl Rules for Regular {
     const NAME: &str = "regular";
     const SUMMARY: &str = "one writer; a read returns the last value or one being written";
-    const FUNCTIONS: &[&str] = &["read", "write", "cvr-write"];
+    const FUNCTIONS: &[&str] =
+        &["read", "write", "cvr-write", "get", "put", "set", "delete", "del"];
     const WITNESS: Option<Model> = Some(Model::Regular);
 
-    fn check(task: &Task<'_>) -> Result<Judgement, Error> {
-        Ok(task.conclude(task.each_key(&Input::new(task)?.registers()?, check_key)))
+    fn check(task: &Task<'_>) -> Result<Findings, Error> {
+        check(task, Strength::Regular, Self::NAME)
     }
 }
 
-fn check_key(task: &Task<'_>, key: &Key<Op>, meter: &mut Meter<'_>) -> Finding {
+pub(super) fn check(task: &Task<'_>, strength: Strength, name: &str) -> Result<Findings, Error> {
+    let registers = Input::new(task, false).registers()?;
+    Ok(task
+        .each_key(&registers, |task, key, meter| check_key(task, key, strength, name, meter))
+        .into())
+}
+
+fn check_key(
+    task: &Task<'_>,
+    key: &Key<Op>,
+    strength: Strength,
+    name: &str,
+    meter: &mut Meter<'_>,
+) -> Finding {
     let (completions, words) = (&by_completion(&key.ops), &task.words(key.id));
     let recency = Recency { ops: &key.ops, completions, names: &key.names, words };
-    match (recency.check(task.model, task.witness), recency.overlapping_writes()) {
-        (Finding::Valid(_), Some((first, second))) => match atomic::check_key(task, key, meter) {
+    match (recency.check(strength, task.witness), recency.overlapping_writes()) {
+        (Finding::Valid(_), Some((first, second))) => match linearizable::check(task, key, meter) {
             Finding::Invalid(_) => Finding::Unknown(words.on_key(&format!(
-                "the writes on lines {first} and {second} overlap, but the model {} is defined \
+                "the writes on lines {} and {} overlap, but the model {name} is defined \
                  for one writer; each read finds a recent value, yet the history is not atomic",
-                task.model,
+                words.line(first),
+                words.line(second),
             ))),
             other => other,
         },

@@ -1,9 +1,9 @@
 //! Lamport's safe register: the regular one, but a read that overlaps a write may return anything.
 
-use super::Rules;
-use super::regular::Regular;
-use crate::task::Task;
-use crate::{Judgement, Model};
+use super::regular::{self, Regular};
+use super::{Model, Rules};
+use crate::recency::Strength;
+use crate::task::{Findings, Task};
 
 pub(super) struct Safe;
 
@@ -13,7 +13,7 @@ impl Rules for Safe {
     const FUNCTIONS: &[&str] = Regular::FUNCTIONS;
     const WITNESS: Option<Model> = Some(Model::Safe);
 
-    fn check(task: &Task<'_>) -> Result<Judgement, quorate_history::Error> {
-        Regular::check(task)
+    fn check(task: &Task<'_>) -> Result<Findings, quorate_history::Error> {
+        regular::check(task, Strength::Safe, Self::NAME)
     }
 }

@@ -7,10 +7,10 @@
 use quorate_history::{Call, Error};
 use rustc_hash::FxHashMap;
 
-use super::Rules;
-use crate::objects::{self, Object, end, result};
-use crate::task::Task;
-use crate::{Judgement, Model};
+use super::atomic::Atomic;
+use super::{Model, Rules};
+use crate::objects::{self, Object, end, end_line, result};
+use crate::task::{Findings, Task};
 
 pub(super) struct Semifast;
 
@@ -21,8 +21,8 @@ impl Rules for Semifast {
     const FUNCTIONS: &[&str] = &["read", "write"];
     const WITNESS: Option<Model> = Some(Model::Atomic);
 
-    fn check(task: &Task<'_>) -> Result<Judgement, Error> {
-        objects::check(task, Self::WITNESS, check_key)
+    fn check(task: &Task<'_>) -> Result<Findings, Error> {
+        objects::check(task, Atomic::check(task)?, check_key)
     }
 }
 
@@ -36,20 +36,20 @@ fn check_key(object: &mut Object<'_>) -> Result<(), Error> {
     for call in object.succeeded() {
         let rounds = call.field("rounds").and_then(|rounds| rounds.as_json().parse::<u64>().ok());
         let cause = "the model semifast needs `rounds`: how many round trips the operation took";
-        let rounds = rounds.ok_or_else(|| Error::at(end(&call), cause))?;
-        let (line, most) = (call.line() as u32, if call.f() == "write" { 1 } else { 2 });
+        let rounds = rounds.ok_or_else(|| Error::at(end_line(&call), cause))?;
+        let (start, most) = (call.position() as u32, if call.f() == "write" { 1 } else { 2 });
         if rounds > most {
-            let op = object.words.op(line);
+            let op = object.words.op(start);
             let explanation = format!("{op} took {rounds} rounds, where semifast allows {most}");
             object.condemn("rounds", &[call], &explanation);
         } else if rounds == 2 {
             let first = slow_reads.entry(result(&call)).or_insert(call);
             if first.precedes(&call) {
-                let order = object.words.precedes(first.line() as u32, line);
+                let order = object.words.precedes(first.position() as u32, start);
                 let explanation = format!("{order}, yet both took two rounds");
                 if writes.get(result(&call)).is_some_and(|&count| count > 1) {
                     let reason = format!("{explanation}; that value has more than one write");
-                    object.judgement.doubt(object.words.on_key(&reason));
+                    object.findings.doubt.get_or_insert(object.words.on_key(&reason));
                 } else {
                     object.condemn("semifast", &[*first, call], &explanation);
                 }

@@ -1,9 +1,8 @@
 //! A coverable register whose versions never fork.
 
-use super::Rules;
-use super::weak_coverable::WeakCoverable;
-use crate::task::Task;
-use crate::{Judgement, Model};
+use super::weak_coverable::{self, WeakCoverable};
+use super::{Model, Rules};
+use crate::task::{Findings, Task};
 
 pub(super) struct StrongCoverable;
 
@@ -13,7 +12,7 @@ impl Rules for StrongCoverable {
     const FUNCTIONS: &[&str] = WeakCoverable::FUNCTIONS;
     const WITNESS: Option<Model> = Some(Model::StrongCoverable);
 
-    fn check(task: &Task<'_>) -> Result<Judgement, quorate_history::Error> {
-        WeakCoverable::check(task)
+    fn check(task: &Task<'_>) -> Result<Findings, quorate_history::Error> {
+        weak_coverable::check(task, true)
     }
 }

@@ -2,10 +2,10 @@
 
 use quorate_history::{Error, History};
 
-use super::{Rules, atomic, uses};
+use super::{Model, Rules, uses};
 use crate::input::Input;
-use crate::task::Task;
-use crate::{Judgement, Model, coverable};
+use crate::task::{Findings, Task};
+use crate::{coverable, linearizable};
 
 pub(super) struct WeakCoverable;
 
@@ -19,16 +19,28 @@ impl Rules for WeakCoverable {
         uses(history, &["cvr-write", "revise"])
     }
 
-    fn check(task: &Task<'_>) -> Result<Judgement, Error> {
-        let input = Input::new(task)?;
-        let (versioned, plain) = (input.versioned()?, input.registers()?);
-        let mut findings = task.each_key(&versioned, coverable::check);
-        findings.extend(task.each_key(&plain, atomic::check_key));
-        let mut judgement = task.conclude(findings);
-        if !plain.is_empty() {
-            let note = "keys with plain writes and no cvr-write, judged as atomic";
-            judgement.notes.push(format!("{note}: {}", plain.len()));
-        }
-        Ok(judgement)
+    fn check(task: &Task<'_>) -> Result<Findings, Error> {
+        check(task, false)
     }
+}
+
+pub(super) fn check(task: &Task<'_>, strong: bool) -> Result<Findings, Error> {
+    let input = Input::new(task, true);
+    let (versioned, plain) = (input.versioned()?, input.registers()?);
+    let mut keys =
+        task.each_key(&versioned, |task, key, meter| coverable::check(task, key, strong, meter));
+    keys.extend(task.each_key(&plain, linearizable::check));
+    let mut notes = Vec::new();
+    if !plain.is_empty() {
+        let note = "keys with plain writes and no cvr-write, judged as atomic";
+        notes.push(format!("{note}: {}", plain.len()));
+    }
+    if task.initial.versions.has_opaque() {
+        let more = if strong { "" } else { ", evolution, and consolidation between branches" };
+        notes.push(format!(
+            "versions are strings, which have equality but no order; not checked: that a write \
+             raises the version{more}"
+        ));
+    }
+    Ok(Findings { notes, ..keys.into() })
 }

@@ -7,21 +7,21 @@
 use quorate_history::{Call, Error};
 use rustc_hash::FxHashMap;
 
-use super::Rules;
+use super::weak_coverable::WeakCoverable;
+use super::{Model, Rules};
 use crate::objects::{self, Object, end};
-use crate::task::Task;
-use crate::{Judgement, Model};
+use crate::task::{Findings, Task};
 
 pub(super) struct WeakRmw;
 
 impl Rules for WeakRmw {
     const NAME: &str = "weak-rmw";
     const SUMMARY: &str = "weak-coverable; a read-modify-write fails only beside one that succeeds";
-    const FUNCTIONS: &[&str] = &["read", "cvr-write", "get", "revise"];
+    const FUNCTIONS: &[&str] = WeakCoverable::FUNCTIONS;
     const WITNESS: Option<Model> = Some(Model::WeakCoverable);
 
-    fn check(task: &Task<'_>) -> Result<Judgement, Error> {
-        objects::check(task, Self::WITNESS, check_key)
+    fn check(task: &Task<'_>) -> Result<Findings, Error> {
+        objects::check(task, WeakCoverable::check(task)?, check_key)
     }
 }
 
@@ -31,7 +31,7 @@ fn check_key(object: &mut Object<'_>) -> Result<(), Error> {
     let mut rivals: Vec<(usize, usize)> = Vec::new();
     for write in object.calls.iter().filter(|it| !is_read(it) && it.changed() != Some(false)) {
         let last_end = rivals.last().map_or(0, |&(_, end)| end);
-        rivals.push((write.line(), last_end.max(end(write))));
+        rivals.push((write.position(), last_end.max(end(write))));
     }
     let mut last_of_process = FxHashMap::default();
     for write in object.succeeded() {
@@ -40,8 +40,8 @@ fn check_key(object: &mut Object<'_>) -> Result<(), Error> {
         if !(failed && is_read(&read) && read.version() == write.revises()) {
             continue;
         }
-        let begun = &rivals[..rivals.partition_point(|&(line, _)| line < end(&write))];
-        if begun.last().is_none_or(|&(_, last_end)| last_end < read.line()) {
+        let begun = &rivals[..rivals.partition_point(|&(start, _)| start < end(&write))];
+        if begun.last().is_none_or(|&(_, last_end)| last_end < read.position()) {
             let explanation = format!(
                 "the read-modify-write on lines {} and {} failed, though no write that succeeded \
                  was under way at any time during it",

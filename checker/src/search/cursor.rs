@@ -1,4 +1,4 @@
-//! The operations that are open at one position, kept up to date as the position moves.
+//! The operations that are open at one turn, kept up to date as the turn moves.
 
 use super::mask::Mask;
 use super::problem::Problem;
@@ -12,8 +12,8 @@ pub(super) struct OpenOp {
 }
 
 pub(super) struct Cursor<const W: usize> {
-    pub(super) position: u32,
-    /// The line of the next completion.
+    pub(super) turn: u32,
+    /// The position of the next completion.
     pub(super) now: u32,
     /// How many operations have begun.
     pub(super) begun: u32,
@@ -29,12 +29,12 @@ pub(super) struct Cursor<const W: usize> {
 }
 
 impl<const W: usize> Cursor<W> {
-    /// A cursor at position 0, before anything has begun: call [`open`](Self::open) next.
+    /// A cursor at turn 0, before anything has begun: call [`open`](Self::open) next.
     pub(super) fn new(problem: &Problem<'_>) -> Self {
         let vacant =
-            OpenOp { op: Op { line: 0, end: 0, expects: NONE, writes: NONE }, index: NONE };
+            OpenOp { op: Op { start: 0, end: 0, expects: NONE, writes: NONE }, index: NONE };
         Cursor {
-            position: 0,
+            turn: 0,
             now: 0,
             begun: 0,
             target: 0,
@@ -66,19 +66,19 @@ impl<const W: usize> Cursor<W> {
     #[inline]
     pub(super) fn advance(&mut self, problem: &Problem<'_>, begin: impl FnMut(&OpenOp, u16)) {
         self.vacate(self.target);
-        self.position += 1;
+        self.turn += 1;
         self.open(problem, begin);
     }
 
     #[inline]
     pub(super) fn open(&mut self, problem: &Problem<'_>, mut begin: impl FnMut(&OpenOp, u16)) {
-        let Some(&target) = problem.completions.get(self.position as usize) else {
+        let Some(&target) = problem.completions.get(self.turn as usize) else {
             self.now = NEVER;
             return;
         };
         (self.now, self.target) =
             (problem.ops[target as usize].end, problem.slots[target as usize]);
-        while let Some(op) = problem.ops.get(self.begun as usize).filter(|op| op.line < self.now) {
+        while let Some(op) = problem.ops.get(self.begun as usize).filter(|op| op.start < self.now) {
             if !op.is_read() {
                 self.suppliers[op.writes as usize] = self.begun;
             }
@@ -90,24 +90,24 @@ impl<const W: usize> Cursor<W> {
         }
     }
 
-    /// Moves to `position`, and returns how far that was.
+    /// Moves to `turn`, and returns how far that was.
     #[inline]
-    pub(super) fn seek(&mut self, problem: &Problem<'_>, position: u32) -> u32 {
-        let distance = self.position.abs_diff(position);
-        while self.position < position {
+    pub(super) fn seek(&mut self, problem: &Problem<'_>, turn: u32) -> u32 {
+        let distance = self.turn.abs_diff(turn);
+        while self.turn < turn {
             self.advance(problem, |_, _| {});
         }
-        while self.position > position {
+        while self.turn > turn {
             self.retreat(problem);
         }
         distance
     }
 
     fn retreat(&mut self, problem: &Problem<'_>) {
-        self.position -= 1;
-        let target = problem.completions[self.position as usize];
+        self.turn -= 1;
+        let target = problem.completions[self.turn as usize];
         self.now = problem.ops[target as usize].end;
-        while problem.ops[self.begun as usize - 1].line > self.now {
+        while problem.ops[self.begun as usize - 1].start > self.now {
             self.begun -= 1;
             let (index, op) = (self.begun as usize, &problem.ops[self.begun as usize]);
             if !op.is_read() {

@@ -1,18 +1,19 @@
 //! The search itself: just-in-time linearization (Lowe, *Testing for Linearizability*).
 //!
-//! Any legal order can be rearranged so that updates take effect only just before a completion,
-//! and only until the operation that completes, the *target*, has its place. So the search walks
-//! the completions, and branches only at a target that has no place yet. Further:
+//! The search walks the completions in order. At each *turn*, the operation that completes next is
+//! the *target*, and the search branches only if the target has no place in the order yet. Sound:
+//! an update that takes effect earlier can be put off, with all that follows it, until just before
+//! the first completion that needs one of them.
 //!
-//! - A read takes the first chance it gets, since it changes nothing.
-//! - When a write takes effect, any open write could have gone just before it, followed by its
-//!   open reads, and nothing else would notice. That is not chosen there and then, which would
-//!   mean trying every subset: a write *slips* in afterwards, when it or one of its reads is due.
-//! - A configuration is dropped if one seen before has met as much and spent no more.
+//! A write hides everything before it. So when one takes effect, any open write or append could
+//! have gone just before it unnoticed, and a write's open reads with it. Choosing there and then
+//! would mean trying every subset. Instead such an update *slips* into that place afterwards, when
+//! it or one of its reads is due. Sound: whatever is hidden before an earlier write is hidden
+//! before the last one too, since it is still open.
 //!
 //! It goes depth first, except that using an update of unknown outcome counts as falling
-//! [`DRAW_COST`] positions behind: a nearby order that does without is found first, and the update
-//! is still there when a later read cannot. Every configuration is tried in the end.
+//! [`DRAW_COST`] turns behind: a nearby order that does without is found first, and the update is
+//! still there when a later read needs it. That only orders the work; none is left out.
 
 use std::collections::BinaryHeap;
 
@@ -29,8 +30,10 @@ use crate::register::NONE;
 
 const DRAW_COST: i64 = 16;
 
-/// How many steps pass between looks at the clock and the memory.
+/// How many steps pass between looks at the memory, and at the clock. One step may compare a
+/// configuration with thousands of others, so the clock is read far more often.
 const STEPS_PER_CHECK: usize = 1024;
+const STEPS_PER_TICK: usize = 16;
 
 pub(super) enum Answer {
     Valid,
@@ -48,7 +51,7 @@ pub(super) trait Search {
     /// How many completions some order gets past.
     fn furthest(&self) -> usize;
 
-    /// The last line that has had a part in ruling anything out.
+    /// The last position that has had a part in ruling anything out.
     fn horizon(&self) -> u32;
 
     /// After [`Answer::Valid`], the lines of the operations in a legal order.
@@ -89,6 +92,9 @@ struct Explorer<'a, const W: usize> {
 }
 
 /// Notes what a newly opened operation needs no step for.
+///
+/// A read takes the first chance that it gets, here and in `make`. Sound: it changes nothing, so
+/// having a place earlier costs it no later one.
 #[inline]
 fn begin<const W: usize>(config: &mut Config<W>, problem: &Problem<'_>, open: &OpenOp, slot: u16) {
     let is_served = open.op.is_read() & (open.op.expects == config.value);
@@ -120,7 +126,7 @@ impl<'a, const W: usize> Explorer<'a, W> {
             });
             explorer.arrive(Visit {
                 config,
-                position: 0,
+                turn: 0,
                 parent: NONE,
                 update: NONE,
                 slipped: false,
@@ -137,8 +143,8 @@ impl<'a, const W: usize> Explorer<'a, W> {
     fn step(&mut self) -> Option<usize> {
         let is_certain = self.stack.last() >= self.heap.peek();
         let branch = if is_certain { self.stack.pop() } else { self.heap.pop() }?;
-        let Visit { config, position, draws, .. } = self.visited.nodes[branch.node as usize];
-        let distance = self.cursor.seek(&self.problem, position);
+        let Visit { config, turn, draws, .. } = self.visited.nodes[branch.node as usize];
+        let distance = self.cursor.seek(&self.problem, turn);
         let Explorer { cursor, problem, unknown, moves, .. } = self;
         let context = Context { config: &config, cursor, problem, unknown };
         if is_certain {
@@ -191,14 +197,16 @@ impl<'a, const W: usize> Explorer<'a, W> {
             let read = cursor.at(slot);
             config.met.insert_if(slot, (read.op.expects == found) & (read.index < limit));
         });
-        // What a write does for reads that are not yet due, it can as well do by slipping in.
+        // A step that neither settles the target nor is needed must be followed by a cas or an
+        // append that builds on it. Sound: if a write followed, this could slip in before that
+        // write later, with its reads; and an optional update could be left out.
         is_needed |= config.met != before && !op.is_write();
         config.must_build = !is_needed && !config.settled(cursor).has(cursor.target);
         config.value = next.value.unwrap_or(config.value);
 
-        let (position, update, slipped) = (cursor.position, next.index, next.value.is_none());
+        let (turn, update, slipped) = (cursor.turn, next.index, next.value.is_none());
         let is_new =
-            self.arrive(Visit { config, position, parent, update, slipped, draws, next: NONE });
+            self.arrive(Visit { config, turn, parent, update, slipped, draws, next: NONE });
         if !is_new && matches!(next.origin, Origin::Unknown { .. }) {
             self.unknown.put_back(config.used);
         }
@@ -213,9 +221,9 @@ impl<'a, const W: usize> Explorer<'a, W> {
             config.spent.remove(cursor.target);
             cursor.advance(problem, |open, slot| begin(config, problem, open, slot));
         }
-        node.position = cursor.position;
-        self.furthest = self.furthest.max(node.position);
-        let priority = i64::from(node.position) - DRAW_COST * i64::from(node.draws);
+        node.turn = cursor.turn;
+        self.furthest = self.furthest.max(node.turn);
+        let priority = i64::from(node.turn) - DRAW_COST * i64::from(node.draws);
         let Some(node) = self.visited.insert(node, cursor, &self.unknown) else { return false };
         if cursor.is_at_end() {
             self.goal = Some(node);
@@ -233,9 +241,16 @@ impl<'a, const W: usize> Explorer<'a, W> {
 impl<const W: usize> Search for Explorer<'_, W> {
     fn run(&mut self, effort: usize, meter: &mut Meter<'_>, report: bool) -> Answer {
         let (mut work, mut checked, mut advanced) = (0, 0, (self.furthest, 0));
+        let mut steps = 0;
         while self.goal.is_none() {
             let Some(more) = self.step() else { return Answer::Invalid };
-            work += more;
+            (work, steps) = (work + more, steps + 1);
+            if steps % STEPS_PER_TICK == 0
+                && self.goal.is_none()
+                && let Err(why) = meter.check_time()
+            {
+                return Answer::Stopped(why);
+            }
             if work - checked >= STEPS_PER_CHECK {
                 checked = work;
                 meter.reach(if report { self.furthest() } else { 0 });
@@ -266,10 +281,11 @@ impl<const W: usize> Search for Explorer<'_, W> {
         let path: Vec<_> =
             std::iter::successors(self.goal.and_then(node), |child| node(child.parent)).collect();
         let steps = path.windows(2).rev().map(|pair| Placement {
-            position: pair[1].position,
+            turn: pair[1].turn,
             index: pair[0].update,
             value: (!pair[0].slipped).then_some(pair[0].config.value),
         });
-        path.last().map_or(Vec::new(), |root| order::lines(&self.problem, root.config.value, steps))
+        path.last()
+            .map_or(Vec::new(), |root| order::starts(&self.problem, root.config.value, steps))
     }
 }

@@ -1,10 +1,6 @@
 //! Which updates are worth trying next, and in what order.
 //!
-//! Each rule here drops a move only when another that is kept does at least as well:
-//!
-//! - Of equal updates, the one whose deadline comes first is used first; unknown ones have none.
-//! - A write that is not yet due serves only the target, or a cas or an append that follows.
-//! - The last source of a value is not given up while a later operation needs that value.
+//! Each rule here drops a move only when another that is kept does at least as well.
 
 use super::cursor::{Cursor, OpenOp};
 use super::mask::Mask;
@@ -62,7 +58,7 @@ pub(super) struct Context<'a, 'b, const W: usize> {
 #[derive(Default)]
 pub(super) struct Moves {
     pub(super) list: Vec<Move>,
-    /// The line of the latest completion that was looked ahead to, to rule a move out.
+    /// The position of the latest completion that was looked ahead to, to rule a move out.
     pub(super) horizon: u32,
     kinds: Vec<u32>,
 }
@@ -100,11 +96,20 @@ impl Moves {
     }
 
     /// Adds `new`, unless the list has the same move with an earlier deadline.
+    ///
+    /// Sound: using the earlier of two equal updates leaves one that can do all that it could,
+    /// and for longer. But an append that was open during the last write may also slip in before
+    /// that write, and an optional update may be left out. One that has that freedom is not equal
+    /// to one that lacks it. Writes all gain it, by the very move that is made.
     #[inline]
     fn add<const W: usize>(&mut self, context: &Context<'_, '_, W>, new: Move) {
         let class = |next: &Move| {
             let op = &context.problem.ops[next.index as usize];
-            (next.value, op.expects, op.writes, context.problem.is_optional(next.index))
+            let is_free = match next.origin {
+                Origin::Open { slot } => !op.is_write() && context.config.met.has(slot),
+                Origin::Unknown { .. } => true,
+            };
+            (next.value, op.expects, op.writes, is_free)
         };
         match self.list.iter_mut().find(|other| class(other) == class(&new)) {
             Some(other) if new.rank.1 < other.rank.1 => *other = new,
@@ -121,6 +126,8 @@ impl Moves {
         self.list.clear();
         self.kinds.clear();
         self.kinds.extend(unknown.expecting(config.value).chain(unknown.expecting(APPEND)));
+        // Of the writes, only those that the target or some cas expects, or that an append may
+        // extend. Sound for the reason given in `rank`.
         if !config.must_build {
             self.kinds.extend(&unknown.feeders);
             let mut waiting = cursor.swaps & !config.spent;
@@ -134,6 +141,8 @@ impl Moves {
                 continue;
             };
             let (op, origin) = (&unknown.kinds[kind as usize].op, Origin::Unknown { kind });
+            // An equal update that succeeded goes first. Sound: that leaves this one, which has no
+            // deadline and need not happen at all.
             let mut first_twin = u32::MAX;
             context.updates().for_each(|slot| {
                 let other = cursor.at(slot);
@@ -149,6 +158,7 @@ impl Moves {
             else {
                 continue;
             };
+            // Sound: an optional update that leaves a string which no get finds serves nothing.
             if first_twin == u32::MAX && !(context.problem.strings.is_some() && value == UNSEEN) {
                 // A cas is the less versatile, so it is spent before a write.
                 let rank = match (value == target.expects, op.is_write()) {
@@ -164,6 +174,10 @@ impl Moves {
 
     /// Whether the register can do without `value` from now on, or get it back without the update
     /// in the slot `without`.
+    ///
+    /// Sound: the dependant has yet to begin, and every update of its value that begins before it
+    /// ends has begun. If none of those is left, only keeping the value can serve it. The proof
+    /// looks ahead to the dependant, so a counterexample must reach that far: see `horizon`.
     #[inline]
     fn may_give_up<const W: usize>(
         &mut self,
@@ -217,6 +231,10 @@ impl<const W: usize> Context<'_, '_, W> {
     }
 
     /// How promising it is to apply `update`, which leaves `value`; `None` if it is pointless.
+    ///
+    /// A write other than the target is pointless unless the target or a cas expects its value.
+    /// Sound: only its reads could follow it before the next write, so it can slip in there later.
+    /// So can any update other than the target that leaves a string which no get finds.
     #[inline]
     fn rank(&self, update: &OpenOp, target: &OpenOp, value: u32) -> Option<Rank> {
         let Context { config, cursor, problem, unknown } = self;

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use super::strings::{Parts, Strings};
+use crate::budget::Meter;
 use crate::register::{ANY, APPEND, INITIAL, NONE, Op};
 
 /// The contents of each value that is a string.
@@ -11,7 +12,7 @@ pub(super) type Text<'a> = &'a dyn Fn(u32) -> &'a str;
 pub(super) struct Problem<'a> {
     /// With `strings`, gets and puts hold its states, and only appends hold values.
     pub(super) ops: Cow<'a, [Op]>,
-    /// The indexes of the operations that succeeded, in order of completion. A *position* is an
+    /// The indexes of the operations that succeeded, in order of completion. A *turn* is an
     /// index into this: the moment just before that completion.
     pub(super) completions: Cow<'a, [u32]>,
     /// Whether each update may be left out. Empty if none may.
@@ -22,7 +23,9 @@ pub(super) struct Problem<'a> {
     pub(super) values: usize,
     pub(super) strings: Option<Strings<'a>>,
     pub(super) text: Text<'a>,
-    /// For each update of unknown outcome, the line after which nothing can find what it writes.
+    /// For each update of unknown outcome, the position after which nothing can find what it
+    /// writes. Sound: if it took effect later, nothing would depend on it until the next write, so
+    /// the order without it is legal too.
     /// Empty if there are none.
     pub(super) expiries: Vec<u32>,
     /// The slot that each successful operation has while it is open.
@@ -41,8 +44,9 @@ impl<'a> Problem<'a> {
         completions: &'a [u32],
         values: usize,
         text: Text<'a>,
-    ) -> Self {
-        Problem::new(ops.into(), completions.into(), Vec::new(), false, values, text)
+        meter: &Meter<'_>,
+    ) -> Result<Self, &'static str> {
+        Problem::new(ops.into(), completions.into(), Vec::new(), false, values, text, meter)
     }
 
     pub(super) fn new(
@@ -52,7 +56,8 @@ impl<'a> Problem<'a> {
         from_any_value: bool,
         values: usize,
         text: Text<'a>,
-    ) -> Self {
+        meter: &Meter<'_>,
+    ) -> Result<Self, &'static str> {
         let mut problem = Problem {
             slots: vec![0; ops.len()],
             width: 0,
@@ -69,14 +74,16 @@ impl<'a> Problem<'a> {
         };
         let has_appends = problem.ops.iter().any(|op| op.expects == APPEND);
         if problem.completions.len() < problem.ops.len() {
-            let last = if has_appends { problem.last_gets() } else { problem.last_observers() };
+            let last =
+                if has_appends { problem.last_gets(meter)? } else { problem.last_observers() };
             let expiry = |op: &Op| if op.is_unknown() { last[op.writes as usize] } else { 0 };
             problem.expiries = problem.ops.iter().map(expiry).collect();
         }
         if has_appends {
-            problem.use_strings(from_any_value);
+            problem.use_strings(from_any_value, meter)?;
         } else if from_any_value {
-            // A value that nothing expects is no better a start than the initial one.
+            // Sound: from a value that nothing expects, only a write can come next, and that can
+            // follow the initial value as well.
             problem
                 .starts
                 .extend(problem.ops.iter().filter(|op| op.observes()).map(|op| op.expects));
@@ -84,14 +91,14 @@ impl<'a> Problem<'a> {
         problem.starts.sort_unstable();
         problem.starts.dedup();
         problem.sweep();
-        problem
+        Ok(problem)
     }
 
     pub(super) fn is_optional(&self, index: u32) -> bool {
         self.optional.get(index as usize).is_some_and(|&optional| optional)
     }
 
-    /// For each value, the line on which the last operation that expects it ends.
+    /// For each value, the position at which the last operation that expects it ends.
     fn last_observers(&self) -> Vec<u32> {
         let mut last = vec![0; self.values];
         for op in self.ops.iter().filter(|op| op.observes()) {
@@ -101,21 +108,22 @@ impl<'a> Problem<'a> {
     }
 
     /// For each string that an unknown update writes, the end of the last get that holds it.
-    fn last_gets(&self) -> Vec<u32> {
+    fn last_gets(&self, meter: &Meter<'_>) -> Result<Vec<u32>, &'static str> {
         let bytes = |value| (self.text)(value).as_bytes();
         let unknown = self.ops.iter().filter(|op| op.is_unknown());
         let parts = Parts::new(unknown.map(|op| (bytes(op.writes), op.writes)));
         let mut last = vec![0; self.values];
         for (end, found) in self.last_observers().into_iter().zip(0..).filter(|&(end, _)| end != 0)
         {
+            parts.heed(bytes(found), meter)?;
             parts.find_in(bytes(found), |_, part| {
                 last[part as usize] = end.max(last[part as usize])
             });
         }
-        last
+        Ok(last)
     }
 
-    fn use_strings(&mut self, from_any_value: bool) {
+    fn use_strings(&mut self, from_any_value: bool, meter: &Meter<'_>) -> Result<(), &'static str> {
         let text = self.text;
         let gets = self.ops.iter().filter(|op| op.is_read());
         let mut strings = Strings::new(gets.map(|op| text(op.expects)));
@@ -129,12 +137,12 @@ impl<'a> Problem<'a> {
         self.starts = vec![strings.state(text(INITIAL))];
         if from_any_value {
             let appends = self.ops.iter().filter(|op| op.expects == APPEND);
-            self.starts.extend(strings.leading_to_a_get(&Parts::new(
-                appends.map(|op| (text(op.writes).as_bytes(), op.writes)),
-            )));
+            let suffixes = Parts::new(appends.map(|op| (text(op.writes).as_bytes(), op.writes)));
+            self.starts.extend(strings.leading_to_a_get(&suffixes, meter)?);
         }
         self.values = self.values.max(strings.count());
         self.strings = Some(strings);
+        Ok(())
     }
 
     fn sweep(&mut self) {
@@ -144,7 +152,7 @@ impl<'a> Problem<'a> {
         let (mut free, mut begun) = (Vec::new(), 0);
         for &index in self.completions.iter() {
             let ending = &ops[index as usize];
-            while let Some(op) = ops.get(begun).filter(|op| op.line < ending.end) {
+            while let Some(op) = ops.get(begun).filter(|op| op.start < ending.end) {
                 if !op.is_unknown() {
                     self.slots[begun] = free.pop().unwrap_or_else(|| {
                         self.width += 1;

@@ -1,7 +1,7 @@
 //! Cuts a history that has no legal order down to the operations that matter.
 //!
-//! Every cut only makes the history easier to order, so what is left still proves that the whole
-//! has none. A read may be dropped. An update is never dropped, since something may have read it:
+//! Sound: every cut only makes the history easier to order, so what is left still proves that the
+//! whole has none. A read may be dropped. An update is never dropped, since something may have read it:
 //! it is made optional. What ended before a window is replaced by letting the register start at
 //! any value.
 
@@ -29,7 +29,7 @@ pub(super) struct Shrinker<'a> {
 
 /// A stretch of the history.
 pub(super) struct Window {
-    /// The line after which it starts, with any value; or 0, with the initial one.
+    /// The position after which it starts, with any value; or 0, with the initial one.
     from: u32,
     /// The operations that may take effect within it, in order of invocation.
     ops: Vec<Op>,
@@ -38,7 +38,7 @@ pub(super) struct Window {
 }
 
 impl Shrinker<'_> {
-    /// Looks for a short window that ends at the line `until` and has no legal order.
+    /// Looks for a short window that ends at the position `until` and has no legal order.
     pub(super) fn refute(
         &self,
         until: u32,
@@ -60,17 +60,17 @@ impl Shrinker<'_> {
         None
     }
 
-    /// The history up to the line `until`.
+    /// The history up to the position `until`.
     pub(super) fn everything(&self, until: u32) -> Window {
         self.window(0, until)
     }
 
     fn window(&self, from: u32, until: u32) -> Window {
-        let begun = self.ops.iter().take_while(|op| op.line < until);
+        let begun = self.ops.iter().take_while(|op| op.start < until);
         let ops: Vec<Op> = begun.filter(|op| op.end > from).copied().collect();
         let mut required = by_completion(&ops);
         required
-            .retain(|&index| ops[index as usize].line > from && ops[index as usize].end <= until);
+            .retain(|&index| ops[index as usize].start > from && ops[index as usize].end <= until);
         Window { from, ops, required }
     }
 
@@ -82,6 +82,9 @@ impl Shrinker<'_> {
         effort: usize,
         meter: &mut Meter<'_>,
     ) -> Answer {
+        if let Err(why) = meter.check_time() {
+            return Answer::Stopped(why);
+        }
         let mut is_required = vec![false; window.ops.len()];
         required.iter().for_each(|&index| is_required[index as usize] = true);
         let until = required.last().map_or(0, |&index| window.ops[index as usize].end);
@@ -89,7 +92,7 @@ impl Shrinker<'_> {
             .ops
             .iter()
             .zip(is_required)
-            .filter(|(op, required)| *required || !op.is_read() && op.line < until);
+            .filter(|(op, required)| *required || !op.is_read() && op.start < until);
         let (ops, optional): (Vec<Op>, Vec<bool>) =
             kept.map(|(op, required)| (*op, !required)).unzip();
         let completions = by_completion(&ops);
@@ -100,9 +103,13 @@ impl Shrinker<'_> {
             window.from != 0,
             self.values,
             self.text,
+            meter,
         );
-        explore::start(problem)
-            .map_or(Answer::Paused, |mut search| search.run(effort, meter, false))
+        match problem.map(explore::start) {
+            Ok(Some(mut search)) => search.run(effort, meter, false),
+            Ok(None) => Answer::Paused,
+            Err(why) => Answer::Stopped(why),
+        }
     }
 
     /// Frees ever smaller runs of the required operations, as long as no order appears.
@@ -146,35 +153,37 @@ impl Shrinker<'_> {
             return words.violation("atomicity", "the operations have no legal order.", &[], &[]);
         };
 
-        let mut text = format!("no order of the operations explains {}", words.op(last.line));
+        let mut text = format!("no order of the operations explains {}", words.op(last.start));
         if !others.is_empty() {
             let more = (unnamed > 0).then(|| format!("{unnamed} earlier operations"));
             text += &format!(
                 " together with {}",
-                list(others.iter().map(|op| words.op(op.line)).chain(more))
+                list(others.iter().map(|op| words.op(op.start)).chain(more))
             );
         }
         text += &match window.from {
             0 => ", whichever other updates take effect.".to_owned(),
             from => format!(
-                ", whatever the register held at line {from} and whichever other updates take \
-                 effect."
+                ", whatever the register held at line {} and whichever other updates take \
+                 effect.",
+                words.line(from)
             ),
         };
         let context = self.context(&window, &named);
         if !context.is_empty() {
-            let updates = list(context.iter().map(|op| words.op(op.line)));
+            let updates = list(context.iter().map(|op| words.op(op.start)));
             text += &format!(" The nearest that write what they need: {updates}.");
         }
 
         // Each operation's latest predecessor in real time is enough to draw the order.
         let all = || named.iter().chain(&context);
         let arrows = all().filter_map(|op| {
-            let before =
-                all().filter(|earlier| earlier.end < op.line).max_by_key(|earlier| earlier.line)?;
-            Some((before.line, op.line, FINISHED_FIRST))
+            let before = all()
+                .filter(|earlier| earlier.end < op.start)
+                .max_by_key(|earlier| earlier.start)?;
+            Some((before.start, op.start, FINISHED_FIRST))
         });
-        let lines: Vec<_> = all().map(|op| op.line).collect();
+        let lines: Vec<_> = all().map(|op| op.start).collect();
         words.violation("atomicity", &text, &lines, &arrows.collect::<Vec<_>>())
     }
 
@@ -189,16 +198,16 @@ impl Shrinker<'_> {
             let mut sequels = finders().filter_map(|other| found.strip_prefix(text(other.expects)));
             let sequel = sequels.find(|sequel| !sequel.is_empty()).unwrap_or_default();
             let supplies = |op: &&Op| match has_appends {
-                _ if op.is_read() || op.line > finder.end => false,
+                _ if op.is_read() || op.start > finder.end => false,
                 true => found.ends_with(text(op.writes)) || sequel.starts_with(text(op.writes)),
                 false => op.writes == finder.expects,
             };
             let nearest = window.ops.iter().rev().filter(supplies).take(2);
-            context.extend(nearest.filter(|op| named.iter().all(|other| other.line != op.line)));
+            context.extend(nearest.filter(|op| named.iter().all(|other| other.start != op.start)));
         }
         context.truncate(MAX_CONTEXT);
-        context.sort_unstable_by_key(|op| op.line);
-        context.dedup_by_key(|op| op.line);
+        context.sort_unstable_by_key(|op| op.start);
+        context.dedup_by_key(|op| op.start);
         context
     }
 }
@@ -224,10 +233,15 @@ mod tests {
             let line = (100 + turn - rng.random_range(1..6)) * 200 + turn;
             let end = (100 + turn + rng.random_range(1..6)) * 200 + 100 + turn;
             let is_unknown = writes != NONE && rng.random_bool(0.1);
-            ops.push(Op { line, end: if is_unknown { NEVER } else { end }, expects, writes });
+            ops.push(Op {
+                start: line,
+                end: if is_unknown { NEVER } else { end },
+                expects,
+                writes,
+            });
             held = ops[turn as usize].leaves();
         }
-        ops.sort_unstable_by_key(|op| op.line);
+        ops.sort_unstable_by_key(|op| op.start);
         ops
     }
 
@@ -235,7 +249,7 @@ mod tests {
     fn with_strings(ops: &mut [Op]) -> Vec<String> {
         let mut texts: Vec<String> = ["", "a", "b", "c", "never"].map(String::from).into();
         let mut in_turn: Vec<_> = ops.iter_mut().collect();
-        in_turn.sort_by_key(|op| op.line % 200);
+        in_turn.sort_by_key(|op| op.start % 200);
         let mut held = String::new();
         for op in in_turn {
             if op.is_read() {

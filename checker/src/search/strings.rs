@@ -2,8 +2,11 @@
 //!
 //! A string matters only as the start of something that a get returns. All other strings are one
 //! state, [`UNSEEN`], which is what keeps the orders of concurrent appends from multiplying.
+//! Sound: no get can follow any of them before the next put, and a put follows them all alike.
 
 use rustc_hash::FxHashMap;
+
+use crate::budget::Meter;
 
 /// Any string that no get can find, whatever is appended to it.
 pub(super) const UNSEEN: u32 = 0;
@@ -44,9 +47,15 @@ impl<'a> Strings<'a> {
     }
 
     /// The states that a get finds, or that one of `suffixes` takes a step nearer to such a state.
-    pub(super) fn leading_to_a_get(&mut self, suffixes: &Parts<'_>) -> Vec<u32> {
+    /// Sound as the only starts: from any other string, no get can be served before the next put.
+    pub(super) fn leading_to_a_get(
+        &mut self,
+        suffixes: &Parts<'_>,
+        meter: &Meter<'_>,
+    ) -> Result<Vec<u32>, &'static str> {
         let mut states = Vec::new();
         for result in self.results.clone() {
+            suffixes.heed(result, meter)?;
             let mut ends = Vec::new();
             suffixes.find_in(result, |at, _| ends.push(at));
             let (mut state, mut known) = (self.state(""), 0);
@@ -56,7 +65,7 @@ impl<'a> Strings<'a> {
                 states.push(state);
             }
         }
-        states
+        Ok(states)
     }
 
     /// Whether the string `whole` starts with the string `start`.
@@ -99,6 +108,11 @@ impl<'a> Parts<'a> {
         lengths.sort_unstable();
         lengths.dedup();
         Parts { numbers, lengths }
+    }
+
+    /// Looks at the clock, if looking through `text` takes long enough for that to matter.
+    pub(super) fn heed(&self, text: &[u8], meter: &Meter<'_>) -> Result<(), &'static str> {
+        if text.len() * self.lengths.len() > 1000 { meter.check_time() } else { Ok(()) }
     }
 
     /// Shows `visit` the offset and the number of each part in `text`, from left to right.

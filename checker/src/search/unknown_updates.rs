@@ -1,7 +1,8 @@
 //! Updates of unknown outcome, which the search may use at any time after they began.
 //!
-//! They have no deadline, so equal ones are interchangeable once they have begun: only how many of
-//! each kind were used matters, and having used fewer is never worse.
+//! Equal ones are used in the order in which they began, and only their count is kept. Sound: they
+//! have no deadline and need not happen, so once begun they are interchangeable, and having used
+//! fewer is never worse. One that began earlier can also slip in wherever a later one can.
 
 use super::problem::Problem;
 use crate::register::{ANY, APPEND, Op};
@@ -11,7 +12,7 @@ pub(super) struct EqualUpdates {
     pub(super) op: Op,
     /// Their indexes, as a range of [`UnknownUpdates::members`].
     members: (u32, u32),
-    /// The line after which nothing can find what they write.
+    /// The position after which nothing can find what they write.
     expires: u32,
 }
 
@@ -42,7 +43,7 @@ impl UnknownUpdates {
         }
         let op = |index: &u32| ops[*index as usize];
         let kind = |index: &u32| (op(index).expects, op(index).writes);
-        members.retain(|index| op(index).line < problem.expiries[*index as usize]);
+        members.retain(|index| op(index).start < problem.expiries[*index as usize]);
         members.sort_by_key(kind);
         let mut unknown = UnknownUpdates::default();
         let mut start = 0;

@@ -9,11 +9,11 @@ use super::mask::Mask;
 use super::unknown_updates::{UnknownUpdates, Used};
 use crate::register::NONE;
 
-/// How many configurations of one position are compared with every newcomer. Later ones are found
+/// How many configurations of one turn are compared with every newcomer. Later ones are found
 /// by hash, and compared only with those that have met the same updates.
 const LISTED: u32 = 24;
 
-/// All that the future depends on, at one position.
+/// All that the future depends on, at one turn.
 #[derive(Clone, Copy)]
 pub(super) struct Config<const W: usize> {
     pub(super) value: u32,
@@ -38,7 +38,7 @@ impl<const W: usize> Config<W> {
 
 pub(super) struct Visit<const W: usize> {
     pub(super) config: Config<W>,
-    pub(super) position: u32,
+    pub(super) turn: u32,
     pub(super) parent: u32,
     /// The update that led here from the parent, and whether it slipped in before the last write.
     pub(super) update: u32,
@@ -51,18 +51,22 @@ pub(super) struct Visit<const W: usize> {
 
 pub(super) struct Visited<const W: usize> {
     pub(super) nodes: Vec<Visit<W>>,
-    /// For each position, the newest node of its list and the length.
+    /// For each turn, the newest node of its list and the length.
     lists: Vec<(u32, u32)>,
     overflow: FxHashMap<u64, u32>,
 }
 
 impl<const W: usize> Visited<W> {
-    pub(super) fn new(positions: usize) -> Self {
-        let (nodes, lists) = (Vec::with_capacity(positions), vec![(NONE, 0); positions + 1]);
+    pub(super) fn new(turns: usize) -> Self {
+        let (nodes, lists) = (Vec::with_capacity(turns), vec![(NONE, 0); turns + 1]);
         Visited { nodes, lists, overflow: FxHashMap::default() }
     }
 
     /// Adds `node`, which is at `cursor`, unless one that is at least as good is there already.
+    ///
+    /// Sound: that one holds the same value, owes no more, and still has every update that this one
+    /// has. What it has met but not spent, it can slip in when due. So it can follow any order that
+    /// completes this one. Missing such a match, as the lists may, only costs time.
     #[inline]
     pub(super) fn insert(
         &mut self,
@@ -86,15 +90,15 @@ impl<const W: usize> Visited<W> {
             }
             false
         };
-        let (mut head, length) = match &mut self.lists[node.position as usize] {
+        let (mut head, length) = match &mut self.lists[node.turn as usize] {
             (head, _) if is_beaten(*head) => return None,
             (head, length) => (head, length),
         };
         if *length == LISTED {
-            let hash = FxBuildHasher.hash_one((node.position, new.value, new.met & !cursor.reads));
+            let hash = FxBuildHasher.hash_one((node.turn, new.value, new.met & !cursor.reads));
             head = self.overflow.entry(hash).or_insert(NONE);
-            // Two positions may share a hash, and their slots mean different things.
-            if nodes.get(*head as usize).is_some_and(|old| old.position != node.position) {
+            // Two turns may share a hash, and their slots mean different things.
+            if nodes.get(*head as usize).is_some_and(|old| old.turn != node.turn) {
                 *head = NONE;
             } else if is_beaten(*head) {
                 return None;

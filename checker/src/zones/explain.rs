@@ -47,7 +47,7 @@ impl Explainer<'_> {
             _ if self.zones.values[value as usize].reads.last_start == 0 => None,
             _ => self.first_read(value),
         };
-        (update.is_unknown() && update.line != 0).then(|| values.find_map(sighted))?
+        (update.is_unknown() && update.start != 0).then(|| values.find_map(sighted))?
     }
 
     /// A violation that also names what shows that the unknown ones among `updates` happened.
@@ -61,11 +61,14 @@ impl Explainer<'_> {
         let mut lines = lines.to_vec();
         lines.extend(conflict.iter().flat_map(|&(before, after, _)| [before, after]));
         for update in updates {
-            lines.push(update.line);
-            if let Some(sighting) = self.sighting(*update).filter(|op| !lines.contains(&op.line)) {
-                let (line, seen) = (update.line, self.words.op(sighting.line));
-                text += &format!(" Line {line} did take effect, as {seen} shows.");
-                lines.push(sighting.line);
+            lines.push(update.start);
+            if let Some(sighting) = self.sighting(*update).filter(|op| !lines.contains(&op.start)) {
+                let (line, seen) = (self.words.line(update.start), self.words.op(sighting.start));
+                text += &match sighting.end > update.start {
+                    true => format!(" Line {line} did take effect, as {seen} shows."),
+                    false => format!(" Nothing but line {line} leads to what {seen} found."),
+                };
+                lines.push(sighting.start);
             }
         }
         self.words.violation("atomicity", &text, &lines, conflict)
@@ -74,22 +77,22 @@ impl Explainer<'_> {
     fn unwritten(&self, value: u32) -> Violation {
         let cas = || self.writer(self.zones.values[value as usize].next);
         let finder = self.first_read(value).unwrap_or_else(cas);
-        let (op, value) = (self.words.op(finder.line), (self.name)(value));
+        let (op, value) = (self.words.op(finder.start), (self.name)(value));
         let text = format!("{op} needs the register to hold {value}, but nothing wrote that.");
-        self.violation(text, &[finder], &[], &[])
+        self.violation(text, &[finder], &[], &[]).unwritten(finder.start)
     }
 
     fn swapped_twice(&self, first: u32, second: u32) -> Violation {
         let (first, second) = (self.writer(first), self.writer(second));
         let text = format!(
             "{} and {} both replaced {}, which the register held only once.",
-            self.words.op(first.line),
-            self.words.op(second.line),
+            self.words.op(first.start),
+            self.words.op(second.start),
             (self.name)(first.expects),
         );
         let reason = "must come first, or its expected value is gone";
-        let conflict = [(first.line, second.line, reason), (second.line, first.line, reason)];
-        self.violation(text, &[first, second], &[self.writer(first.expects).line], &conflict)
+        let conflict = [(first.start, second.start, reason), (second.start, first.start, reason)];
+        self.violation(text, &[first, second], &[self.writer(first.expects).start], &conflict)
     }
 
     fn too_early(&self, value: u32, is_write: bool) -> Violation {
@@ -99,8 +102,8 @@ impl Explainer<'_> {
             |&value: &u32| Some(self.writer(value).expects).filter(|&source| source != ANY);
         let mut earlier = self.members(std::iter::successors(source(&value), source));
         earlier.push(writer);
-        let late = earlier.into_iter().filter(|op| op.line > early.end);
-        let late = late.min_by_key(|op| (op.is_read(), op.line)).unwrap_or(writer);
+        let late = earlier.into_iter().filter(|op| op.start > early.end);
+        let late = late.min_by_key(|op| (op.is_read(), op.start)).unwrap_or(writer);
         let (found, held) = ((self.name)(early.expects), (self.name)(late.leaves()));
         let why = if late.writes == early.expects {
             format!("that is the only write of {found}")
@@ -109,10 +112,10 @@ impl Explainer<'_> {
         } else {
             format!("{found} comes only from {held}, by cas, and neither is written twice")
         };
-        let text = format!("{}, but {why}.", self.words.precedes(early.line, late.line));
+        let text = format!("{}, but {why}.", self.words.precedes(early.start, late.start));
         let conflict = [
-            (early.line, late.line, FINISHED_FIRST),
-            (late.line, early.line, "must come first, for the values to fit"),
+            (early.start, late.start, FINISHED_FIRST),
+            (late.start, early.start, "must come first, for the values to fit"),
         ];
         self.violation(text, &[writer, late], &[], &conflict)
     }
@@ -123,11 +126,11 @@ impl Explainer<'_> {
             [value].into_iter().chain(rest).take(8).map(|v| self.writer(v)).collect();
         let text = format!(
             "{} are in a circle: each needs a value that only another in the circle writes.",
-            list(swaps.iter().map(|cas| self.words.op(cas.line))),
+            list(swaps.iter().map(|cas| self.words.op(cas.start))),
         );
         let links = swaps
             .iter()
-            .map(|cas| (self.writer(cas.expects).line, cas.line, "writes what it expects"));
+            .map(|cas| (self.writer(cas.expects).start, cas.start, "writes what it expects"));
         self.violation(text, &swaps[..1], &[], &links.collect::<Vec<_>>())
     }
 
@@ -136,8 +139,8 @@ impl Explainer<'_> {
         let (olds, news) =
             (self.members(self.zones.chain(old)), self.members(self.zones.chain(new)));
         let first = |ops: &[Op], after: Option<Op>| {
-            let later = ops.iter().filter(|op| after.is_none_or(|after| op.line > after.end));
-            later.min_by_key(|op| (op.end, op.line)).copied().unwrap_or(Op::START)
+            let later = ops.iter().filter(|op| after.is_none_or(|after| op.start > after.end));
+            later.min_by_key(|op| (op.end, op.start)).copied().unwrap_or(Op::START)
         };
         let (old_first, new_first) = (first(&olds, None), first(&news, None));
         let new_later = if old == INITIAL { new_first } else { first(&news, Some(old_first)) };
@@ -145,26 +148,28 @@ impl Explainer<'_> {
         let (old_write, new_write) = (self.writer(old), self.writer(new));
         let (old_name, new_name) = ((self.name)(old), (self.name)(new));
 
-        let mut text = format!("{} comes too late to find ", self.words.op(stale.line));
+        let mut text = format!("{} comes too late to find ", self.words.op(stale.start));
         if stale.expects != old {
             text += &format!("{}, which comes only by cas from ", (self.name)(stale.expects));
         }
         text += &match old {
             INITIAL => format!("the initial value, {old_name}: "),
-            _ => format!("{old_name}, which only line {} writes: ", old_write.line),
+            _ => {
+                format!("{old_name}, which only line {} writes: ", self.words.line(old_write.start))
+            }
         };
-        text += &format!("{} had finished before it began", self.words.op(new_first.line));
+        text += &format!("{} had finished before it began", self.words.op(new_first.start));
         if old != INITIAL {
-            let order = self.words.precedes(old_first.line, new_later.line);
+            let order = self.words.precedes(old_first.start, new_later.start);
             text += &format!(", and {new_name} is newer than {old_name}, because {order}");
         }
         let conflict = [
-            (old_first.line, new_later.line, FINISHED_FIRST),
-            (new_write.line, new_first.line, "wrote what it found"),
-            (new_first.line, stale.line, FINISHED_FIRST),
-            (stale.line, new_write.line, "must come first, to find the older value"),
+            (old_first.start, new_later.start, FINISHED_FIRST),
+            (new_write.start, new_first.start, "wrote what it found"),
+            (new_first.start, stale.start, FINISHED_FIRST),
+            (stale.start, new_write.start, "must come first, to find the older value"),
         ];
         let source = self.writer(stale.expects);
-        self.violation(text + ".", &[stale], &[old_write.line, source.line], &conflict)
+        self.violation(text + ".", &[stale], &[old_write.start, source.start], &conflict)
     }
 }

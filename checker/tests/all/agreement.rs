@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use quorate_checker::{Checker, Engine, Model, Verdict};
 use quorate_history::{Event, History, Kind};
 
+use crate::differential::sentences;
 use crate::generate::{Flaw, Shape};
 use crate::oracle::{self, Act, Op};
 use crate::sketch::verified;
@@ -45,6 +46,9 @@ fn agree(model: Model, made_for: Model, seeds: u64) -> BTreeMap<String, u64> {
                     "seed {seed} needs more reads: {ops:#?}\n{violation:#?}"
                 );
             }
+        }
+        if seed % 5 == 0 {
+            judgement.violations.iter().for_each(|it| sentences::check(&history, &ops, model, it));
         }
         let has_unknown = ops.iter().any(|op: &Op| op.end.is_none());
         let mut names: Vec<_> = judgement.violations.into_iter().map(|v| v.property).collect();

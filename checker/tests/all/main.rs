@@ -2,12 +2,16 @@
 
 mod agreement;
 mod coverability;
+mod differential;
 mod evidence;
 mod generate;
+mod hints;
 mod limits;
 mod objects;
+mod opaque;
 mod oracle;
 mod public;
+mod real_files;
 mod scale;
 mod sketch;
 mod small;

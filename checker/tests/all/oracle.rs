@@ -33,11 +33,11 @@ pub(crate) struct Op {
 }
 
 impl Op {
-    fn precedes(&self, other: &Op) -> bool {
+    pub(crate) fn precedes(&self, other: &Op) -> bool {
         self.end.is_some_and(|end| end < other.start)
     }
 
-    fn overlaps(&self, other: &Op) -> bool {
+    pub(crate) fn overlaps(&self, other: &Op) -> bool {
         !self.precedes(other) && !other.precedes(self)
     }
 }
@@ -138,7 +138,7 @@ fn some_order(
 }
 
 /// Lamport's safe or regular register. A write that happened without completing is still under way.
-fn lamport(ops: &[Op], model: Model) -> bool {
+pub(crate) fn lamport(ops: &[Op], model: Model) -> bool {
     let writes: Vec<&Op> = ops.iter().filter(|op| matches!(op.act, Act::Write(_))).collect();
     ops.iter().all(|read| {
         let Act::Read(found) = &read.act else { return true };

@@ -25,6 +25,10 @@ struct Register {
     model: Model,
     /// How many distinct values there are, or 0 if all are unique.
     values: u32,
+    /// The lowest of them. 0 stands for the initial value.
+    lowest: u32,
+    /// The share of an atomic register's updates that are cas.
+    cas: f64,
     fault_rate: f64,
     /// Every value and version that the register has had, the current one last.
     past: Vec<(String, i64)>,
@@ -35,14 +39,47 @@ struct Register {
 pub(crate) fn history(model: Model, most: usize, seed: u64) -> (Vec<Event>, Vec<Op>) {
     let mut rng = ChaCha8Rng::seed_from_u64(seed);
     let count = rng.random_range(1..=most).max(rng.random_range(1..=most));
-    let mut clients: Vec<Option<Client>> = (0..rng.random_range(1..=6)).map(|_| None).collect();
+    let clients = rng.random_range(1..=6);
     let unknown = *[0.0, 0.15, 0.4].choose(&mut rng).unwrap();
     let one_writer = matches!(model, Model::Safe | Model::Regular) && rng.random_bool(0.8);
     let values = *[0, 0, 2, 3].choose(&mut rng).unwrap();
     let fault_rate = *[0.5, 1.5, 3.0].choose(&mut rng).unwrap() / most as f64;
-    let mut run =
-        Register { rng, model, values, fault_rate, past: vec![(String::new(), 0)], fresh: 0 };
+    let past = vec![(String::new(), 0)];
+    let register = Register { rng, model, values, lowest: 0, cas: 0.5, fault_rate, past, fresh: 0 };
+    play(register, count, clients, unknown, one_writer)
+}
 
+/// A history of 9 to 60 operations that write two or three values.
+pub(crate) fn dense(model: Model, seed: u64) -> (Vec<Event>, Vec<Op>) {
+    dense_with(model, 0.5, seed)
+}
+
+/// The same with reads and cas alone.
+pub(crate) fn dense_cas(seed: u64) -> (Vec<Event>, Vec<Op>) {
+    dense_with(Model::Atomic, 1.0, seed)
+}
+
+fn dense_with(model: Model, cas: f64, seed: u64) -> (Vec<Event>, Vec<Op>) {
+    let mut rng = ChaCha8Rng::seed_from_u64(seed);
+    let (count, clients) = (rng.random_range(9..=60), rng.random_range(2..=6));
+    // A few in all: each doubles the work of a plain search.
+    let unknown = *[0.0, 1.0, 2.5].choose(&mut rng).unwrap() / count as f64;
+    let one_writer = matches!(model, Model::Safe | Model::Regular) && rng.random_bool(0.8);
+    let (values, lowest) = (rng.random_range(2..=3), rng.random_bool(0.7).into());
+    let fault_rate = *[0.0, 1.0, 3.0].choose(&mut rng).unwrap() / count as f64;
+    let past = vec![(String::new(), 0)];
+    let register = Register { rng, model, values, lowest, cas, fault_rate, past, fresh: 0 };
+    play(register, count, clients, unknown, one_writer)
+}
+
+fn play(
+    mut run: Register,
+    count: usize,
+    clients: usize,
+    unknown: f64,
+    one_writer: bool,
+) -> (Vec<Event>, Vec<Op>) {
+    let (model, mut clients) = (run.model, Vec::from_iter((0..clients).map(|_| None::<Client>)));
     let (mut events, mut ops, mut late) = (Vec::new(), Vec::new(), Vec::new());
     let mut started = 0;
     while started < count || clients.iter().any(Option::is_some) {
@@ -96,15 +133,20 @@ impl Register {
         } else if self.rng.random_bool(0.6) {
             self.past.choose(&mut self.rng).unwrap().clone()
         } else {
-            let value = self.rng.random_range(0..=self.fresh.max(self.values) + 1);
+            let most =
+                if self.values > 0 && self.fresh > 8 { 3 } else { self.fresh.max(self.values) };
+            let value = self.rng.random_range(0..=most + 1);
             (value.to_string(), self.held().1 + self.rng.random_range(0..3))
         }
     }
 
     fn request(&mut self, may_write: bool) -> Act {
         self.fresh += 1;
-        let value =
-            if self.values == 0 { self.fresh } else { self.rng.random_range(0..self.values) };
+        let value = if self.values == 0 {
+            self.fresh
+        } else {
+            self.lowest + self.rng.random_range(0..self.values)
+        };
         // Writing the initial value again is a case of its own.
         let value = if value == 0 { String::new() } else { value.to_string() };
         let reads = !may_write || self.rng.random_bool(0.4);
@@ -116,7 +158,7 @@ impl Register {
                 Act::Revise { value, revises: self.look().1, version: 0 }
             }
             _ if reads => Act::Read(value),
-            Model::Atomic if self.rng.random_bool(0.5) => Act::Cas(self.look().0, value),
+            Model::Atomic if self.rng.random_bool(self.cas) => Act::Cas(self.look().0, value),
             Model::Kv if self.rng.random_bool(0.7) => Act::Append(value),
             _ => Act::Write(value),
         }

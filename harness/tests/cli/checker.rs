@@ -98,10 +98,45 @@ fn the_initial_value_and_the_place_of_keys_can_be_given() {
     scratch.quorate("check start.txt").exits(1);
     scratch.quorate("check --initial -1 start.txt").exits(0);
     let pairs =
-        "0 :invoke :write [1 5]\n0 :ok :write [1 5]\n0 :invoke :read nil\n0 :ok :read [2 nil]\n";
-    scratch.write("pairs.txt", pairs);
-    scratch.quorate("check pairs.txt").exits(1).says("--keys tuples");
+        ["[1 5]", "[2 6]"].map(|pair| format!("0 :invoke :write {pair}\n0 :ok :write {pair}\n"));
+    scratch.write("pairs.txt", pairs.concat() + "0 :invoke :read nil\n0 :ok :read [1 5]\n");
+    scratch.quorate("check pairs.txt").exits(2).says("--keys tuples");
+    scratch.quorate("check --keys field pairs.txt").exits(1);
     scratch.quorate("check --keys tuples pairs.txt").exits(0).says("2 keys");
+}
+
+#[test]
+fn a_key_can_start_at_a_large_value_and_at_any_version() {
+    let scratch = scratch();
+    for (version, flag) in [("18446744073709551615", "18446744073709551615"), ("\"3f-1\"", "3f-1")]
+    {
+        let read = format!(":process 0 :f :read :value 99999999999999999999 :version {version}");
+        scratch.write("old.edn", format!("{{:type :invoke {read}}}\n{{:type :ok {read}}}\n"));
+        let check = "check old.edn --model strong-coverable --initial 99999999999999999999";
+        scratch.quorate(check).exits(1).says("--initial-version");
+        scratch.quorate(&format!("{check} --initial-version {flag} --witness w.json")).exits(0);
+        scratch.quorate("check old.edn --verify w.json").exits(0);
+    }
+}
+
+#[test]
+fn logs_of_several_clients_are_pointed_to_the_order_by_time() {
+    let scratch = scratch();
+    scratch.write(
+        "logs.edn",
+        "{:client :reader :type :invoke :f :read :time 50}
+         {:client :reader :type :ok :f :read :value nil :time 60}
+         {:client :writer :type :invoke :f :write :value 7 :time 10}
+         {:client :writer :type :ok :f :write :value 7 :time 20}",
+    );
+    scratch.quorate("check logs.edn").exits(0).says("--order time");
+    let ended = scratch.quorate("check logs.edn --order time --report r.html").exits(1);
+    let rows: Vec<_> = ended.stdout.lines().filter(|line| line.contains("client")).collect();
+    assert!(
+        rows[0].starts_with("  line 3  client writer  [") && rows[1].starts_with("  line 1"),
+        "{rows:?}"
+    );
+    assert!(scratch.read("r.html").contains("--order=time"));
 }
 
 #[test]

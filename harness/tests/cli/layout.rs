@@ -78,7 +78,17 @@ fn circles(sources: &Sources) -> BTreeSet<(String, String)> {
 
 #[test]
 fn no_crate_has_a_circle_of_modules() {
-    for name in ["backends", "harness", "nemesis", "reports", "simulator", "stores", "workloads"] {
+    for name in [
+        "backends",
+        "checker",
+        "harness",
+        "history",
+        "nemesis",
+        "reports",
+        "simulator",
+        "stores",
+        "workloads",
+    ] {
         let mut sources = Sources::new();
         read(&Path::new("..").join(name).join("src"), Vec::new(), &mut sources);
         assert_eq!(circles(&sources), BTreeSet::new(), "{name}");

@@ -1,15 +1,16 @@
 //! Events as EDN maps, as Jepsen and Clojure print them.
 //!
 //! Each value becomes the JSON nearest to it: keywords, symbols and characters become strings,
-//! lists become arrays, sets become sorted arrays, and tags are dropped.
+//! lists become arrays and sets become sorted arrays. What JSON has nothing like, such as a record
+//! or a regular expression, becomes an object with one field, whose name starts with `#`.
 
 use std::borrow::Cow;
-use std::collections::BTreeMap;
 
 use super::sequence::{Stop, Syntax, start};
 use crate::fields::Fields;
-use crate::json::{float, quote, unquote};
+use crate::json::{canonical, quote, unquote};
 use crate::limits::{MAX_DEPTH, too_deep};
+use crate::number;
 
 pub(super) struct Edn;
 
@@ -49,6 +50,25 @@ impl Syntax for Edn {
             }
         }
         Ok(parser.at)
+    }
+
+    fn row(text: &str) -> Result<(Vec<Cow<'_, str>>, usize), Stop> {
+        let mut parser = Parser::new(text);
+        Ok((parser.items(b']', 0)?, parser.at))
+    }
+}
+
+/// The one value that `text` holds, in JSON or else in EDN, as canonical JSON.
+pub fn literal(text: &str) -> Result<String, String> {
+    if let Ok(json) = serde_json::from_str::<&serde_json::value::RawValue>(text) {
+        return canonical(json.get()).map(Cow::into_owned);
+    }
+    let mut parser = Parser::whole(text);
+    match parser.value(0) {
+        // To EDN, `"a":1` is a string and a keyword, which is never what was meant.
+        Ok(value) if parser.rest().trim().is_empty() && !text.contains("\":") => Ok(value.into()),
+        Err(Stop::Malformed(_, cause)) => Err(cause),
+        _ => Err("it is not one value in JSON or EDN".to_owned()),
     }
 }
 
@@ -135,7 +155,13 @@ impl<'a> Parser<'a> {
             b'"' => self.string(),
             b'[' => self.items(b']', depth).map(array),
             b'(' => self.items(b')', depth).map(array),
-            b'{' => self.map(depth),
+            b'{' => self.map(None, depth),
+            // Metadata has no part in equality.
+            b'^' if !self.whole || self.rest().starts_with("^{") => {
+                self.at += 1;
+                self.value(depth + 1)?;
+                self.value(depth + 1)
+            }
             b'\\' => self.character(),
             b'#' if self.rest().starts_with("#{") => {
                 self.at += 1;
@@ -143,15 +169,58 @@ impl<'a> Parser<'a> {
                 items.sort_unstable();
                 Ok(array(items))
             }
-            b'#' if !self.rest().starts_with("##") => {
-                self.token()?;
-                self.value(depth + 1)
-            }
+            b'#' => self.dispatch(depth),
             closer @ (b']' | b')' | b'}') => {
                 Err(self.malformed(format_args!("expected a value, not `{}`", closer as char)))
             }
-            _ => self.token().map(atom),
+            _ => atom(self.token()?).map_err(|cause| Stop::Malformed(self.at, cause)),
         }
+    }
+
+    /// A form that starts with `#`, other than a set.
+    fn dispatch(&mut self, depth: usize) -> Result<Cow<'a, str>, Stop> {
+        let tagged = |tag: &str, json: &str| format!("{{{}:{json}}}", quote(tag)).into();
+        if self.rest().starts_with("#\"") {
+            self.at += 1;
+            let pattern = self.quoted()?;
+            return Ok(tagged("#regex", &quote(&pattern[1..pattern.len() - 1])));
+        }
+        if self.rest().starts_with("#<") {
+            return Ok(tagged("#object", &quote(self.unreadable()?)));
+        }
+        let tag = self.token()?;
+        if tag.starts_with("##") || tag.starts_with("#'") {
+            return Ok(tagged(&tag[..2], &quote(&tag[2..])));
+        }
+        if let Some(namespace) = tag.strip_prefix("#:")
+            && self.peek(depth)? == b'{'
+        {
+            return self.map(Some(namespace), depth);
+        }
+        let (value, name) = (self.value(depth + 1)?, tag.to_ascii_lowercase());
+        Ok(match &*name {
+            // JSON has these as strings, and a key with its value is a pair under any name.
+            "#uuid" if !value.contains('\\') => value.to_ascii_lowercase().into(),
+            "#inst" => value,
+            _ if name.ends_with("tuple") || name.ends_with("mapentry") => value,
+            _ => tagged(tag, &value),
+        })
+    }
+
+    /// An object as old versions of Clojure print it: `#<Exception any text>`.
+    fn unreadable(&mut self) -> Result<&'a str, Stop> {
+        let (rest, mut depth) = (self.rest(), 0);
+        let bytes = rest.as_bytes();
+        for (at, byte) in bytes.iter().enumerate() {
+            let is_last = bytes.get(at + 1).map_or(self.whole, |&it| ends_token(it) || it == b'>');
+            depth += i32::from(bytes[at..].starts_with(b"#<"));
+            depth -= i32::from(*byte == b'>' && is_last && !bytes[..at].ends_with(b" -"));
+            if depth == 0 {
+                self.at += at + 1;
+                return Ok(&rest[2..at]);
+            }
+        }
+        Err(Stop::Incomplete)
     }
 
     fn items(&mut self, closer: u8, depth: usize) -> Result<Vec<Cow<'a, str>>, Stop> {
@@ -163,17 +232,30 @@ impl<'a> Parser<'a> {
         Ok(items)
     }
 
-    fn map(&mut self, depth: usize) -> Result<Cow<'a, str>, Stop> {
-        let items = self.items(b'}', depth)?;
-        let (entries, []) = items.as_chunks::<2>() else {
-            return Err(self.malformed("a map has a key without a value"));
-        };
-        // Quoting a key that is a map doubles its backslashes, and nesting would compound that.
-        if entries.iter().any(|[key, _]| !key.starts_with('"') && key.contains(r"\\\\\\\")) {
-            return Err(self.malformed("maps are nested too deeply in the keys of maps"));
+    /// A map, whose plain keywords and symbols are in `namespace` if they are keys.
+    fn map(&mut self, namespace: Option<&str>, depth: usize) -> Result<Cow<'a, str>, Stop> {
+        self.at += 1;
+        let mut entries = Vec::new();
+        while !self.closes(b'}', depth)? {
+            let is_name = !matches!(self.peek(depth)?, b'"' | b'\\' | b'#');
+            let key = self.value(depth + 1)?;
+            // Quoting a key that is a map doubles its backslashes, and nesting would compound that.
+            if !key.starts_with('"') && key.contains(r"\\\\\\\") {
+                return Err(self.malformed("maps are nested too deeply in the keys of maps"));
+            }
+            let key = match (unquote(&key), namespace.filter(|_| is_name)) {
+                (Some(name), Some(_)) if name.starts_with("_/") => name[2..].to_owned(),
+                (Some(name), Some(space)) if !name.contains('/') => format!("{space}/{name}"),
+                // The key 1 is spelt "1", as in JSON. The key "1" keeps its quotes, to differ.
+                (Some(name), _) if !is_json(&name) => name.into_owned(),
+                _ => key.to_string(),
+            };
+            if self.peek(depth)? == b'}' {
+                return Err(self.malformed("a map has a key without a value"));
+            }
+            entries.push((key, self.value(depth + 1)?));
         }
-        let entries: BTreeMap<_, _> =
-            entries.iter().map(|[key, value]| (name(key), value)).collect();
+        entries.sort_unstable();
         let entries = entries.iter().map(|(name, value)| format!("{}:{value}", quote(name)));
         Ok(format!("{{{}}}", entries.collect::<Vec<_>>().join(",")).into())
     }
@@ -182,20 +264,38 @@ impl<'a> Parser<'a> {
         let start = self.at + 1;
         self.at = start + self.text[start..].chars().next().ok_or(Stop::Incomplete)?.len_utf8();
         self.token()?;
-        Ok(quote(&self.text[start..self.at]).into())
+        let name = &self.text[start..self.at];
+        let code = |digits, radix| char::from_u32(u32::from_str_radix(digits, radix).ok()?);
+        let character = match name {
+            "newline" => Some('\n'),
+            "space" => Some(' '),
+            "tab" => Some('\t'),
+            "return" => Some('\r'),
+            "formfeed" => Some('\x0C'),
+            "backspace" => Some('\x08'),
+            _ if let Some(digits) = name.strip_prefix('u') => code(digits, 16),
+            _ => name.strip_prefix('o').and_then(|digits| code(digits, 8)),
+        };
+        Ok(quote(&character.map_or(name.to_owned(), String::from)).into())
     }
 
-    fn string(&mut self) -> Result<Cow<'a, str>, Stop> {
-        let rest = self.rest();
-        let (mut length, mut plain) = (1, true);
+    /// The text from this quote to the one that closes it, both included.
+    fn quoted(&mut self) -> Result<&'a str, Stop> {
+        let (rest, mut length) = (self.rest(), 1);
         loop {
             match *rest.as_bytes().get(length).ok_or(Stop::Incomplete)? {
                 b'"' => break,
-                b'\\' => (length, plain) = (length + 2, false),
-                byte => (length, plain) = (length + 1, plain && byte >= b' '),
+                b'\\' => length += 2,
+                _ => length += 1,
             }
         }
-        let literal = &rest[..=length];
+        self.at += length + 1;
+        Ok(&rest[..=length])
+    }
+
+    fn string(&mut self) -> Result<Cow<'a, str>, Stop> {
+        let (start, literal) = (self.at, self.quoted()?);
+        let plain = literal.bytes().all(|byte| byte >= b' ' && byte != b'\\');
         let json = if plain {
             literal.into()
         } else {
@@ -208,38 +308,28 @@ impl<'a> Parser<'a> {
                 }
             }
             let text = serde_json::from_str::<String>(&escaped);
-            quote(&text.map_err(|_| self.malformed("a string has a bad escape"))?).into()
+            let bad = |_| Stop::Malformed(start, "bad EDN: a string has a bad escape".to_owned());
+            quote(&text.map_err(bad)?).into()
         };
-        self.at += literal.len();
         Ok(json)
     }
 }
 
+fn is_json(text: &str) -> bool {
+    serde_json::from_str::<serde::de::IgnoredAny>(text).is_ok()
+}
+
 /// A number, a keyword, a symbol, `nil` or a boolean, as canonical JSON.
-fn atom(token: &str) -> Cow<'_, str> {
-    match token {
+fn atom(token: &str) -> Result<Cow<'_, str>, String> {
+    Ok(match token {
         "nil" => "null".into(),
-        "true" | "false" => token.into(),
+        "true" | "false" | "0" => token.into(),
         ":invoke" => r#""invoke""#.into(),
         ":ok" => r#""ok""#.into(),
         ":read" => r#""read""#.into(),
         ":write" => r#""write""#.into(),
-        _ => {
-            number(token).unwrap_or_else(|| quote(token.strip_prefix(':').unwrap_or(token)).into())
-        }
-    }
-}
-
-fn number(token: &str) -> Option<Cow<'_, str>> {
-    let token = token.strip_prefix('+').unwrap_or(token);
-    let token = token.strip_suffix(['N', 'M']).unwrap_or(token);
-    let digits = token.strip_prefix('-').unwrap_or(token).as_bytes();
-    match digits {
-        [b'0'] => Some("0".into()),
-        [b'1'..=b'9', ..] if digits.iter().all(u8::is_ascii_digit) => Some(token.into()),
-        [b'0'..=b'9', ..] => {
-            token.parse().ok().filter(|n: &f64| n.is_finite()).map(|n| float(n).into())
-        }
-        _ => None,
-    }
+        _ if number::is_digits(token) && !token.starts_with('0') => token.into(),
+        _ if let Some(number) = number::clojure(token) => number?.into(),
+        _ => quote(token.strip_prefix(':').unwrap_or(token)).into(),
+    })
 }

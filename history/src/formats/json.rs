@@ -42,6 +42,39 @@ impl Syntax for Json {
             Err(error) => Err(Stop::Malformed(0, cause(&error))),
         }
     }
+
+    fn row(text: &str) -> Result<(Vec<Cow<'_, str>>, usize), Stop> {
+        let (items, length) = first_value::<Vec<&RawValue>>(text).map_err(|error| {
+            let is_cut = error.is_eof() || is_at_end(text, &error);
+            if is_cut { Stop::Incomplete } else { Stop::Malformed(0, cause(&error)) }
+        })?;
+        let items: Result<_, _> = items.into_iter().map(|item| canonical(item.get())).collect();
+        Ok((items.map_err(|cause| Stop::Malformed(0, cause))?, length))
+    }
+
+    fn wrapper(text: &str) -> Option<usize> {
+        const LISTS: [&str; 4] = ["history", "operations", "ops", "events"];
+        let mut rest = text.strip_prefix('{')?;
+        loop {
+            let (name, length) = first_value::<String>(rest).ok()?;
+            rest = rest[length..].trim_start().strip_prefix(':')?.trim_start();
+            let name = name.to_ascii_lowercase();
+            if matches!(&*name, "process" | "type" | "f") {
+                return None;
+            }
+            if LISTS.contains(&&*name) && rest.starts_with('[') {
+                return Some(text.len() - rest.len() + 1);
+            }
+            rest = rest[first_value::<&RawValue>(rest).ok()?.1..].trim_start().strip_prefix(',')?;
+        }
+    }
+}
+
+/// The value that `text` starts with, and its length.
+fn first_value<'a, T: serde::Deserialize<'a>>(text: &'a str) -> serde_json::Result<(T, usize)> {
+    let mut values = serde_json::Deserializer::from_str(text).into_iter();
+    let value = values.next().unwrap_or_else(|| serde_json::from_str(""))?;
+    Ok((value, values.byte_offset()))
 }
 
 fn is_at_end(text: &str, error: &serde_json::Error) -> bool {

@@ -2,7 +2,7 @@
 
 use quorate_history::{Outcome, Reader};
 
-use crate::samples::{ALL, EDN_LINES, JSON_ARRAY, JSON_LINES, LOG, TEXT, gzip, read};
+use crate::samples::{ALL, EDN_LINES, JSON_ARRAY, JSON_LINES, LOG, TEXT, gzip, read, utf16};
 
 #[track_caller]
 fn refused(bytes: impl AsRef<[u8]>, line: usize, words: &str) {
@@ -77,7 +77,12 @@ fn malformed_events_are_refused() {
     refused(r#"{"type":"invoke","f":"read"}"#, 1, "no `process`");
     refused(r#"{"process":0,"type":"begin","f":"read"}"#, 1, "not invoke, ok, fail or info");
     refused(r#"{"process":0,"type":"invoke"}"#, 1, "no `f`");
-    refused(r#"{"process":"3","type":"invoke","f":"read"}"#, 1, "bare integer");
+    refused(r#"{"process":[3],"type":"invoke","f":"read"}"#, 1, "not an integer or a name");
+    refused(
+        r#"{"who":3,"type":"invoke","f":"read"}"#,
+        1,
+        "the fields found are `type`, `f`, `who`",
+    );
     refused(r#"{"process":0,"type":"invoke","f":"write","value":1,"value":2}"#, 1, "`value` twice");
     refused("0 :invoke :write 3\x1B[0m\n", 1, "colour code");
     refused("0 :invoke :cas [1 2 3]\n", 1, "[expected, new]");
@@ -91,7 +96,7 @@ fn malformed_events_are_refused() {
 
 #[test]
 fn operations_of_a_process_that_is_no_client_are_not_dropped_in_silence() {
-    let history = read(r#"{"process":"c1","type":"invoke","f":"read"}"#).unwrap();
+    let history = read(r#"{"process":"c1","type":"invoke","f":"vacuum"}"#).unwrap();
     assert!(history.warnings()[0].contains("not judged"));
 }
 
@@ -128,6 +133,39 @@ fn the_size_limit_counts_unpacked_bytes() {
     assert!(packed.len() < 100_000);
     let error = Reader::new().max_size(100_000).read(&packed[..]).unwrap_err();
     assert!(error.cause().contains("limit of 100000 bytes"), "{error}");
+}
+
+/// Holding the text whole would get as far as the limit, and never see the bad line.
+#[test]
+fn utf16_is_streamed_and_held_to_the_limit() {
+    let endless = |start: &str| {
+        let blank = std::iter::repeat_n(gzip(utf16(&"\n".repeat(1 << 16), u16::to_le_bytes)), 64);
+        [gzip(utf16(start, u16::to_le_bytes))]
+            .into_iter()
+            .chain(blank)
+            .flatten()
+            .collect::<Vec<_>>()
+    };
+    let limited = |start| Reader::new().max_size(1 << 22).read(&endless(start)[..]).unwrap_err();
+    assert!(limited(JSON_LINES).cause().contains("over the limit"));
+    assert_eq!(limited(&JSON_LINES.replacen("invoke", "ok", 1)).line(), Some(1));
+}
+
+#[test]
+fn values_under_another_name_are_refused_by_that_name() {
+    refused(
+        JSON_LINES.replace("value", "val"),
+        1,
+        "no write has a `value`; this one's other fields: `val`",
+    );
+    for field in ["result", "got"] {
+        let line = format!(r#"{{"process":2,"type":"ok","f":"read","{field}":-2}}"#);
+        let start = r#"{"process":2,"type":"invoke","f":"write","value":-2}
+                       {"process":2,"type":"ok","f":"write"}
+                       {"process":2,"type":"invoke","f":"read"}"#;
+        refused(format!("{start}\n{line}\n"), 4, field);
+        assert!(read(format!("{start}\n{}\n", line.replace(field, "rounds"))).is_ok());
+    }
 }
 
 #[test]

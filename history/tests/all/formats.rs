@@ -2,7 +2,7 @@
 
 use quorate_history::{Event, History, Keys, Outcome, Reader, Version};
 
-use crate::samples::{ALL, JSON_ARRAY, JSON_LINES, gzip, outline, read, utf16};
+use crate::samples::{ALL, JSON_ARRAY, JSON_LINES, outline, read, read_every_way, utf16};
 
 const EXPECTED: [&str; 4] = [
     r#"line 1: write "é 1": Ok "é 1"; process 0, key "x", error -"#,
@@ -14,26 +14,9 @@ const EXPECTED: [&str; 4] = [
 #[test]
 fn every_format_in_every_encoding_reads_alike() {
     for text in ALL {
-        let (marked, (head, tail)) = (format!("\u{FEFF}{text}"), text.as_bytes().split_at(99));
-        let savings = [
-            text.into(),
-            marked.clone().into_bytes(),
-            text.replace('\n', "\r\n").into_bytes(),
-            text.replace('\n', "\r").into_bytes(),
-            format!("{text}\n  \n").into_bytes(),
-            utf16(&marked.replace('\n', "\r\n"), u16::to_le_bytes),
-            utf16(&marked, u16::to_be_bytes),
-            utf16(text, u16::to_le_bytes),
-            gzip(text),
-            gzip(utf16(&marked, u16::to_le_bytes)),
-            [gzip(head), gzip(tail)].concat(),
-        ];
-        for (saving, bytes) in savings.iter().enumerate() {
-            let history =
-                read(bytes).unwrap_or_else(|error| panic!("{error} in {saving} of\n{text}"));
-            assert_eq!(outline(&history), EXPECTED, "{saving} of\n{text}");
-            assert_eq!(history.warnings(), [""; 0], "{saving} of\n{text}");
-        }
+        let history = read_every_way(text);
+        assert_eq!(outline(&history), EXPECTED, "{text}");
+        assert_eq!(history.warnings(), [""; 0], "{text}");
     }
 }
 
@@ -45,6 +28,13 @@ fn nothing_depends_on_where_a_read_of_the_file_ends() {
             let history = read(" ".repeat((128 << 10) + 3 - shift) + &text).unwrap();
             assert_eq!(outline(&history), EXPECTED, "{shift} bytes into\n{text}");
         }
+    }
+    for shift in 0..8 {
+        let text = " ".repeat((64 << 10) - 20 - shift)
+            + "0 :invoke :write \"\u{1F600}\"\r\n1 :invoke :read nil\r\n";
+        let history = read(utf16(&text, u16::to_be_bytes)).unwrap();
+        assert_eq!(history.operation(1).unwrap().argument().as_str().unwrap(), "\u{1F600}");
+        assert!(history.operation(2).is_some());
     }
 }
 

@@ -1,11 +1,11 @@
 //! A seeded mutation fuzzer for every parser. `QUORATE_SEEDS` asks for a longer run.
 
-use quorate_history::{History, decode_text};
+use quorate_history::decode_text;
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use serde_json::value::RawValue;
 
+use crate::invariants::assert_sound;
 use crate::samples::{ALL, gzip, outline, read, utf16};
 
 const PIECES: &[&str] = &[
@@ -66,30 +66,6 @@ fn mutate(bytes: &mut Vec<u8>, rng: &mut ChaCha8Rng) {
         6 | 7 => drop(bytes.splice(at..end, PIECES.choose(rng).unwrap().bytes())),
         _ => drop(bytes.splice(at..at, PIECES.choose(rng).unwrap().bytes())),
     }
-}
-
-/// What the checker and the reports take for granted.
-fn assert_sound(history: &History, input: &str) {
-    let mut lines: Vec<usize> = history.other_events().map(|(line, _)| line).collect();
-    for call in history.operations() {
-        assert!(call.completion_line().is_none_or(|end| end > call.line()), "{input}");
-        assert_eq!(
-            history.operation(call.line()).map(|found| found.process()),
-            Some(call.process())
-        );
-        assert!(call.key_index() < history.key_count());
-        lines.extend([Some(call.line()), call.completion_line()].into_iter().flatten());
-        let values = [Some(call.argument()), call.result(), call.key()].into_iter().flatten();
-        for value in values.chain(call.fields().map(|(_, value)| value)) {
-            assert!(
-                serde_json::from_str::<&RawValue>(value.as_json()).is_ok(),
-                "{value} from {input}"
-            );
-        }
-        let _ = (call.revises(), call.version());
-    }
-    lines.sort_unstable();
-    assert!(lines.windows(2).all(|pair| pair[0] < pair[1]), "{input}");
 }
 
 /// Our shortcut for plain JSON gives up at two spaces, so this compares it with `serde_json`.

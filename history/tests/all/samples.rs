@@ -60,7 +60,47 @@ INFO  jepsen.util - 2   :ok     :read   [7 -2]
 INFO  jepsen.core - Run complete: writing 2 files
 "#;
 
-pub(crate) const ALL: [&str; 6] = [JSON_LINES, JSON_ARRAY, EDN_LINES, EDN_LIST, TEXT, LOG];
+pub(crate) const ROWS: &str = r#"[0 :invoke :write [:x "é 1"]]
+[1 :invoke :cas [7 nil -2]]
+[:nemesis :info :kill {"n1" #{"n2"}}]
+[0 :ok :write [:x "é 1"]]
+[1 :info :cas [7 nil -2] :timeout]
+[2 :invoke :read nil]
+[2 :ok :read [7 -2]]
+"#;
+
+pub(crate) const ALL: [&str; 7] = [JSON_LINES, JSON_ARRAY, EDN_LINES, EDN_LIST, TEXT, LOG, ROWS];
+
+/// `text` in every way that people save it.
+pub(crate) fn savings(text: &str) -> Vec<Vec<u8>> {
+    let (marked, (head, tail)) =
+        (format!("\u{FEFF}{text}"), text.as_bytes().split_at(text.len() / 3));
+    vec![
+        text.into(),
+        marked.clone().into_bytes(),
+        text.replace('\n', "\r\n").into_bytes(),
+        text.replace('\n', "\r").into_bytes(),
+        format!("{text}\n  \n").into_bytes(),
+        utf16(&marked.replace('\n', "\r\n"), u16::to_le_bytes),
+        utf16(&marked, u16::to_be_bytes),
+        utf16(text, u16::to_le_bytes),
+        gzip(text),
+        gzip(utf16(&marked, u16::to_le_bytes)),
+        [gzip(head), gzip(tail)].concat(),
+    ]
+}
+
+/// Reads `text`, and asserts that it reads the same however it is saved.
+#[track_caller]
+pub(crate) fn read_every_way(text: &str) -> History {
+    let clean = read(text).unwrap_or_else(|error| panic!("{error}\n{text}"));
+    for (saving, bytes) in savings(text).iter().enumerate() {
+        let history = read(bytes).unwrap_or_else(|error| panic!("{error} in {saving} of\n{text}"));
+        assert_eq!(outline(&history), outline(&clean), "{saving} of\n{text}");
+        assert_eq!(history.warnings(), clean.warnings(), "{saving} of\n{text}");
+    }
+    clean
+}
 
 pub(crate) fn read(bytes: impl AsRef<[u8]>) -> Result<History, Error> {
     Reader::new().read(bytes.as_ref())

@@ -31,7 +31,7 @@ pub(super) fn figure(history: &History, violation: &Violation, faults: &[FaultSp
                 strong.property { (words::line(&violation.property, 80)) } " "
                 (words::line(&violation.explanation, 4000))
             }
-            @if let Some((first, last)) = excerpt.lines() {
+            @if let Some((first, last)) = excerpt.positions() {
                 figure {
                     p.note {
                         @if let Some(key) = excerpt.key() { "Key " code { (key) } ". " }

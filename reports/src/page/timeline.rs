@@ -69,10 +69,10 @@ pub(super) fn data(
     outages: &[[f64; 2]],
 ) -> Option<String> {
     let calls: Vec<_> = history.operations().collect();
-    let last_event = |call: &Call<'_>| call.completion_line().unwrap_or(call.line());
-    let lines = (calls.first()?.line(), calls.iter().map(last_event).max()? + 1);
+    let last_event = |call: &Call<'_>| call.completion_position().unwrap_or(call.position());
+    let lines = (calls.first()?.position(), calls.iter().map(last_event).max()? + 1);
     let rows = violations.iter().flat_map(|violation| Excerpt::new(history, violation).rows);
-    let flagged: BTreeSet<_> = rows.map(|row| row.call.line()).collect();
+    let flagged: BTreeSet<_> = rows.map(|row| row.call.position()).collect();
     let lanes = Lanes::of(&calls);
     let refusals = Refusals::of(history);
     let kept = Selection::of(&calls, &lanes, &refusals, &flagged).rows;
@@ -84,7 +84,7 @@ pub(super) fn data(
             let (from, to) = (&calls[next], &calls[index.min(calls.len() - 1)]);
             let times = (milliseconds(from.invoked_at()), milliseconds(to.invoked_at()));
             gaps.push(
-                json!({ "line": [from.line(), to.line()], "time": times, "count": index - next }),
+                json!({ "line": [from.position(), to.position()], "time": times, "count": index - next }),
             );
         }
         next = index + 1;
@@ -94,12 +94,25 @@ pub(super) fn data(
         json!({
             "kind": fault.kind,
             "description": fault.description,
-            "line": (fault.start.line, fault.end.map(|end| end.line)),
+            "line": (fault.start.position, fault.end.map(|end| end.position)),
             "time": times,
         })
     };
     let span = measures::span(history).map(|span| [span.0, span.1].map(Some).map(milliseconds));
+    // The axis by line holds positions. They differ from lines only if the order is by time.
+    let events = kept.keys().flat_map(|&index| {
+        let call = &calls[index];
+        [
+            Some((call.position(), call.line())),
+            call.completion_position().zip(call.completion_line()),
+        ]
+    });
+    let starts = faults.iter().take(MAX_FAULTS).map(|it| (it.start.position, it.start.line));
+    let moved: BTreeMap<_, _> = events.flatten().chain(starts).filter(|it| it.0 != it.1).collect();
+    let named = |call: &Call<'_>| Some((call.process(), words::line(call.process_name()?, 24)));
     let rest = json!({
+        "moved": moved,
+        "names": kept.keys().filter_map(|&index| named(&calls[index])).collect::<BTreeMap<_, _>>(),
         "total": calls.len(),
         "extent": { "line": lines, "time": span },
         "lanes": lanes.names,
@@ -131,7 +144,7 @@ impl<'a> Selection<'a> {
         flagged: &BTreeSet<usize>,
     ) -> Self {
         let mut selection = Selection { calls, lanes, refusals, rows: BTreeMap::new(), size: 0 };
-        let index = |&line: &usize| calls.partition_point(|call| call.line() < line);
+        let index = |&start: &usize| calls.partition_point(|call| call.position() < start);
         let flagged: Vec<_> = flagged.iter().map(index).collect();
         selection.keep(flagged.iter().copied(), usize::MAX);
         let around = |distance| {
@@ -170,8 +183,8 @@ impl<'a> Selection<'a> {
             label = words::request(call, 80) + " (refused)";
         }
         let row = (
-            call.line(),
-            call.completion_line(),
+            call.position(),
+            call.completion_position(),
             milliseconds(call.invoked_at()),
             milliseconds(call.completed_at()),
             self.lanes.of_process[&call.process()],
@@ -220,7 +233,9 @@ impl Lanes {
 
     /// The lane that the process of `first` can take over, given each lane's last operation.
     fn free_lane(last_in_lane: &[&Call<'_>], first: &Call<'_>) -> Option<usize> {
-        let left = |last: &Call<'_>| last.completion_line().unwrap_or(last.line()) < first.line();
+        let left = |last: &Call<'_>| {
+            last.completion_position().unwrap_or(last.position()) < first.position()
+        };
         let crashed = |last: &Call<'_>| left(last) && last.outcome() == Outcome::Unknown;
         // Jepsen's rule: the new number is the old one plus the number of clients.
         let predecessor = first.process().saturating_sub(last_in_lane.len() as i64);
@@ -228,6 +243,6 @@ impl Lanes {
         let full = last_in_lane.len() >= MAX_LANES;
         find(&|last| crashed(last) && last.process() == predecessor)
             .or_else(|| find(&crashed).filter(|_| last_in_lane.len() > 8))
-            .or_else(|| full.then(|| find(&left).unwrap_or(first.line() % MAX_LANES)))
+            .or_else(|| full.then(|| find(&left).unwrap_or(first.position() % MAX_LANES)))
     }
 }

@@ -39,7 +39,7 @@ pub(super) fn section(history: &History, violations: &[Violation]) -> Option<Mar
              box for a write of unknown outcome that was seen later, and ▶ for a violation."
         }
         @for (index, &(first_in_violation, forks, revisions)) in keys.iter().take(MAX_KEYS).enumerate() {
-            @let shown = window(revisions, first_in_violation.map(|at| flagged[at].line()));
+            @let shown = window(revisions, first_in_violation.map(|at| flagged[at].position()));
             details open[index == 0] {
                 summary {
                     @match revisions[0].write.key() {
@@ -63,9 +63,9 @@ pub(super) fn section(history: &History, violations: &[Violation]) -> Option<Mar
     })
 }
 
-/// The writes around `line`, or the first ones.
-fn window<'a>(revisions: &'a [Revision<'a>], line: Option<usize>) -> &'a [Revision<'a>] {
-    let middle = revisions.partition_point(|revision| Some(revision.write.line()) < line);
+/// The writes around `position`, or the first ones.
+fn window<'a>(revisions: &'a [Revision<'a>], position: Option<usize>) -> &'a [Revision<'a>] {
+    let middle = revisions.partition_point(|revision| Some(revision.write.position()) < position);
     let end = (middle.saturating_sub(MAX_WRITES / 2) + MAX_WRITES).min(revisions.len());
     &revisions[end.saturating_sub(MAX_WRITES)..end]
 }

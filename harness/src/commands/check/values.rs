@@ -1,8 +1,7 @@
 //! The values that the flags of `check` take.
 
 use quorate_checker::Engine;
-use quorate_history::Keys;
-use serde_json::Value as Json;
+use quorate_history::{Keys, Order, Version, raw};
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 pub(super) enum EngineName {
@@ -41,14 +40,39 @@ impl From<KeysName> for Keys {
     }
 }
 
-/// JSON, or what a shell or Jepsen leaves of it: a bare word is a string, as is a keyword.
-pub(super) fn parse_initial(text: &str) -> Result<Json, String> {
-    match serde_json::from_str(text) {
-        Ok(value) => Ok(value),
-        Err(_) if text == "nil" => Ok(Json::Null),
-        Err(error) if text.starts_with(['[', '{', '"']) => Err(format!("it is not JSON: {error}")),
-        Err(_) => Ok(text.strip_prefix(':').unwrap_or(text).into()),
+#[derive(Clone, Copy, clap::ValueEnum)]
+pub(super) enum OrderName {
+    /// The order of the lines
+    Lines,
+    /// The field `time`, as for several clients' logs in one file
+    Time,
+}
+
+impl From<OrderName> for Order {
+    fn from(name: OrderName) -> Order {
+        match name {
+            OrderName::Lines => Order::Lines,
+            OrderName::Time => Order::Time,
+        }
     }
+}
+
+/// JSON or EDN, or what a shell leaves of it: a bare word. The checker reads it, digit for digit.
+pub(super) fn parse_initial(text: &str) -> Result<String, String> {
+    if text.starts_with(['[', '{', '"']) {
+        raw::literal(text)?;
+    }
+    Ok(text.to_owned())
+}
+
+/// A version in JSON or EDN. Any other word is opaque, as an ETag is.
+pub(super) fn parse_version(text: &str) -> Result<Version, String> {
+    let is_number = text.parse::<i128>().is_ok_and(|number| number.to_string() == text);
+    if !is_number && !text.starts_with(['[', '"']) {
+        return Ok(Version::opaque(text));
+    }
+    let version = serde_json::from_str(&raw::literal(text)?);
+    version.map_err(|_| "write an integer up to 2^64, an array of those or a string".to_owned())
 }
 
 /// Reads `500MB` or `2GiB`; a bare number is bytes, and a bare prefix is binary.

@@ -1,7 +1,6 @@
 //! `quorate check`: judges history files.
 
 mod evidence;
-
 mod memory;
 mod progress;
 mod values;
@@ -13,23 +12,24 @@ use anyhow::Result;
 use clap::ValueEnum;
 
 use quorate_checker::{Checker, Judgement, Model, Progress, Verdict};
-use quorate_history::{Error, History, Reader};
+use quorate_history::{Error, History, Reader, Version, raw};
 use serde::Serialize;
 
 use crate::exit::{self, Exit};
 use crate::flags::{command_line, parse_duration};
 use crate::terminal;
-use values::{EngineName, KeysName, parse_initial, parse_size};
+use values::{EngineName, KeysName, OrderName, parse_initial, parse_size, parse_version};
 
 /// Judge histories that you already have
 ///
-/// Reads JSON Lines, a JSON array, Jepsen's EDN, its log and its history.txt, gzipped or not, and
-/// tells them apart by content.
+/// Reads JSON Lines, a JSON array, Jepsen's EDN, its log and its history.txt, and Porcupine's lists
+/// of calls and returns, gzipped or not, and tells them apart by content.
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
   quorate check history.jsonl
   quorate check --model atomic --initial 0 store/latest/history.edn
+  quorate check --order time merged-clients.jsonl
   quorate check --json runs/*/history.jsonl
   quorate check history.edn --report report.html --witness witness.json
 
@@ -45,9 +45,15 @@ pub(crate) struct Args {
     /// Whose algorithm decides
     #[arg(long, value_enum, ignore_case = true, default_value = "quorate")]
     engine: EngineName,
-    /// What each register starts as, in JSON [default: null, or "" for kv]
+    /// What each register starts as, in JSON or EDN [default: null, or "" for kv]
     #[arg(long, value_name = "VALUE", value_parser = parse_initial, allow_negative_numbers = true)]
-    initial: Option<serde_json::Value>,
+    initial: Option<String>,
+    /// The version that each register starts at: an integer, an array of them or an ETag [default: 0]
+    #[arg(long, value_name = "V", value_parser = parse_version, allow_negative_numbers = true)]
+    initial_version: Option<Version>,
+    /// What gives the real-time order of the events
+    #[arg(long, value_enum, ignore_case = true, default_value = "lines")]
+    order: OrderName,
     /// Where the history keeps its keys
     #[arg(long, value_enum, ignore_case = true, default_value = "auto")]
     keys: KeysName,
@@ -70,7 +76,7 @@ pub(crate) struct Args {
     #[arg(long, value_name = "FILE")]
     witness: Option<PathBuf>,
     /// Instead of searching, verify a witness that was written earlier
-    #[arg(long, value_name = "FILE", conflicts_with_all = ["witness", "model", "initial", "engine"])]
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["witness", "model", "initial", "initial_version", "engine"])]
     verify: Option<PathBuf>,
 }
 
@@ -110,8 +116,11 @@ impl Args {
     /// A file that cannot be judged is reported, and does not stop the others.
     fn judge_file(&self, file: &Path) -> Result<Exit> {
         let began = Instant::now();
-        let inside = ["history.jsonl", "history.edn"].map(|name| file.join(name));
-        let file = inside.iter().find(|path| path.is_file()).map_or(file, PathBuf::as_path);
+        let file = &match raw::locate(file) {
+            _ if is_stdin(file) => file.to_owned(),
+            Ok(file) => file,
+            Err(error) => return self.refuse(&file.display().to_string(), error),
+        };
         let name = file.display().to_string();
         let witness = self.verify.as_deref().map(evidence::read_witness).transpose()?;
         let judged = self.read(file).and_then(|history| {
@@ -153,7 +162,8 @@ impl Args {
     }
 
     fn read(&self, file: &Path) -> Result<History, Error> {
-        let reader = Reader::new().keys(self.keys.into()).max_size(self.max_size);
+        let reader =
+            Reader::new().keys(self.keys.into()).order(self.order.into()).max_size(self.max_size);
         if is_stdin(file) { reader.read(std::io::stdin().lock()) } else { reader.open(file) }
     }
 
@@ -166,7 +176,10 @@ impl Args {
             .witness(self.witness.is_some())
             .progress(progress.clone());
         if let Some(initial) = &self.initial {
-            checker = checker.initial(initial.clone());
+            checker = checker.initial_text(initial);
+        }
+        if let Some(version) = &self.initial_version {
+            checker = checker.initial_version(version.clone());
         }
         let check = || progress::showing(name, &progress, || checker.check(history));
         if matches!(self.engine, EngineName::Quorate) {
@@ -184,6 +197,8 @@ impl Args {
     fn command(&self, name: &str, model: &str) -> String {
         let mut words = vec!["check".to_owned(), format!("--model={model}")];
         words.extend(self.initial.iter().map(|value| format!("--initial={value}")));
+        words.extend(self.initial_version.iter().map(|it| format!("--initial-version={it}")));
+        words.extend(matches!(self.order, OrderName::Time).then(|| "--order=time".to_owned()));
         let keys = self.keys.to_possible_value().filter(|_| !matches!(self.keys, KeysName::Auto));
         words.extend(keys.map(|keys| format!("--keys={}", keys.get_name())));
         words.push(if name.starts_with('-') { format!("./{name}") } else { name.to_owned() });

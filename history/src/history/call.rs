@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::fmt;
 
 use crate::history::{Detail, NO_TIME};
-use crate::raw::{NONE, Outcome, Record};
+use crate::tables::{NONE, Outcome, Record};
 use crate::{History, Version, json};
 
 /// One operation of a [`History`]: an invocation and, if there is one, its completion.
@@ -15,7 +15,7 @@ pub struct Call<'a> {
 }
 
 impl<'a> Call<'a> {
-    fn record(&self) -> &'a Record {
+    pub(crate) fn record(&self) -> &'a Record {
         &self.history.tables.records[self.index]
     }
 
@@ -25,22 +25,41 @@ impl<'a> Call<'a> {
 
     /// The line of the invocation.
     pub fn line(&self) -> usize {
-        self.record().line as usize
+        self.history.line(self.record().start)
     }
 
     /// The line of the completion. An `info` line does not bound when the operation took effect.
     pub fn completion_line(&self) -> Option<usize> {
-        present(self.record().end).map(|line| line as usize)
+        present(self.record().end).map(|end| self.history.line(end))
+    }
+
+    /// The place of the invocation in real-time order. It is the line, if lines give that order.
+    #[doc(hidden)]
+    pub fn position(&self) -> usize {
+        self.record().start as usize
+    }
+
+    /// The place of the completion in real-time order.
+    #[doc(hidden)]
+    pub fn completion_position(&self) -> Option<usize> {
+        present(self.record().end).map(|end| end as usize)
     }
 
     /// Whether this operation succeeded before `other` was invoked.
     pub fn precedes(&self, other: &Call<'_>) -> bool {
-        self.outcome() == Outcome::Ok && self.record().end < other.record().line
+        self.outcome() == Outcome::Ok && self.record().end < other.record().start
     }
 
-    /// The client.
+    /// The client. One that has a name gets a number that no other has.
     pub fn process(&self) -> i64 {
         self.detail().process
+    }
+
+    /// The name of the client, if the history gives it one instead of a number.
+    pub fn process_name(&self) -> Option<&'a str> {
+        let (first, names) = &self.history.client_names;
+        let index = u32::try_from(self.process().wrapping_sub(*first)).ok()?;
+        ((index as usize) < names.count()).then(|| names.get(index))
     }
 
     /// The function, in lower case: `read`, `write` and so on.
@@ -59,7 +78,7 @@ impl<'a> Call<'a> {
         self.record().key as usize
     }
 
-    /// The `value` of the invocation.
+    /// The `value` of the invocation, or of the completion if that holds what an update stored.
     pub fn argument(&self) -> ValueRef<'a> {
         ValueRef(self.history.tables.values.get(self.detail().values[0]))
     }

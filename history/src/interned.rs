@@ -7,6 +7,8 @@ use hashbrown::HashTable;
 use rustc_hash::FxBuildHasher;
 
 use crate::Version;
+use crate::json::unquote;
+use crate::version::{push_integer, significant};
 
 /// Finds the number of an entry that is stored elsewhere.
 #[derive(Clone, Debug, Default)]
@@ -96,21 +98,31 @@ pub struct Versions {
     /// Where each version ends in `parts`, and whether it was a bare number.
     ends: Vec<(usize, bool)>,
     index: Index,
-}
-
-fn significant(parts: &[i64]) -> &[i64] {
-    &parts[..parts.iter().rposition(|&part| part != 0).map_or(0, |last| last + 1)]
+    has_opaque: bool,
 }
 
 impl Versions {
     /// The number of the version written as `json`, unless that is no version.
-    pub(crate) fn intern(&mut self, json: &str) -> Option<u32> {
+    pub fn intern(&mut self, json: &str) -> Option<u32> {
         let start = self.parts.len();
         let list = json.strip_prefix('[').and_then(|rest| rest.strip_suffix(']'));
-        let parsed = list.unwrap_or(json).split_terminator(',').try_for_each(|part| {
-            self.parts.push(part.parse().ok()?);
-            Some(())
-        });
+        let parsed = match json {
+            // What clients write for a key that has no version yet.
+            "null" | r#""""# | r#""*""# => push_integer(0, &mut self.parts),
+            _ if let Some(text) = unquote(json) => {
+                // "7" is 7, since logs mix the two. But a hash may be all digits, and has no order.
+                let number = text.parse().ok().filter(|number: &i128| number.to_string() == text);
+                self.has_opaque |= number != Some(0);
+                if number.and_then(|number| push_integer(number, &mut self.parts)).is_none() {
+                    self.parts.extend(Version::opaque(&text).parts());
+                }
+                Some(())
+            }
+            _ => list
+                .unwrap_or(json)
+                .split_terminator(',')
+                .try_for_each(|part| push_integer(part.parse().ok()?, &mut self.parts)),
+        };
         let parts = significant(&self.parts[start..]);
         let hash = Index::hash(parts);
         let known = self.index.find(hash, |id| significant(self.parts(id)) == parts);
@@ -137,15 +149,20 @@ impl Versions {
         }
     }
 
-    /// The number of the initial version, if the history mentions it.
-    pub fn initial(&self) -> Option<u32> {
-        self.index.find(Index::hash(significant(&[])), |id| significant(self.parts(id)).is_empty())
+    /// The number of `version`, if it is in the table.
+    pub fn find(&self, version: &Version) -> Option<u32> {
+        let parts = version.parts();
+        self.index.find(Index::hash(parts), |id| significant(self.parts(id)) == parts)
     }
 
-    /// The order of two versions. A number that is not in the table stands for the initial one.
+    /// Whether some version is a string. Then their order means nothing.
+    pub fn has_opaque(&self) -> bool {
+        self.has_opaque
+    }
+
+    /// The order of two versions.
     pub fn compare(&self, left: u32, right: u32) -> Ordering {
-        let parts = |id| if (id as usize) < self.count() { self.parts(id) } else { &[] };
-        crate::version::compare(parts(left), parts(right))
+        crate::version::compare(self.parts(left), self.parts(right))
     }
 
     /// How many versions there are.

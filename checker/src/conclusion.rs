@@ -1,0 +1,80 @@
+//! Sums up what a model found of each key in one judgement.
+
+use quorate_history::{Error, raw};
+
+use crate::evidence::MAX_VIOLATIONS;
+use crate::register::{Finding, Proof};
+use crate::task::Task;
+use crate::{Judgement, Model, Verdict, Violation, Witness};
+
+pub(crate) fn judge(model: Model, task: &Task<'_>) -> Result<Judgement, Error> {
+    let findings = model.check(task)?;
+    let mut judgement = Judgement::new(model.name(), Vec::new());
+    let (keys, mut invalid, mut undecided) = (findings.keys.len(), 0, 0);
+    let mut proofs = Vec::new();
+    let mut excused = 0;
+    for finding in findings.keys {
+        match finding {
+            Finding::Valid(proof) => {
+                excused += proof.excused;
+                proofs.extend(task.witness.then_some(proof));
+            }
+            Finding::Invalid(violations) => {
+                invalid += 1;
+                violations.into_iter().for_each(|violation| judgement.condemn(violation));
+            }
+            Finding::Unknown(reason) => {
+                undecided += 1;
+                judgement.doubt(reason);
+            }
+        }
+    }
+    keep_earliest(&mut judgement.violations);
+    if keys > 1 && invalid + undecided > 0 {
+        let valid = keys - invalid - undecided;
+        judgement.notes.push(format!(
+            "of {keys} keys: {valid} valid, {invalid} invalid, {undecided} undecided"
+        ));
+    }
+    if excused > 0 {
+        judgement.notes.push(format!(
+            "reads that pass only because a write of unknown outcome may still be under way, \
+                 which frees every later read of a safe register: {excused}; \
+                 the model regular judges them"
+        ));
+    }
+    findings.violations.into_iter().for_each(|violation| judgement.condemn(violation));
+    findings.doubt.into_iter().for_each(|reason| judgement.doubt(reason));
+    judgement.notes.extend(findings.notes);
+    if let Some(model) = model.rules().witness
+        && task.witness
+        && judgement.verdict == Verdict::Valid
+    {
+        judgement.witness = Some(assemble(model, task, proofs));
+    }
+    Ok(judgement)
+}
+
+fn assemble(model: Model, task: &Task<'_>, proofs: Vec<Proof>) -> Witness {
+    let mut witness = Witness::new(model, task.initial);
+    let line = |position: u32| raw::line(task.history, position);
+    for Proof { order, versions, sources, .. } in proofs {
+        witness.order.extend(order.into_iter().map(line));
+        witness.versions.extend(versions.into_iter().map(|(at, version)| (line(at), version)));
+        witness.sources.extend(sources.iter().map(|&(read, write)| (line(read), line(write))));
+    }
+    witness
+}
+
+/// Keeps the few violations of each property that are complete earliest.
+fn keep_earliest(violations: &mut Vec<Violation>) {
+    // These come first because a breach of one often brings breaches of the others with it.
+    const CAUSES: [&str; 4] = ["atomicity", "strong-coverability", "consolidation", "validity"];
+    violations.sort_by_cached_key(|violation| {
+        let cause =
+            CAUSES.iter().position(|&name| name == violation.property).unwrap_or(CAUSES.len());
+        (cause, violation.property.clone(), violation.lines.last().copied())
+    });
+    let properties = violations.chunk_by(|first, second| first.property == second.property);
+    *violations = properties.flat_map(|same| same.iter().take(MAX_VIOLATIONS)).cloned().collect();
+}

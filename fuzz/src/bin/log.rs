@@ -1,0 +1,6 @@
+//! Jepsen's log and `history.txt`.
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| -> libfuzzer_sys::Corpus {
+    quorate_fuzz::read(bytes, |start| !matches!(start, [b'{' | b'[' | b'(' | b'#' | b';', ..]))
+});
