@@ -5,6 +5,7 @@ use quorate_history::History;
 
 use crate::generate::{Flaw, Shape};
 use crate::sketch::verified;
+use crate::small;
 
 fn gets_its_verdicts(shape: Shape, flaws: &[Flaw]) {
     for &flaw in flaws {
@@ -52,5 +53,13 @@ fn five_values_with_cas_and_timeouts() {
             seed,
         };
         gets_its_verdicts(shape, ALL);
+    }
+}
+
+#[test]
+fn ten_thousand_puts_gets_and_appends_of_two_letters() {
+    for seed in 0..6 {
+        let history = History::from_events(small::long(Model::Kv, 10_000, seed)).unwrap();
+        assert_eq!(verified(&history, Checker::new(Model::Kv)).verdict, Verdict::Valid, "{seed}");
     }
 }

@@ -72,6 +72,14 @@ fn dense_with(model: Model, cas: f64, seed: u64) -> (Vec<Event>, Vec<Op>) {
     play(register, count, clients, unknown, one_writer)
 }
 
+/// A valid history of `count` operations that write two values.
+pub(crate) fn long(model: Model, count: usize, seed: u64) -> Vec<Event> {
+    let (rng, past) = (ChaCha8Rng::seed_from_u64(seed), vec![(String::new(), 0)]);
+    let register =
+        Register { rng, model, values: 2, lowest: 1, cas: 0.5, fault_rate: 0.0, past, fresh: 0 };
+    play(register, count, 3 + seed as usize % 6, 0.0, false).0
+}
+
 fn play(
     mut run: Register,
     count: usize,
