@@ -82,8 +82,8 @@ fn drop_what_rests_on_a_guess(task: &Task<'_>, judgement: &mut Judgement) {
     });
     if let (true, Some(guess)) = (judgement.violations.is_empty(), culprit) {
         let reason = format!(
-            "only completions say what was stored, and the update on line {} has none; whether the \
-             history is valid depends on what that stored",
+            "only completions say what was stored, and that of the update on line {} does not; \
+             whether the history is valid depends on what it stored",
             raw::line(task.history, guess.start),
         );
         withdraw(judgement, &reason);

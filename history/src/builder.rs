@@ -1,13 +1,16 @@
 //! Joins invocations to completions, whatever format they came in.
 
 mod call_list;
+mod clients;
 mod missing_values;
+mod numbering;
 
 use std::borrow::Cow;
 
 use rustc_hash::FxHashMap;
 
 use self::call_list::CallList;
+use self::clients::parse_process;
 use crate::clock::Clock;
 use crate::fields::{Fields, Spellings};
 use crate::function::Function;
@@ -146,50 +149,6 @@ impl Builder {
         let at = self.record(line, &ClientEvent { time, process, kind, f: &f, key, value })?;
         let mut rest = event.fields.iter();
         rest.try_for_each(|(name, value)| self.field(at, name, &spell(value, scratch)?))
-    }
-
-    /// The number of the client whose operation this event is part of. A fault has none, and nor
-    /// has a client's note: an `info` about something that it did not invoke.
-    #[inline]
-    fn client(&mut self, line: usize, process: &Process, kind: Kind, f: &str) -> Option<i64> {
-        let number = match process {
-            Process::Client(number) if kind != Kind::Info => return Some(*number),
-            Process::Client(number) => *number,
-            Process::Named(name) if is_nemesis(name) => return None,
-            Process::Named(name) => self.named(name),
-        };
-        let (tables, function) = (&self.history.tables, Function::of(f));
-        let open = self.open.get(&number).map(|&index| tables.records[index].f);
-        let is_operation = match (kind, open) {
-            (Kind::Invoke, _) => function != Function::Unknown,
-            (_, Some(open)) => {
-                f.is_empty() || tables.names.is(open.into(), f) || function != Function::Unknown
-            }
-            (Kind::Info, None) => function.stores() || function == Function::Delete,
-            (_, None) => false,
-        };
-        if !is_operation
-            && (kind == Kind::Invoke || kind == Kind::Ok && function != Function::Unknown)
-        {
-            let doubt = "a process with a name does something that is no client's operation, so \
-                         it is not judged";
-            self.warn_once(line, doubt);
-        }
-        is_operation.then_some(number)
-    }
-
-    fn named(&mut self, name: &str) -> i64 {
-        i64::MIN + i64::from(self.names.intern(name))
-    }
-
-    /// The number in `names` of the client `process`, if it has a name.
-    fn name_index(&self, process: i64) -> Option<u32> {
-        let index = u32::try_from(process.abs_diff(i64::MIN)).ok()?;
-        ((index as usize) < self.names.count()).then_some(index)
-    }
-
-    fn who(&self, process: i64) -> String {
-        self.name_index(process).map_or(process.to_string(), |at| excerpt(self.names.get(at)))
     }
 
     fn other(&mut self, line: usize, event: Event) -> Result<(), String> {
@@ -345,50 +304,6 @@ impl Builder {
         Ok(())
     }
 
-    /// The number of the event on `line`: the line itself, until two events share one.
-    fn number(&mut self, line: usize) -> Result<u32, String> {
-        if line <= self.last && !self.counting {
-            self.count_events();
-        }
-        self.last = if self.counting { self.last + 1 } else { line };
-        if self.last > MAX_COUNT {
-            return Err(format!("the history has over {MAX_COUNT} lines"));
-        }
-        Ok(self.last as u32)
-    }
-
-    fn count_events(&mut self) {
-        let History { tables, others, .. } = &mut self.history;
-        let mut lines: Vec<u32> = tables.records.iter().flat_map(|op| [op.start, op.end]).collect();
-        lines.extend(others.iter().map(|other| other.0 as u32));
-        lines.retain(|&line| line != NONE);
-        lines.sort_unstable();
-        lines.dedup();
-        let rank = |line| lines.binary_search(&line).map_or(NONE, |index| index as u32 + 1);
-        for record in &mut tables.records {
-            (record.start, record.end) = (rank(record.start), rank(record.end));
-        }
-        for (line, _) in others {
-            *line = rank(*line as u32) as usize;
-        }
-        (self.last, self.counting) = (lines.len(), true);
-        let item = if self.call_list.is_some() { "operation" } else { "event" };
-        self.warn(format!("{item}s share lines, so \"line N\" means the Nth {item}"));
-    }
-
-    /// Gives the clients that have names the numbers after the highest in use.
-    fn number_named_clients(&mut self) {
-        let processes = self.history.details.iter().map(|detail| detail.process);
-        let highest = processes.filter(|&process| self.name_index(process).is_none()).max();
-        let first = highest.map_or(0, |highest| highest.wrapping_add(1));
-        for index in 0..self.history.details.len() {
-            if let Some(name) = self.name_index(self.history.details[index].process) {
-                self.history.details[index].process = first.wrapping_add(name.into());
-            }
-        }
-        self.history.client_names = (first, std::mem::take(&mut self.names));
-    }
-
     pub(crate) fn finish(mut self, keys: Keys, order: Order) -> Result<History, Error> {
         if self.names.count() > 0 {
             self.number_named_clients();
@@ -415,10 +330,6 @@ fn spell<'a>(value: &serde_json::Value, scratch: &'a mut Vec<u8>) -> Result<Cow<
     json::canonical(str::from_utf8(scratch).map_err(|error| error.to_string())?)
 }
 
-fn is_nemesis(name: &str) -> bool {
-    name.as_bytes().windows(7).any(|word| word.eq_ignore_ascii_case(b"nemesis"))
-}
-
 /// `f` in lower case, and without the colon that a keyword keeps in some JSON.
 #[inline]
 fn plain_function(f: &str) -> Cow<'_, str> {
@@ -427,19 +338,6 @@ fn plain_function(f: &str) -> Cow<'_, str> {
         true => f.to_ascii_lowercase().into(),
         false => f.into(),
     }
-}
-
-/// A process that is not a bare integer.
-fn parse_process(json: &str) -> Result<Process, String> {
-    let name = match json::unquote(json) {
-        Some(name) => name,
-        // Some clients draw their numbers from all 64 bits.
-        None if crate::number::is_digits(json) => json.into(),
-        None => return Err(format!("`process` is {}, not an integer or a name", excerpt(json))),
-    };
-    let name = name.strip_prefix(':').unwrap_or(&name);
-    let number = name.parse().ok().filter(|number: &i64| number.to_string() == name);
-    Ok(number.map_or_else(|| Process::Named(name.to_owned()), Process::Client))
 }
 
 #[inline]

@@ -69,7 +69,7 @@ pub struct Tables {
     pub(crate) forms: FxHashMap<(u32, u32), u32>,
 }
 
-/// An update that did not complete, in a history where only completions say what was stored.
+/// An update that does not say what it stored, in a history where the others' completions do.
 #[derive(Clone, Copy, Debug)]
 pub struct Guess {
     /// The position of its invocation.

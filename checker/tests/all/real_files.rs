@@ -70,6 +70,7 @@ fn an_acknowledgement_does_not() {
 #[test]
 fn no_violation_rests_on_what_an_update_without_a_completion_stored() {
     verdicts(&[
+        ("write 1 -> {:v 1} | read nil -> {:v 1} | cas [1 2] | read nil -> {:v 2}", Unknown),
         ("write nil -> 1 | write nil -> ? | read nil -> 5", Valid),
         ("write nil -> ? | write nil -> 1 | write nil -> 2 | read nil -> 1", Unknown),
         ("write 1 -> {:v 1} | read nil -> {:v 1} | write 2 -> ? | read nil -> {:v 2}", Valid),

@@ -57,7 +57,7 @@ pub(crate) struct Args {
     /// Where the history keeps its keys
     #[arg(long, value_enum, ignore_case = true, default_value = "auto")]
     keys: KeysName,
-    /// Give up searching a file after this long, with the verdict unknown
+    /// Give up on a file after this long, reading included, with the verdict unknown
     #[arg(long, value_name = "DURATION", value_parser = parse_duration, default_value = "5m")]
     time_limit: Duration,
     /// Give up when the search holds this much, with the verdict unknown
@@ -130,7 +130,7 @@ impl Args {
                 .for_each(|warning| note!("quorate: warning: {name}: {warning}"));
             let judgement = match &witness {
                 Some(witness) => evidence::verify(witness, &history),
-                None => self.check(&name, &history)?,
+                None => self.check(&name, &history, began.elapsed())?,
             };
             Ok((history, judgement))
         });
@@ -167,11 +167,13 @@ impl Args {
         if is_stdin(file) { reader.read(std::io::stdin().lock()) } else { reader.open(file) }
     }
 
-    fn check(&self, name: &str, history: &History) -> Result<Judgement, Error> {
+    fn check(&self, name: &str, history: &History, reading: Duration) -> Result<Judgement, Error> {
+        // A slow pipe must not leave the search with nothing.
+        let time_limit = self.time_limit.saturating_sub(reading).max(self.time_limit / 10);
         let progress = Progress::new();
         let mut checker = Checker::new(self.model.unwrap_or_else(|| Model::infer(history)))
             .engine(self.engine.into())
-            .time_limit(self.time_limit)
+            .time_limit(time_limit)
             .memory_limit(self.memory_limit.try_into().unwrap_or(usize::MAX))
             .witness(self.witness.is_some())
             .progress(progress.clone());

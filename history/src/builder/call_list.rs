@@ -9,7 +9,8 @@ use std::collections::BTreeMap;
 
 use serde_json::value::RawValue;
 
-use super::{Builder, ClientEvent, parse_process, plain_function};
+use super::clients::parse_process;
+use super::{Builder, ClientEvent, plain_function};
 use crate::fields::{FUNCTION, Fields, KEY, find, listed, plain_name};
 use crate::function::Function;
 use crate::history::NO_TIME;

@@ -73,6 +73,13 @@ pub(super) fn settle(history: &mut History) -> Result<(), Error> {
         record.output = cas.map_or(record.output, |(expected, _)| expected);
         history.details[index].values[0] = cas.map_or(stored, |(_, pair)| pair);
     }
+    // Nothing says in which form a cas that only echoes its pair expects or stores a value.
+    let tables = &mut history.tables;
+    let is_cas = |it: &&Record| it.outcome == Outcome::Ok && tables.function(it) == Function::Cas;
+    let is_echo = |it: &&Record| !forms.contains_key(&(it.key, it.input));
+    let echoes = tables.records.iter().filter(|_| are_stored).filter(is_cas).filter(is_echo);
+    let echoes = echoes.map(|it| Guess { start: it.start, key: it.key, invoked: it.input });
+    tables.guesses = echoes.collect();
     guess_the_rest(history, forms, are_stored, bare_are_stored);
     Ok(())
 }

@@ -1,0 +1,88 @@
+//! Which events are a client's operations, and the numbers of clients that have names.
+
+use super::Builder;
+use crate::function::Function;
+use crate::text::excerpt;
+use crate::{Kind, Process, json};
+
+impl Builder {
+    /// The number of the client whose operation this event is part of. A fault has none, and nor
+    /// has a client's note: an `info` about something that it did not invoke.
+    #[inline]
+    pub(super) fn client(
+        &mut self,
+        line: usize,
+        process: &Process,
+        kind: Kind,
+        f: &str,
+    ) -> Option<i64> {
+        let number = match process {
+            Process::Client(number) if kind != Kind::Info => return Some(*number),
+            Process::Client(number) => *number,
+            Process::Named(name) if is_nemesis(name) => return None,
+            Process::Named(name) => self.named(name),
+        };
+        let (tables, function) = (&self.history.tables, Function::of(f));
+        let open = self.open.get(&number).map(|&index| tables.records[index].f);
+        let is_operation = match (kind, open) {
+            (Kind::Invoke, _) => function != Function::Unknown,
+            (_, Some(open)) => {
+                f.is_empty() || tables.names.is(open.into(), f) || function != Function::Unknown
+            }
+            (Kind::Info, None) => function.stores() || function == Function::Delete,
+            (_, None) => false,
+        };
+        if !is_operation
+            && (kind == Kind::Invoke || kind == Kind::Ok && function != Function::Unknown)
+        {
+            let doubt = "a process with a name does something that is no client's operation, so \
+                         it is not judged";
+            self.warn_once(line, doubt);
+        }
+        is_operation.then_some(number)
+    }
+
+    pub(super) fn named(&mut self, name: &str) -> i64 {
+        i64::MIN + i64::from(self.names.intern(name))
+    }
+
+    /// The number in `names` of the client `process`, if it has a name.
+    fn name_index(&self, process: i64) -> Option<u32> {
+        let index = u32::try_from(process.abs_diff(i64::MIN)).ok()?;
+        ((index as usize) < self.names.count()).then_some(index)
+    }
+
+    pub(super) fn who(&self, process: i64) -> String {
+        self.name_index(process).map_or(process.to_string(), |at| excerpt(self.names.get(at)))
+    }
+
+    /// Gives the clients that have names the numbers after the highest in use.
+    pub(super) fn number_named_clients(&mut self) {
+        let processes = self.history.details.iter().map(|detail| detail.process);
+        let highest = processes.filter(|&process| self.name_index(process).is_none()).max();
+        let first = highest.map_or(0, |highest| highest.wrapping_add(1));
+        for index in 0..self.history.details.len() {
+            if let Some(name) = self.name_index(self.history.details[index].process) {
+                self.history.details[index].process = first.wrapping_add(name.into());
+            }
+        }
+        self.history.client_names = (first, std::mem::take(&mut self.names));
+    }
+}
+
+fn is_nemesis(name: &str) -> bool {
+    name.as_bytes().windows(7).any(|word| word.eq_ignore_ascii_case(b"nemesis"))
+}
+
+/// A process that is not a bare integer.
+pub(super) fn parse_process(json: &str) -> Result<Process, String> {
+    let name = match json::unquote(json) {
+        Some(name) => name,
+        // Some clients draw their numbers from all 64 bits.
+        None if crate::number::is_digits(json) => json.into(),
+        None => return Err(format!("`process` is {}, not an integer or a name", excerpt(json))),
+    };
+    let name = name.strip_prefix(':').unwrap_or(&name);
+    let number = name.parse().ok().filter(|number: &i64| number.to_string() == name);
+    Ok(number.map_or_else(|| Process::Named(name.to_owned()), Process::Client))
+}
