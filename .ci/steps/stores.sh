@@ -2,7 +2,10 @@
 # The servers that the tests of other stores start, and the linters of the Python beside them.
 set -euo pipefail
 
-bash .ci/packages.sh etcd-server redis-server zookeeper openssl curl
+bash .ci/packages.sh etcd-server redis-server zookeeper openssl curl nats-server postgresql
+# Debian has neither of these.
+[[ -x target/conda/bin/weed && -x target/conda/bin/consul ]] ||
+    bash .ci/conda.sh target/conda seaweedfs consul
 
 tools=target/python-tools
 if [[ ! -x $tools/bin/mypy ]]; then
@@ -13,4 +16,4 @@ fi
 scripts=(examples harness/tests/cli/stores)
 "$tools/bin/ruff" check --no-cache --select E,F,W,I,B,UP --line-length 100 "${scripts[@]}"
 "$tools/bin/ruff" format --no-cache --check --line-length 100 "${scripts[@]}"
-"$tools/bin/mypy" --strict --cache-dir "$tools/cache" examples
+"$tools/bin/mypy" --strict --explicit-package-bases --cache-dir "$tools/cache" examples

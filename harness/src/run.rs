@@ -9,6 +9,7 @@ mod phases;
 mod progress;
 mod rate_limit;
 mod recorder;
+mod session;
 mod settings;
 mod signals;
 mod slow_updates;
@@ -71,12 +72,15 @@ pub(crate) fn test(
     }
     // First, so that a full disk cannot hide the verdict.
     summary::conclude(&results, &history);
-    match Report::new(&results, &history).write_run(&dir) {
-        Ok(()) => summary::point_to(&dir, &settings),
-        Err(error) => {
-            note!("quorate: {error}");
-            results.error.get_or_insert(error.to_string());
-        }
+    let written = Report::new(&results, &history).write_run(&dir);
+    if written.is_ok() {
+        summary::point_to(&dir, &settings);
+    }
+    // Last, since what went wrong is what the user must read.
+    let errors = results.error.take().into_iter().chain(written.err().map(|it| it.to_string()));
+    for error in errors {
+        note!("quorate: {error}");
+        results.error.get_or_insert(error);
     }
     Ok(results)
 }

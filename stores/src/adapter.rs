@@ -138,7 +138,7 @@ fn interpret(
         _ => return Err("its type must be ok, fail or info"),
     }
     let mut response: Response = serde_json::from_value(reply.clone()).map_err(
-        |_| "version must be an integer or an array of them, and changed must be true or false",
+        |_| "version must be an integer, an array of them or a string, and changed must be true or false",
     )?;
     match (operation, response.changed) {
         (Operation::CvrWrite { .. }, _) if response.version.is_none() => {
@@ -178,6 +178,11 @@ impl Client for AdapterClient {
         };
         let answer = self.pool.ask(adapter, key, operation).await;
         answer.inspect_err(|_| self.adapter = None)?
+    }
+
+    /// An adapter that exits has most often met an error in its own code.
+    fn suspects_mistake(&self) -> bool {
+        self.adapter.is_none()
     }
 }
 

@@ -12,6 +12,12 @@ pub trait Client: Send {
     /// The harness keeps the time. When it runs out, the outcome is recorded as unknown and this
     /// client is dropped for a new one, so a late reply can never be taken for the next answer.
     async fn invoke(&mut self, key: &str, operation: &Operation) -> Result<Response, Failure>;
+
+    /// Whether the last operation failed as if the store had not understood it. The smoke test
+    /// then does not wait long for it to succeed.
+    fn suspects_mistake(&self) -> bool {
+        false
+    }
 }
 
 /// The value that a store keeps as `bytes` of JSON text.

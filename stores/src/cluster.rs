@@ -1,5 +1,7 @@
 //! What a run needs from the thing that it tests.
 
+use std::time::Duration;
+
 use anyhow::{Context, Result};
 use async_trait::async_trait;
 use futures_util::future::BoxFuture;
@@ -12,6 +14,36 @@ use crate::profile::Profile;
 
 /// The key that is read to see whether a node serves.
 pub(crate) const READY_KEY: &str = "ready";
+/// How long a node has to say whether it is ready, or whether it leads.
+pub(crate) const PROBE_TIMEOUT: Duration = Duration::from_secs(2);
+
+/// Why a node is not ready, or does not lead.
+#[derive(Debug, thiserror::Error)]
+#[error("{cause}")]
+pub struct ProbeError {
+    /// In words for the user.
+    pub cause: String,
+    /// Whether waiting is in vain.
+    pub mistake: Mistake,
+}
+
+/// How likely it is that a failure comes from a mistake in the set-up, which no wait will mend.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Mistake {
+    /// The store may just need longer.
+    #[default]
+    Unlikely,
+    /// A node answers, but does not know the request.
+    Likely,
+    /// A program cannot be run.
+    Certain,
+}
+
+impl From<String> for ProbeError {
+    fn from(cause: String) -> ProbeError {
+        ProbeError { cause, mistake: Mistake::Unlikely }
+    }
+}
 
 /// A running cluster. The run asks only for faults that the [`Profile`] lists, one at a time.
 ///
@@ -39,13 +71,28 @@ pub trait Cluster: Send + Sync {
     }
 
     /// Why `node` does not serve yet, if it does not.
-    async fn ready(&self, node: NodeId) -> Result<(), String> {
+    async fn ready(&self, node: NodeId) -> Result<(), ProbeError> {
         answers_a_read(self.client(node)).await
     }
 
-    /// Whether `node` believes that it is the leader.
-    async fn leads(&self, _node: NodeId) -> bool {
-        false
+    /// Succeeds if `node` believes that it is the leader.
+    async fn leads(&self, _node: NodeId) -> Result<(), ProbeError> {
+        is_leader(false)
+    }
+
+    /// How long `ready` and `leads` may take.
+    fn probe_timeout(&self) -> Duration {
+        PROBE_TIMEOUT
+    }
+
+    /// Does what must be done once, when all the nodes are ready.
+    async fn set_up(&self) -> Result<()> {
+        Ok(())
+    }
+
+    /// The node to which a client of `home` sends `operation`.
+    fn route(&self, home: NodeId, _operation: &Operation) -> NodeId {
+        home
     }
 
     /// Stops `node` at once. It keeps its data. Gives the processes killed, if they are known.
@@ -77,9 +124,14 @@ pub trait Cluster: Send + Sync {
 
 const NO_PROCESSES: &str = "the nodes are not the harness's processes";
 
-pub(crate) async fn answers_a_read(mut client: Box<dyn Client>) -> Result<(), String> {
+pub(crate) async fn answers_a_read(mut client: Box<dyn Client>) -> Result<(), ProbeError> {
     let read = client.invoke(READY_KEY, &Operation::Read).await;
-    read.map(drop).map_err(|failure| failure.to_string())
+    read.map(drop).map_err(|failure| failure.to_string().into())
+}
+
+/// The answer to [`Cluster::leads`] of a store that says only yes or no.
+pub(crate) fn is_leader(leads: bool) -> Result<(), ProbeError> {
+    if leads { Ok(()) } else { Err("not the leader, or down".to_owned().into()) }
 }
 
 type Starting = BoxFuture<'static, Result<Box<dyn Cluster>>>;
@@ -103,10 +155,12 @@ impl Definition {
         Definition { profile, start: Box::new(start) }
     }
 
-    /// Starts every node and waits until all are ready.
+    /// Starts every node, waits until all are ready, and sets the store up.
     ///
     /// Dropping the result, or this future, ends everything that it started.
     pub async fn start(&self, dirs: Dirs) -> Result<Box<dyn Cluster>> {
-        (self.start)(dirs).await
+        let cluster = (self.start)(dirs).await?;
+        cluster.set_up().await?;
+        Ok(cluster)
     }
 }

@@ -3,9 +3,12 @@
 mod access;
 mod attached;
 mod description;
+mod framing;
 mod http;
 mod mapping;
+mod probes;
 mod reply;
+mod routing;
 mod schema;
 mod started;
 mod template;

@@ -35,11 +35,11 @@ pub use embedded::{Disruption, Store};
 pub use {
     builtin::{BUILTINS, named},
     client::Client,
-    cluster::{Cluster, Definition},
+    cluster::{Cluster, Definition, Mistake, ProbeError},
     embedded::embed,
     file::from_file,
     own_nodes::READY,
-    probe::leader,
+    probe::{Patience, check_leader_probe, leader},
     processes::Dirs,
     profile::{Origin, Profile},
 };

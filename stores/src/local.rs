@@ -6,11 +6,10 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::Result;
 use quorate_nemesis::{Fault, NodeId, PortProxies};
-use tokio::time::Instant;
 
 use crate::cluster::{Cluster, Definition};
 use crate::ports::{PortKind, PortKinds, Ports};
-use crate::probe::await_ready;
+use crate::probe::{Patience, await_ready};
 use crate::processes::{Dirs, Processes};
 use crate::profile::{KILLS, PAUSES, Profile};
 use crate::secrets::Secrets;
@@ -47,12 +46,10 @@ pub(crate) fn define<C: Cluster + 'static>(
         for node in NodeId::all(nodes) {
             cluster.start(node).await?;
         }
-        let deadline = Instant::now() + startup;
+        let mut patience = Patience::new(startup);
         for node in NodeId::all(nodes) {
-            await_ready(&cluster, node, deadline).await?.map_err(|why| {
-                let startup = humantime::format_duration(startup);
-                dirs.error_with_log(node, &format!("was not ready after {startup} ({why})"))
-            })?;
+            let ready = await_ready(&cluster, node, &mut patience).await?;
+            ready.map_err(|happened| dirs.error_with_log(node, &happened))?;
         }
         local.expects_peer_traffic.store(nodes > 1 && can_cut(&ports), Ordering::Relaxed);
         Ok(cluster)

@@ -44,6 +44,7 @@ pub(crate) fn define(backend: &'static Backend, config: &ClusterConfig) -> Resul
         startup: Duration::from_secs(30),
         recovery: Duration::from_secs(10),
         time_limit: None,
+        refusals_may_be_unknown: false,
         instance: Some(instance),
     };
     Ok(Definition::new(profile.clone(), |dirs| OwnNodes::start_all(profile, dirs)))

@@ -56,6 +56,8 @@ pub struct Profile {
     pub recovery: Duration,
     /// How long a run lasts by default, if not ten times `pace`.
     pub time_limit: Option<Duration>,
+    /// Whether the store cannot say for certain that it refused a conditional update.
+    pub refusals_may_be_unknown: bool,
     /// For one of our own protocols: its fixed clients and its bounds on rounds.
     pub instance: Option<Instance>,
 }
@@ -125,6 +127,7 @@ impl Profile {
             startup: Duration::from_secs(60),
             recovery: Duration::from_secs(30),
             time_limit: None,
+            refusals_may_be_unknown: false,
             instance: None,
         })
     }

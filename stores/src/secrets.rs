@@ -66,6 +66,12 @@ impl Secrets {
         line
     }
 
+    /// Appends a command and its `output`, scrubbed, to `log`.
+    pub(crate) fn log_command(&self, log: &Path, words: &[String], output: &str) -> io::Result<()> {
+        let entry = self.scrub(&format!("$ {}\n{output}", words.join(" ")));
+        File::options().create(true).append(true).open(log)?.write_all(entry.as_bytes())
+    }
+
     /// Two streams for a child's output, which both end up, scrubbed, at the end of `log`.
     pub(crate) fn log(&self, log: &Path) -> io::Result<(File, File)> {
         let mut log = File::options().create(true).append(true).open(log)?;

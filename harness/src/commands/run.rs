@@ -47,6 +47,6 @@ impl Args {
 
 pub(crate) fn execute(args: Args) -> Result<Exit> {
     let results = run::test(&args.store()?, &args.flags, run::watch_signals()?)?;
-    // The summary has said what went wrong.
+    // The run has said what went wrong.
     Ok(run::verdict(results).map_or(Exit::Failed, Exit::from))
 }

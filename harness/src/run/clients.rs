@@ -8,14 +8,14 @@ use anyhow::Result;
 use quorate_history::{Event, Failure, Kind, Operation, Response};
 use quorate_nemesis::NodeId;
 use quorate_simulator::rounds;
-use quorate_stores::Client;
 use quorate_workloads::{Role, Workload};
 use tokio::task::JoinSet;
-use tokio::time::{Instant, sleep, timeout};
+use tokio::time::{Instant, sleep};
 use tokio_util::sync::CancellationToken;
 
 use super::execution::Execution;
 use super::rate_limit::RateLimit;
+use super::session::Session;
 use super::slow_updates::SLOW;
 
 /// Keeps a client of a dead node from filling the history with failures.
@@ -24,8 +24,10 @@ const PAUSE_AFTER_FAILURE: Duration = Duration::from_millis(20);
 /// A client, and the process number under which the history records it.
 struct Worker {
     execution: Arc<Execution>,
+    home: NodeId,
+    /// Where the current operation goes: `home`, unless clients follow a leader.
     node: NodeId,
-    client: Box<dyn Client>,
+    session: Session,
     process: i64,
     /// How long its last operation took. A slow client reads a slow update's key too late to
     /// catch it half done.
@@ -114,26 +116,10 @@ pub(super) async fn final_reads(execution: &Arc<Execution>) -> Result<Vec<String
     Ok((reached..plan.keys).map(|key| plan.key_name(key)).collect())
 }
 
-/// Invokes `operation`, and calls its outcome unknown if no answer comes within `time_limit`.
-pub(super) async fn invoke(
-    client: &mut dyn Client,
-    key: &str,
-    operation: &Operation,
-    time_limit: Duration,
-) -> Result<Response, Failure> {
-    let answer = timeout(time_limit, client.invoke(key, operation)).await;
-    answer.unwrap_or_else(|_| Err(Failure::Unknown("timeout".to_owned())))
-}
-
 impl Worker {
-    fn new(execution: Arc<Execution>, node: NodeId, process: i64) -> Self {
-        Worker {
-            client: execution.cluster.client(node),
-            execution,
-            node,
-            process,
-            latency: Duration::ZERO,
-        }
+    fn new(execution: Arc<Execution>, home: NodeId, process: i64) -> Self {
+        let (session, latency) = (Session::default(), Duration::ZERO);
+        Worker { execution, home, node: home, session, process, latency }
     }
 
     /// The outer error is the harness's own; the inner result is the operation's.
@@ -142,10 +128,12 @@ impl Worker {
         key: &str,
         operation: &Operation,
     ) -> Result<Result<Response, Failure>> {
+        let Execution { cluster, settings, .. } = &*self.execution;
+        self.node = cluster.route(self.home, operation);
         let line = self.record(key, operation.invocation(self.process))?;
         let began = Instant::now();
         let result =
-            invoke(&mut *self.client, key, operation, self.execution.settings.timeout).await;
+            self.session.invoke(&**cluster, self.node, key, operation, settings.timeout).await;
         self.latency = began.elapsed();
         let completion = operation.completion(self.process, &result);
         let kind = completion.kind;
@@ -166,12 +154,7 @@ impl Worker {
             Ok(response) => self.examine(line, operation, response),
             // A cas fails whenever it finds another value; that is no sign of trouble.
             Err(Failure::Definite(_)) if matches!(operation, Operation::Cas { .. }) => {}
-            Err(failure) => {
-                if matches!(failure, Failure::Unknown(_)) {
-                    self.client = self.execution.cluster.client(self.node);
-                }
-                sleep(PAUSE_AFTER_FAILURE).await;
-            }
+            Err(_) => sleep(PAUSE_AFTER_FAILURE).await,
         }
         Ok(result)
     }

@@ -194,13 +194,13 @@ impl Nemesis<'_> {
         let found = self
             .stop
             .run_until_cancelled(quorate_stores::leader(&**cluster, settings.profile.nodes));
-        match found.await.map(|it| it.ok_or("no node said that it leads".to_owned())) {
+        match found.await {
             Some(Ok(leader)) => {
                 // The rest of the schedule waits too, or a slow probe would use up the fault's time.
                 self.began += asked.elapsed();
                 return Some(leader);
             }
-            Some(Err(why)) => self.skip(fault, &why),
+            Some(Err(why)) => self.skip(fault, &why.cause),
             None => self.skip(fault, "the run ended before any node said that it leads"),
         }
         None

@@ -5,11 +5,11 @@ use std::time::Duration;
 use anyhow::{Result, bail};
 use quorate_history::{Failure, Operation, Response, Value, Version};
 use quorate_nemesis::NodeId;
-use quorate_stores::{Client, Cluster};
+use quorate_stores::{Cluster, Mistake, Patience, ProbeError, check_leader_probe};
 use quorate_workloads::{OperationKind, Workload};
 use tokio::time::{Instant, sleep};
 
-use super::clients::invoke;
+use super::session::Session;
 use super::settings::Settings;
 
 const RETRY: Duration = Duration::from_millis(100);
@@ -23,28 +23,41 @@ enum Problem {
 }
 
 struct Attempt<'a> {
-    client: &'a mut dyn Client,
+    cluster: &'a dyn Cluster,
+    settings: &'a Settings,
+    session: Session,
+    home: NodeId,
     key: String,
-    timeout: Duration,
 }
 
 pub(super) async fn test(cluster: &dyn Cluster, settings: &Settings) -> Result<()> {
-    let deadline = Instant::now() + settings.profile.recovery;
+    let mut patience = Patience::new(settings.profile.recovery);
     // Each attempt has a key of its own, since an earlier one may yet take effect. Nodes take
     // turns, since some stores take updates only at their leader.
     for number in 0.. {
-        let node = NodeId(number % settings.profile.nodes);
-        let mut client = cluster.client(node);
-        let key = format!("smoke{number}");
-        let mut attempt = Attempt { client: &mut *client, key, timeout: settings.timeout };
-        match attempt.exercise(settings.plan.workload).await {
+        let (home, key) = (NodeId(number % settings.profile.nodes), format!("smoke{number}"));
+        let mut attempt = Attempt { cluster, settings, session: Session::default(), home, key };
+        let cause = match attempt.exercise(settings.plan.workload).await {
             Ok(()) => break,
-            Err(Problem::Unanswered(_)) if Instant::now() < deadline => sleep(RETRY).await,
-            Err(Problem::Unanswered(what) | Problem::Wrong(what)) => bail!(
-                "the smoke test on {node} failed before any fault: {what}. \
-                 Check that the store is up, and how this operation is mapped to it"
-            ),
-        }
+            Err(Problem::Wrong(cause)) => cause,
+            Err(Problem::Unanswered(cause)) => {
+                cluster.check_alive()?;
+                let suspects = attempt.session.suspects_mistake;
+                let mistake = if suspects { Mistake::Likely } else { Mistake::Unlikely };
+                let error = ProbeError { cause, mistake };
+                if patience.retries("the smoke test", &error).await {
+                    continue;
+                }
+                error.cause
+            }
+        };
+        bail!(
+            "the smoke test on {home} failed before any fault: {cause}. \
+             Check that the store is up, and how this operation is mapped to it"
+        );
+    }
+    if settings.faults.iter().any(|fault| fault.needs_leader()) {
+        check_leader_probe(cluster, settings.profile.nodes).await?;
     }
     Ok(())
 }
@@ -61,7 +74,7 @@ impl Attempt<'_> {
         if workload.spec().operations.contains(&OperationKind::Cas) {
             self.ask(&Operation::Cas { value: (first.clone(), second.clone()) }).await?;
             self.read(&second).await?;
-            let refusal = self.refusal(&Operation::Cas { value: (first, third) }).await?;
+            let refusal = self.refusal(&Operation::Cas { value: (first, third) }, &second).await?;
             expect(refusal.is_none(), "a cas that expected another value succeeded")?;
         }
         Ok(())
@@ -79,10 +92,12 @@ impl Attempt<'_> {
             .ask(&Operation::CvrWrite { value: first.clone(), revises: revises.clone() })
             .await?;
         expect(written.changed == Some(true), "a cvr-write of the latest version was refused")?;
-        expect(written.version > blank.version, "a cvr-write gave no new version")?;
+        let opaque = written.version.as_ref().and_then(Version::as_opaque).is_some();
+        expect(opaque || written.version > blank.version, "a cvr-write gave no new version")?;
         let read = self.read(&first).await?;
         expect(read.version == written.version, "a read gave another version than its cvr-write")?;
-        let Some(found) = self.refusal(&Operation::CvrWrite { value: second, revises }).await?
+        let Some(found) =
+            self.refusal(&Operation::CvrWrite { value: second, revises }, &first).await?
         else {
             return Ok(());
         };
@@ -104,14 +119,25 @@ impl Attempt<'_> {
         }
     }
 
-    async fn ask(&mut self, operation: &Operation) -> Result<Response, Problem> {
-        let result = invoke(self.client, &self.key, operation, self.timeout).await;
-        result.map_err(|failure| unanswered(operation, &failure))
+    async fn invoke(&mut self, operation: &Operation) -> Result<Response, Failure> {
+        let node = self.cluster.route(self.home, operation);
+        self.session.invoke(self.cluster, node, &self.key, operation, self.settings.timeout).await
     }
 
-    /// For an update that must not take effect. `None` if it ended in a definite failure.
-    async fn refusal(&mut self, operation: &Operation) -> Result<Option<Response>, Problem> {
-        match invoke(self.client, &self.key, operation, self.timeout).await {
+    async fn ask(&mut self, operation: &Operation) -> Result<Response, Problem> {
+        self.invoke(operation).await.map_err(|failure| unanswered(operation, &failure))
+    }
+
+    /// For an update that must not take effect on a key that `holds` a value. `None` if it failed.
+    async fn refusal(
+        &mut self,
+        operation: &Operation,
+        holds: &Value,
+    ) -> Result<Option<Response>, Problem> {
+        match self.invoke(operation).await {
+            Err(Failure::Unknown(_)) if self.settings.profile.refusals_may_be_unknown => {
+                self.read(holds).await.map(|_| None)
+            }
             Err(failure @ Failure::Unknown(_)) => Err(unanswered(operation, &failure)),
             result => Ok(result.ok()),
         }

@@ -23,9 +23,6 @@ pub(super) fn announce(settings: &Settings) {
 
 pub(super) fn conclude(results: &Results, history: &History) {
     let judgement = &results.judgement;
-    if let Some(error) = &results.error {
-        note!("quorate: {error}");
-    }
     let verdict = terminal::coloured(judgement.verdict);
     let reason = judgement.reason.as_ref().map(|reason| format!(": {reason}")).unwrap_or_default();
     say!("\n{verdict} as {}{reason}", judgement.model);

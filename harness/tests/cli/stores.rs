@@ -1,9 +1,13 @@
 //! Other people's stores: built in, described by a file, or plugged in as programs.
 
 mod attached;
+mod examples;
 mod files;
+mod http;
+mod mock;
 mod plugged;
 mod servers;
+mod set_up;
 
 use std::path::Path;
 

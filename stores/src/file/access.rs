@@ -1,24 +1,25 @@
-//! The clients and probes that a store file describes, whoever started its nodes.
+//! The clients that a store file describes, whoever started its nodes.
 
-use std::path::Path;
-use std::process::Stdio;
-use std::sync::Arc;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, OnceLock};
+use std::time::Instant;
 
 use async_trait::async_trait;
 use quorate_history::{Failure, Operation, Response};
-use quorate_nemesis::{NodeId, Process};
+use quorate_nemesis::NodeId;
 use reqwest::Url;
 use toml::Spanned;
 
 use super::description::Description;
-use super::http::{self, Endpoint};
+use super::framing::Framing;
+use super::http::{self, Endpoint, Redirects};
 use super::mapping;
-use super::reply::Reply;
+use super::reply::{Reply, Versions};
+use super::routing::{Route, Routing};
 use super::schema::{FileError, RequestTable, fill, words};
 use super::template::{Escaping, Variables};
 use crate::adapter::AdapterPool;
 use crate::client::Client;
-use crate::cluster::{READY_KEY, answers_a_read};
 use crate::program;
 use crate::secrets::Secrets;
 
@@ -29,14 +30,25 @@ pub(super) struct NodeAddress {
     pub(super) url: Result<Url, FileError>,
 }
 
-/// The way to one node: it makes the node's clients and runs its probes.
+/// The way to one node: what its clients and its probes need.
 pub(super) struct Access {
     pub(super) description: Arc<Description>,
     pub(super) variables: Variables,
     pub(super) secrets: Secrets,
-    endpoint: Option<Endpoint>,
-    adapters: Option<Arc<AdapterPool>>,
-    key_prefix: String,
+    pub(super) endpoint: Option<Endpoint>,
+    pub(super) adapters: Option<Arc<AdapterPool>>,
+    /// The `host:port` where it takes clients, if that is known.
+    pub(super) address: Option<String>,
+    pub(super) shared: Arc<Shared>,
+}
+
+/// What the clients of all the nodes have in common.
+pub(super) struct Shared {
+    pub(super) key_prefix: String,
+    pub(super) logs: PathBuf,
+    pub(super) routing: Routing,
+    pub(super) framing: Framing,
+    versions: OnceLock<Versions>,
 }
 
 impl Access {
@@ -50,14 +62,23 @@ impl Access {
         logs: &Path,
     ) -> Result<Vec<Arc<Access>>, FileError> {
         let file = &description.file;
-        let probes = [("ready", &file.ready), ("leader", &file.leader)];
+        let probes = [("ready", &file.ready), ("leader", &file.leader), ("setup", &file.setup)];
         let probes = probes.into_iter().filter_map(|(name, probe)| Some((name, probe.as_ref()?)));
         let by_request = probes.clone().any(|(_, probe)| probe.get_ref().command.is_none());
         let speaks_http = file.read.is_some() || by_request;
 
-        let (mut all_variables, mut urls) = (Vec::new(), Vec::new());
+        let (mut places, mut urls) = (Vec::new(), Vec::new());
         let mut secrets = description.secrets.clone();
         for NodeAddress { variables, url } in addresses {
+            let part = |name| Some(variables.get(name)?.clone().text());
+            let address = match &url {
+                Ok(url) => {
+                    url.host_str().zip(url.port_or_known_default()).map(|(h, p)| format!("{h}:{p}"))
+                }
+                Err(_) => {
+                    part("host").zip(part("port")).map(|(host, port)| format!("{host}:{port}"))
+                }
+            };
             if let Some(given) = &file.http.url {
                 let url = http::base_url(&fill(given, Escaping::Plain, &[&variables])?);
                 urls.push(url.map_err(|cause| FileError::at(given, cause))?);
@@ -67,7 +88,7 @@ impl Access {
             if let Some(login) = &file.http.basic_auth {
                 secrets.push(fill(login, Escaping::Plain, &[&variables])?);
             }
-            all_variables.push(variables);
+            places.push((variables, address));
         }
         let secrets = Secrets::new(secrets);
         let scheme = urls.first().map_or("http", Url::scheme);
@@ -76,8 +97,15 @@ impl Access {
         let aliases = hosts.filter_map(|host| Url::parse(&format!("{scheme}://{host}")).ok());
         let cluster: Arc<[Url]> = urls.iter().cloned().chain(aliases).collect();
 
+        let shared = Arc::new(Shared {
+            key_prefix: key_prefix.to_owned(),
+            logs: logs.to_owned(),
+            routing: Routing::new(route(description)?),
+            framing: Framing::default(),
+            versions: file.versions.map_or_else(OnceLock::new, OnceLock::from),
+        });
         let mut nodes = Vec::new();
-        for (node, variables) in NodeId::all(all_variables.len()).zip(all_variables) {
+        for (node, (variables, address)) in NodeId::all(places.len()).zip(places) {
             let endpoint = urls.get(node.0).map(|url| {
                 let client = http::client(&file.http, &description.dir, &[&variables])?;
                 Endpoint::new(&file.http, client, url, cluster.clone(), &variables)
@@ -95,7 +123,8 @@ impl Access {
                 description: description.clone(),
                 variables,
                 secrets: secrets.clone(),
-                key_prefix: key_prefix.to_owned(),
+                address,
+                shared: shared.clone(),
             };
             if let Some(endpoint) = &access.endpoint {
                 mapping::check(file, endpoint, &access.variables)?;
@@ -108,7 +137,12 @@ impl Access {
 
     fn check_probe(&self, name: &str, probe: &Spanned<RequestTable>) -> Result<(), FileError> {
         let table = probe.get_ref();
-        table.allow(name, &["ok", "command"])?;
+        let own: &[_] = match name {
+            "leader" => &["route"],
+            "setup" => &["retry"],
+            _ => &[],
+        };
+        table.allow(name, &[&["ok", "command", "timeout"], own].concat())?;
         match (&table.command, &self.endpoint) {
             (Some(_), _) if table.request.is_some() || table.ok.is_some() => {
                 let cause = format!("[{name}] takes a request or a command, not both");
@@ -122,26 +156,7 @@ impl Access {
 
     pub(super) fn client(self: &Arc<Self>) -> Box<dyn Client> {
         let adapter = self.adapters.as_ref().map(AdapterPool::client);
-        Box::new(FileClient { access: self.clone(), adapter })
-    }
-
-    pub(super) async fn ready(self: &Arc<Self>) -> Result<(), String> {
-        let ready = match (&self.description.file.ready, &self.adapters) {
-            (Some(probe), _) => self.probe(probe).await,
-            (None, Some(_)) => return answers_a_read(self.client()).await,
-            // Any reply will do: a follower may never serve, and the smoke test explains a wrong
-            // request.
-            (None, None) => {
-                let reply = self.send(READY_KEY, &Operation::Read).await;
-                reply.map(drop).map_err(|failure| failure.to_string())
-            }
-        };
-        ready.map_err(|cause| self.secrets.excerpt(&cause))
-    }
-
-    pub(super) async fn leads(&self) -> bool {
-        let Some(probe) = &self.description.file.leader else { return false };
-        self.probe(probe).await.is_ok()
+        Box::new(FileClient { access: self.clone(), adapter, misunderstood: false })
     }
 
     /// Fails if an adapter has broken its protocol.
@@ -149,55 +164,74 @@ impl Access {
         self.adapters.iter().try_for_each(|pool| pool.check())
     }
 
-    /// Why `probe` does not hold of the node, if it does not.
-    async fn probe(&self, probe: &Spanned<RequestTable>) -> Result<(), String> {
-        if let Some(command) = &probe.get_ref().command {
-            let words = words(command, &[&self.variables]).map_err(|error| error.cause)?;
-            let mut command = program::command(&words, &self.description.dir);
-            command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null());
-            let cannot = |error| format!("cannot run {}: {error}", words[0]);
-            let mut process = Process::spawn(&mut command).map_err(cannot)?;
-            loop {
-                match process.exited().map_err(cannot)? {
-                    Some(status) if status.success() => return Ok(()),
-                    Some(status) => return Err(format!("{} ended with {status}", words[0])),
-                    None => tokio::time::sleep(std::time::Duration::from_millis(5)).await,
-                }
-            }
-        }
-        let endpoint = self.endpoint.as_ref().ok_or("it has no URL")?;
-        let request = endpoint.request(probe, probe.get_ref(), &[&self.variables]);
-        let reply = endpoint.send(request.map_err(|error| error.cause)?).await;
-        let reply = reply.map_err(|failure| failure.to_string())?;
-        if mapping::is_ok(&reply, probe.get_ref()) { Ok(()) } else { Err(reply.to_string()) }
-    }
-
-    async fn send(&self, key: &str, operation: &Operation) -> Result<Reply, Failure> {
-        let (file, key) = (&self.description.file, self.key_prefix.clone() + key);
+    pub(super) async fn send(&self, key: &str, operation: &Operation) -> Result<Reply, Failure> {
+        let (file, key) = (&self.description.file, self.shared.key_prefix.clone() + key);
         let endpoint = self.endpoint.as_ref().ok_or_else(|| Failure::Definite("no URL".into()))?;
         let request = mapping::request(file, endpoint, &self.variables, &key, operation);
-        endpoint.send(request.map_err(|error| Failure::Definite(error.cause))?).await
+        let redirects = if operation.is_update() { Redirects::Unperformed } else { Redirects::All };
+        endpoint.send(request.map_err(|error| Failure::Definite(error.cause))?, redirects).await
     }
+}
+
+fn route(description: &Description) -> Result<Route, FileError> {
+    let leader = description.file.leader.as_ref();
+    let Some(text) = leader.and_then(|table| table.get_ref().route.as_ref()) else {
+        return Ok(Route::None);
+    };
+    let word = fill(text, Escaping::Plain, &[&description.constants])?;
+    word.parse().map_err(|cause: String| FileError::at(text, cause))
 }
 
 struct FileClient {
     access: Arc<Access>,
     adapter: Option<Box<dyn Client>>,
+    /// Whether the status of the last reply blamed the request.
+    misunderstood: bool,
+}
+
+impl FileClient {
+    async fn over_http(&mut self, key: &str, operation: &Operation) -> Result<Response, Failure> {
+        let file = &self.access.description.file;
+        let Shared { framing, versions, .. } = &*self.access.shared;
+        let value_is_body = mapping::value_is_body(file);
+        let written = mapping::written(operation).filter(|_| value_is_body);
+        written.inspect(|value| framing.may_hold(key, value, true));
+        let sent = Instant::now();
+        let reply = self.access.send(key, operation).await;
+        self.misunderstood = reply.as_ref().is_ok_and(Reply::suggests_mistake);
+        let result = reply.and_then(|mut reply| {
+            reply.is_doubted = framing.doubts(operation.name(), &reply, sent);
+            let response = mapping::outcome(file, operation, &reply, versions)?;
+            let open_ended = value_is_body && !reply.is_whole && response.changed != Some(true);
+            let found = matches!(operation, Operation::Read | Operation::CvrWrite { .. });
+            if open_ended && found { framing.check_number(key, response) } else { Ok(response) }
+        });
+        if let Err(Failure::Definite(_)) | Ok(Response { changed: Some(false), .. }) = result {
+            written.inspect(|value| framing.may_hold(key, value, false));
+        }
+        result.map_err(|failure| match failure {
+            Failure::Definite(cause) => Failure::Definite(self.access.secrets.excerpt(&cause)),
+            Failure::Unknown(cause) => Failure::Unknown(self.access.secrets.excerpt(&cause)),
+        })
+    }
 }
 
 #[async_trait]
 impl Client for FileClient {
+    fn suspects_mistake(&self) -> bool {
+        let suspects = self.adapter.as_ref().map_or(self.misunderstood, |it| it.suspects_mistake());
+        // A file that says how long its store takes to serve is believed.
+        suspects && self.access.description.file.recovery.is_none()
+    }
+
     async fn invoke(&mut self, key: &str, operation: &Operation) -> Result<Response, Failure> {
-        let Access { description, secrets, key_prefix, .. } = &*self.access;
         let result = match &mut self.adapter {
-            Some(adapter) => adapter.invoke(&(key_prefix.clone() + key), operation).await,
-            None => (self.access.send(key, operation).await)
-                .and_then(|reply| mapping::outcome(&description.file, operation, &reply))
-                .map_err(|failure| match failure {
-                    Failure::Definite(cause) => Failure::Definite(secrets.excerpt(&cause)),
-                    Failure::Unknown(cause) => Failure::Unknown(secrets.excerpt(&cause)),
-                }),
+            Some(adapter) => {
+                adapter.invoke(&(self.access.shared.key_prefix.clone() + key), operation).await
+            }
+            None => self.over_http(key, operation).await,
         };
+        let secrets = &self.access.secrets;
         // A read may be mapped to an error page, and that may quote the request's headers.
         match result {
             Ok(response) if secrets.shown_in(response.value.as_json()) => {

@@ -1,7 +1,6 @@
 //! A store file's `[attach]`: nodes that run already, faulted only by the user's own commands.
 
-use std::fs::File;
-use std::io::{self, Read, Seek, Write};
+use std::io::{self, Read, Seek};
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::Stdio;
@@ -14,18 +13,19 @@ use nix::sys::signal::{Signal, killpg};
 use nix::unistd::Pid;
 use parking_lot::Mutex;
 use quorate_backends::registry::ClusterConfig;
-use quorate_history::Error;
+use quorate_history::{Error, Operation};
 use quorate_nemesis::{Delays, Fault, Grudge, Link, Network, NodeId, Signalled};
 use reqwest::Url;
 
 use super::access::{Access, NodeAddress};
 use super::description::{Description, identity};
 use super::http::base_url;
+use super::probes;
 use super::schema::{Attach, CommandLine, FileError, fill, words};
 use super::template::{Escaping, Variable, Variables};
 use crate::client::Client;
-use crate::cluster::{Cluster, Definition};
-use crate::probe::await_ready;
+use crate::cluster::{Cluster, Definition, ProbeError};
+use crate::probe::{Patience, await_ready};
 use crate::processes::Dirs;
 use crate::profile::{CUTS, KILLS, PAUSES};
 use crate::program;
@@ -140,8 +140,8 @@ async fn connect(description: Arc<Description>, startup: Duration, dirs: Dirs) -
     let nodes = nodes.map_err(|error| description.explain(error))?;
     let cluster = Attached { nodes, log: dirs.logs.join("faults.log"), pending: Mutex::default() };
     for node in NodeId::all(cluster.nodes.len()) {
-        let ready = await_ready(&cluster, node, tokio::time::Instant::now() + startup).await?;
-        ready.map_err(|why| anyhow!("endpoint {} ({node}) is not ready: {why}", node.0 + 1))?;
+        let ready = await_ready(&cluster, node, &mut Patience::new(startup)).await?;
+        ready.map_err(|why| anyhow!("endpoint {} ({node}) {why}", node.0 + 1))?;
     }
     Ok(cluster)
 }
@@ -227,8 +227,7 @@ impl Attached {
         output.rewind()?;
         output.read_to_end(&mut said)?;
         let (line, said) = (words.join(" "), String::from_utf8_lossy(&said));
-        let entry = secrets.scrub(&format!("$ {line}\n{said}"));
-        File::options().create(true).append(true).open(&self.log)?.write_all(entry.as_bytes())?;
+        secrets.log_command(&self.log, words, &said)?;
         if status.success() {
             return Ok(());
         }
@@ -252,6 +251,7 @@ impl Cluster for Attached {
     }
 
     async fn kill(&self, node: NodeId) -> Result<Option<Vec<Signalled>>> {
+        let _killing = self.nodes[0].shared.framing.killing();
         self.inject(|a| &a.kill, (Undo::Restart(node), |a| &a.restart), &self.node(node))?;
         Ok(None)
     }
@@ -277,12 +277,24 @@ impl Cluster for Attached {
         self
     }
 
-    async fn ready(&self, node: NodeId) -> Result<(), String> {
-        self.nodes[node.0].ready().await
+    async fn ready(&self, node: NodeId) -> Result<(), ProbeError> {
+        probes::ready(&self.nodes[node.0]).await
     }
 
-    async fn leads(&self, node: NodeId) -> bool {
-        self.nodes[node.0].leads().await
+    async fn leads(&self, node: NodeId) -> Result<(), ProbeError> {
+        probes::leads(&self.nodes[node.0]).await
+    }
+
+    fn probe_timeout(&self) -> Duration {
+        probes::probe_timeout(&self.nodes[0])
+    }
+
+    async fn set_up(&self) -> Result<()> {
+        probes::set_up(self, &self.nodes).await
+    }
+
+    fn route(&self, home: NodeId, operation: &Operation) -> NodeId {
+        self.nodes[0].shared.routing.node_for(home, operation)
     }
 
     fn check_alive(&self) -> Result<()> {

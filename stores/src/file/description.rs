@@ -86,17 +86,40 @@ impl Description {
         let faults = if file.leader.is_some() { faults.to_vec() } else { leaderless(faults) };
         let stem = self.path.file_stem().unwrap_or_default().to_string_lossy();
         let name = file.name.as_deref().unwrap_or(&stem);
-        let usual = Profile::new(name, nodes, &operations, &faults, config)?;
+        let mut usual = Profile::new(name, nodes, &operations, &faults, config)?;
+        if let Some(named) = &file.workload {
+            let chosen = named.get_ref().parse().ok().filter(|it| usual.workloads.contains(it));
+            let Some(chosen) = chosen else {
+                let served: Vec<_> = usual.workloads.iter().map(|it| it.name()).collect();
+                let cause = format!("the workloads of this store are {}", served.join(", "));
+                return Err(self.explain(FileError::at(named, cause)));
+            };
+            usual.workloads.sort_by_key(|&workload| workload != chosen);
+        }
+        let mut conditional = [&file.cas, &file.cvr_write].into_iter().flatten();
         let or = |given: Option<PositiveDuration>, usual| given.map_or(usual, |given| given.0);
         Ok(Profile {
             origin: Origin::File(self.path.clone()),
             model: file.promises.map_or(usual.model, |name| name.0),
             timeout: or(file.timeout, usual.timeout),
             pace: or(file.pace, usual.pace),
-            startup: or(file.startup, Duration::from_secs(if counted.is_some() { 5 } else { 30 })),
+            startup: self.startup(),
             recovery: or(file.recovery, Duration::from_secs(10)),
+            refusals_may_be_unknown: conditional.any(|table| table.get_ref().unknown.is_some()),
             ..usual
         })
+    }
+
+    pub(super) fn startup(&self) -> Duration {
+        let usual = Duration::from_secs(if self.file.attach.is_some() { 5 } else { 30 });
+        self.file.startup.map_or(usual, |given| given.0)
+    }
+
+    /// Whether the nodes listen where the harness expects them: at a `{port}` that they were
+    /// told, or at their endpoints.
+    pub(super) fn knows_ports(&self) -> bool {
+        let is_port = |name: &String| name == "port" || name.ends_with(".port");
+        self.file.attach.is_some() || self.placeholders.iter().any(is_port)
     }
 
     fn operations(&self) -> Result<Vec<OperationKind>, FileError> {
@@ -104,7 +127,7 @@ impl Description {
         let mapped =
             [&file.read, &file.write, &file.cas, &file.cvr_write].into_iter().flatten().next();
         if file.maelstrom.is_some() {
-            let probe = file.ready.as_ref().or(file.leader.as_ref());
+            let probe = file.ready.as_ref().or(file.leader.as_ref()).or(file.setup.as_ref());
             let unexpected =
                 mapped.or(probe).map(Spanned::span).or(file.adapter.as_ref().map(Spanned::span));
             let cause = "a Maelstrom node speaks only Maelstrom's messages; remove this table";

@@ -26,6 +26,18 @@ pub(super) struct Endpoint {
     cluster: Arc<[Url]>,
 }
 
+/// Which redirects a request follows. None leads out of the cluster.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Redirects {
+    /// For a request that changes nothing.
+    All,
+    /// 307 and 308, which promise that the request was not carried out. A 301, 302 or 303 may come
+    /// after an update has been, even one that was sent as a GET.
+    Unperformed,
+    /// Those that stay at the node, for a question about that very node.
+    SameNode,
+}
+
 /// A client with the file's certificates.
 pub(super) fn client(http: &Http, dir: &Path, scope: &Scope) -> Result<reqwest::Client, FileError> {
     let read = |file: &Text| {
@@ -121,12 +133,16 @@ impl Endpoint {
     }
 
     /// Sends `request` once, and again only where a node says that it belongs elsewhere.
-    pub(super) async fn send(&self, mut request: Request) -> Result<Reply, Failure> {
+    pub(super) async fn send(
+        &self,
+        mut request: Request,
+        redirects: Redirects,
+    ) -> Result<Reply, Failure> {
         for _ in 0..=MAX_REDIRECTS {
-            let again = request.try_clone();
+            let (again, bodiless) = (request.try_clone(), request.method() == Method::HEAD);
             let mut reply = self.client.execute(request).await.map_err(failure)?;
             if let Some(mut again) = again
-                && let Some(url) = self.redirect(&reply, again.method())
+                && let Some(url) = self.redirect(&reply, again.method(), redirects)
             {
                 *again.url_mut() = url;
                 request = again;
@@ -139,18 +155,29 @@ impl Endpoint {
                 }
                 body.extend_from_slice(&chunk);
             }
-            return Ok(Reply::new(reply.status(), std::mem::take(reply.headers_mut()), &body));
+            let mut reply = Reply::new(reply.status(), std::mem::take(reply.headers_mut()), &body);
+            reply.is_whole |= bodiless;
+            return Ok(reply);
         }
         Err(Failure::Unknown("too many redirects".to_owned()))
     }
 
-    /// Other redirects than 307 and 308 may follow an update that was carried out.
-    fn redirect(&self, reply: &reqwest::Response, method: &Method) -> Option<Url> {
-        let repeats = [StatusCode::TEMPORARY_REDIRECT, StatusCode::PERMANENT_REDIRECT];
+    fn redirect(
+        &self,
+        reply: &reqwest::Response,
+        method: &Method,
+        which: Redirects,
+    ) -> Option<Url> {
         let status = reply.status();
-        let follows = repeats.contains(&status) || status.is_redirection() && method == Method::GET;
+        let unperformed = [StatusCode::TEMPORARY_REDIRECT, StatusCode::PERMANENT_REDIRECT];
+        let harmless = which != Redirects::Unperformed && method == Method::GET;
+        let follows = unperformed.contains(&status) || status.is_redirection() && harmless;
         let url = reply.url().join(reply.headers().get(LOCATION)?.to_str().ok()?).ok()?;
-        (follows && self.cluster.iter().any(|node| node.origin() == url.origin())).then_some(url)
+        let allowed = match which {
+            Redirects::SameNode => std::slice::from_ref(reply.url()),
+            _ => &self.cluster[..],
+        };
+        (follows && allowed.iter().any(|node| node.origin() == url.origin())).then_some(url)
     }
 }
 

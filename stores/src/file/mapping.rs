@@ -1,12 +1,14 @@
 //! From a register's operations to a store file's requests, and from their replies to outcomes.
 
+use std::sync::OnceLock;
+
 use quorate_history::{Failure, Operation, Response, Value, Version};
 use reqwest::Request;
 use serde::de::IgnoredAny;
 use toml::Spanned;
 
 use super::http::Endpoint;
-use super::reply::{Condition, Reply, Selector};
+use super::reply::{Condition, CutShort, Reply, Selector, Versions};
 use super::schema::{FileError, RequestTable, StoreFile};
 use super::template::{Variable, Variables};
 
@@ -19,11 +21,11 @@ pub(super) fn check(
     let value = || Value::from(1);
     let cas = |expected| Operation::Cas { value: (expected, value()) };
     let cvr = |at| Operation::CvrWrite { value: value(), revises: Version::Number(at) };
-    let refusable = ["ok", "fail", "refused", "if-absent"];
+    let refusable = ["unknown", "ok", "fail", "refused", "if-absent"];
     let versioned = [&refusable[..], &["version", "found-value", "found-version"]].concat();
     let tables: [(_, &[_], &[_]); 6] = [
-        (Operation::Read, &["ok", "fail", "absent", "value", "version"], &["key"]),
-        (Operation::Write { value: value() }, &["ok", "fail"], &["key", "value"]),
+        (Operation::Read, &["unknown", "ok", "fail", "absent", "value", "version"], &["key"]),
+        (Operation::Write { value: value() }, &["unknown", "ok", "fail"], &["key", "value"]),
         (cas(value()), &refusable, &["key", "value", "expected"]),
         (cas(Value::NULL), &refusable, &["key", "value"]),
         (cvr(1), &versioned, &["key", "value", "version"]),
@@ -97,19 +99,20 @@ pub(super) fn request(
     let unmapped = || FileError::whole_file(format!("the file has no [{}]", operation.name()));
     let (usual, sent) = tables_for(file, operation).ok_or_else(unmapped)?;
     let mut variables = Variables::from([("key".to_owned(), Variable::Text(key.to_owned()))]);
+    let json = |value: &dyn ToString| Variable::Json(value.to_string());
     let guard = match operation {
-        Operation::Cas { value } => Some(("expected", value.0.to_string())),
-        Operation::CvrWrite { revises, .. } => Some(("version", revises.to_string())),
+        Operation::Cas { value } => Some(("expected", json(&value.0))),
+        Operation::CvrWrite { revises, .. } => {
+            Some(("version", revises.as_opaque().map_or_else(|| json(revises), Variable::Text)))
+        }
         _ => None,
     };
-    let value = written(operation).map(|value| ("value", value.to_string()));
-    variables.extend(
-        guard.into_iter().chain(value).map(|(name, json)| (name.into(), Variable::Json(json))),
-    );
+    let value = written(operation).map(|value| ("value", json(value)));
+    variables.extend(guard.into_iter().chain(value).map(|(name, it)| (name.to_owned(), it)));
     endpoint.request(sent, usual.get_ref(), &[&variables, node])
 }
 
-fn written(operation: &Operation) -> Option<&Value> {
+pub(super) fn written(operation: &Operation) -> Option<&Value> {
     match operation {
         Operation::Write { value }
         | Operation::Cas { value: (_, value) }
@@ -119,14 +122,25 @@ fn written(operation: &Operation) -> Option<&Value> {
 }
 
 /// Whether `reply` meets `condition`, or without one, whether its status is among the `usual`.
-fn meets(reply: &Reply, condition: &Option<Spanned<Condition>>, usual: &[u16]) -> bool {
-    let by_status = || usual.contains(&reply.status.as_u16());
-    condition.as_ref().map_or_else(by_status, |condition| condition.get_ref().holds(reply))
+fn meets(
+    reply: &Reply,
+    condition: &Option<Spanned<Condition>>,
+    usual: &[u16],
+) -> Result<bool, Failure> {
+    let by_status = || Ok(usual.contains(&reply.status.as_u16()));
+    let meets = condition.as_ref().map_or_else(by_status, |it| it.get_ref().holds(reply));
+    meets.map_err(|cut: CutShort| Failure::Unknown(cut.explain(reply)))
 }
 
-pub(super) fn is_ok(reply: &Reply, table: &RequestTable) -> bool {
+pub(super) fn is_ok(reply: &Reply, table: &RequestTable) -> Result<bool, Failure> {
     // 202 Accepted promises nothing yet.
     meets(reply, &table.ok, &[200, 201, 203, 204])
+}
+
+/// Whether a read's value is the whole body of its reply.
+pub(super) fn value_is_body(file: &StoreFile) -> bool {
+    let read = file.read.as_ref().map(Spanned::get_ref);
+    read.is_some_and(|read| read.value.as_ref().is_none_or(|at| at.get_ref().is_body()))
 }
 
 /// What `reply` says became of `operation`. A reply that the file does not foresee says nothing.
@@ -134,6 +148,7 @@ pub(super) fn outcome(
     file: &StoreFile,
     operation: &Operation,
     reply: &Reply,
+    versions: &OnceLock<Versions>,
 ) -> Result<Response, Failure> {
     let unknown = || Failure::Unknown(reply.to_string());
     let table = tables_for(file, operation).ok_or_else(unknown)?.0.get_ref();
@@ -142,20 +157,23 @@ pub(super) fn outcome(
     let sent_as_json = bodies.any(|json| json.get_ref().has_bare("value"));
     let value = |at: &Selector| at.value(reply, sent_as_json).map_err(Failure::Unknown);
     let versioned = |value, at: &Option<Spanned<Selector>>| {
-        let version = at.as_ref().map(|at| at.get_ref().version(reply)).transpose();
+        let version = at.as_ref().map(|at| at.get_ref().version(reply, versions)).transpose();
         let mut response = Response::new(value);
         response.version = version.map_err(Failure::Unknown)?;
         Ok::<_, Failure>(response)
     };
-    if meets(reply, &table.fail, &[]) {
+    if meets(reply, &table.unknown, &[])? {
+        return Err(unknown());
+    }
+    if meets(reply, &table.fail, &[])? {
         return Err(Failure::Definite(reply.to_string()));
     }
     let Some(written) = written(operation) else {
-        return if meets(reply, &table.absent, &[404]) {
+        return if meets(reply, &table.absent, &[404])? {
             let mut response = Response::new(Value::NULL);
             response.version = table.version.as_ref().map(|_| Version::INITIAL);
             Ok(response)
-        } else if is_ok(reply, table) {
+        } else if is_ok(reply, table)? {
             let at = table.value.as_ref().map_or(Selector::BODY, Spanned::get_ref);
             versioned(value(at)?, &table.version)
         } else {
@@ -163,13 +181,13 @@ pub(super) fn outcome(
         };
     };
     let refusable = !matches!(operation, Operation::Write { .. });
-    if refusable && meets(reply, &table.refused, &[409, 412]) {
+    if refusable && meets(reply, &table.refused, &[409, 412])? {
         let found = table.found_value.as_ref().and_then(|at| value(at.get_ref()).ok());
         let found = found.and_then(|found| versioned(found, &table.found_version).ok());
         let refusal = || Failure::Definite(format!("refused: {reply}"));
         return found.map(|found| found.with_changed(false)).ok_or_else(refusal);
     }
-    if !is_ok(reply, table) {
+    if !is_ok(reply, table)? {
         return Err(unknown());
     }
     let mut response = versioned(written.clone(), &table.version)?;

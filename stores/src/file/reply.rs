@@ -2,6 +2,7 @@
 
 use std::cell::OnceCell;
 use std::fmt;
+use std::sync::OnceLock;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use quorate_history::{Value, Version};
@@ -17,17 +18,75 @@ pub(super) struct Reply {
     headers: HeaderMap,
     body: String,
     json: OnceCell<Option<Json>>,
+    /// Whether the reply shows where it ends, by its headers or by its body's syntax.
+    pub(super) is_whole: bool,
+    /// Whether the body may have been cut short, so that nothing follows from what it lacks.
+    pub(super) is_doubted: bool,
+}
+
+/// The answer depends on a part of the body that may not have arrived.
+#[derive(Debug, PartialEq)]
+pub(super) struct CutShort;
+
+impl CutShort {
+    pub(super) fn explain(self, reply: &Reply) -> String {
+        format!("the reply has no Content-Length, and may have been cut short: {reply}")
+    }
 }
 
 impl Reply {
     pub(super) fn new(status: StatusCode, headers: HeaderMap, body: &[u8]) -> Reply {
+        let mut codings = headers.get_all(TRANSFER_ENCODING).iter();
+        let framed = match codings.next_back() {
+            Some(coding) => coding.as_bytes().to_ascii_lowercase().ends_with(b"chunked"),
+            None => headers.contains_key(CONTENT_LENGTH),
+        };
+        let bodiless = [StatusCode::NO_CONTENT, StatusCode::NOT_MODIFIED].contains(&status);
         let body = String::from_utf8_lossy(body).into_owned();
-        Reply { status, headers, body, json: OnceCell::new() }
+        let mut reply = Reply {
+            status,
+            headers,
+            body,
+            json: OnceCell::new(),
+            is_whole: true,
+            is_doubted: false,
+        };
+        if !framed && !bodiless {
+            // Of all JSON, only a number could have gone on.
+            let open_ended = reply.body.ends_with(|last: char| last.is_ascii_digit());
+            reply.is_whole = reply.json().is_some() && !open_ended;
+        }
+        reply
     }
 
     fn json(&self) -> Option<&Json> {
         self.json.get_or_init(|| serde_json::from_str(&self.body).ok()).as_ref()
     }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.body.trim().is_empty()
+    }
+
+    /// Whether the body, which shows no end, is the start of some JSON.
+    pub(super) fn stops_inside_json(&self) -> bool {
+        let unfinished = || serde_json::from_str::<Json>(&self.body).is_err_and(|it| it.is_eof());
+        !self.is_whole && !self.is_empty() && unfinished()
+    }
+
+    /// Whether the status blames the request, in a way that waiting seldom changes.
+    pub(super) fn suggests_mistake(&self) -> bool {
+        [400, 401, 403, 404, 405, 411, 415, 501].contains(&self.status.as_u16())
+    }
+}
+
+/// What a store's versions are.
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(super) enum Versions {
+    /// Integers, or arrays of them, that grow with each write.
+    Ordered,
+    /// Names in no order, such as hashes.
+    Opaque,
 }
 
 impl fmt::Display for Reply {
@@ -96,6 +155,14 @@ impl Selector {
     pub(super) const BODY: &Selector =
         &Selector { text: String::new(), part: Part::Body, decoding: None };
 
+    pub(super) fn is_body(&self) -> bool {
+        matches!(self.part, Part::Body)
+    }
+
+    fn is_doubted(&self, reply: &Reply) -> bool {
+        reply.is_doubted && matches!(self.part, Part::Body | Part::Field(_))
+    }
+
     fn select(&self, reply: &Reply) -> Option<Json> {
         let found = match &self.part {
             Part::Status => reply.status.as_u16().into(),
@@ -119,14 +186,13 @@ impl Selector {
 
     /// A register's value. A string holds its JSON text, unless values are `sent_as_json`.
     pub(super) fn value(&self, reply: &Reply, sent_as_json: bool) -> Result<Value, String> {
-        // A reply that ends where its connection does, from a node killed after the headers.
-        let framed =
-            [CONTENT_LENGTH, TRANSFER_ENCODING].map(|name| reply.headers.contains_key(name));
-        if matches!(self.part, Part::Body) && reply.body.is_empty() && framed == [false; 2] {
-            return Err(format!("no body in {reply}"));
-        }
         let as_is = sent_as_json && matches!(self.part, Part::Field(_)) && self.decoding.is_none();
+        let parses = |text: &str| serde_json::from_str::<Json>(text).is_ok();
         match self.select(reply) {
+            Some(Json::String(text)) if self.is_body() && !reply.is_whole && !parses(&text) => {
+                Err(CutShort.explain(reply))
+            }
+            _ if self.is_doubted(reply) => Err(CutShort.explain(reply)),
             Some(Json::String(text)) if !as_is => Ok(stored_value(text.as_bytes())),
             Some(json) => Ok(json.into()),
             None => Err(format!("no {} in {reply}", self.text)),
@@ -134,9 +200,34 @@ impl Selector {
     }
 
     /// A version, which may be in a string, or in quotes as an ETag is.
-    pub(super) fn version(&self, reply: &Reply) -> Result<Version, String> {
-        serde_json::from_str(self.text(reply).trim_start_matches("W/").trim_matches('"'))
-            .map_err(|_| format!("no integer version at {} in {reply}", self.text))
+    ///
+    /// Unless the file has said what `kind` they are, the store's first version decides. A later
+    /// hash that happens to be all digits is then not taken for a number.
+    pub(super) fn version(
+        &self,
+        reply: &Reply,
+        kind: &OnceLock<Versions>,
+    ) -> Result<Version, String> {
+        if self.is_doubted(reply) {
+            return Err(CutShort.explain(reply));
+        }
+        let text = self.text(reply);
+        let bare = text.trim_start_matches("W/").trim_matches('"');
+        let ordered = serde_json::from_str::<Version>(bare);
+        let scalar = matches!(self.select(reply), Some(Json::String(_) | Json::Number(_)));
+        if ordered.is_err() && (!scalar || bare.is_empty()) {
+            return Err(format!("no version at {} in {reply}", self.text));
+        }
+        let looks = if ordered.is_ok() { Versions::Ordered } else { Versions::Opaque };
+        match kind.get_or_init(|| looks) {
+            Versions::Opaque if matches!(self.part, Part::Header(_)) => Ok(Version::opaque(bare)),
+            Versions::Opaque => Ok(Version::opaque(&text)),
+            Versions::Ordered => ordered.map_err(|_| {
+                format!(
+                    "{text} is no integer; if versions have no order, say versions = \"opaque\""
+                )
+            }),
+        }
     }
 }
 
@@ -191,22 +282,43 @@ fn comparison(words: &[String]) -> Result<Comparison, String> {
 }
 
 impl Condition {
-    pub(super) fn holds(&self, reply: &Reply) -> bool {
-        self.0.iter().any(|all| all.iter().all(|comparison| comparison.holds(reply)))
+    /// A comparison that cannot be decided matters only if the others leave the answer open.
+    pub(super) fn holds(&self, reply: &Reply) -> Result<bool, CutShort> {
+        let all = |all: &Vec<Comparison>| decide(all.iter().map(|it| it.holds(reply)), false);
+        decide(self.0.iter().map(all), true)
     }
 }
 
+/// `decisive` if any of `answers` is, and otherwise its opposite if all of them are known.
+fn decide(
+    answers: impl Iterator<Item = Result<bool, CutShort>>,
+    decisive: bool,
+) -> Result<bool, CutShort> {
+    let mut result = Ok(!decisive);
+    for answer in answers {
+        match answer {
+            Ok(answer) if answer == decisive => return Ok(decisive),
+            Ok(_) => {}
+            Err(CutShort) => result = Err(CutShort),
+        }
+    }
+    result
+}
+
 impl Comparison {
-    fn holds(&self, reply: &Reply) -> bool {
+    fn holds(&self, reply: &Reply) -> Result<bool, CutShort> {
+        if self.left.is_doubted(reply) || self.right.as_ref().is_ok_and(|it| it.is_doubted(reply)) {
+            return Err(CutShort);
+        }
         let left = self.left.text(reply);
         let right = self.right.as_ref().map_or_else(String::clone, |part| part.text(reply));
         let class = right.strip_suffix("xx").filter(|_| matches!(self.left.part, Part::Status));
         let same = left == right || class.is_some_and(|class| left.starts_with(class));
-        match self.operator {
+        Ok(match self.operator {
             Operator::Is => same,
             Operator::IsNot => !same,
             Operator::Contains => left.contains(&right),
-        }
+        })
     }
 }
 
@@ -233,7 +345,10 @@ mod tests {
         assert_eq!(value("body.a.0.text", true), Ok("7".into()));
         assert_eq!(value("body.a.0.text|json", true), Ok(7.into()));
         assert_eq!(value("body.a.0.b64|base64", false), Ok(7.into()));
-        assert_eq!(selector("header.ETag").version(&reply()), Ok(Version::Number(5)));
+        assert_eq!(
+            selector("header.ETag").version(&reply(), &OnceLock::new()),
+            Ok(Version::Number(5))
+        );
     }
 
     #[test]
@@ -241,12 +356,40 @@ mod tests {
         assert!(selector("body.value").value(&reply(), true).is_err());
         let cut_short = Reply::new(StatusCode::OK, HeaderMap::new(), b"");
         assert!(Selector::BODY.value(&cut_short, false).is_err());
-        assert!(selector("body.version").version(&reply()).is_err());
+        assert!(selector("body.version").version(&reply(), &OnceLock::new()).is_err());
+    }
+
+    #[test]
+    fn the_first_version_decides_whether_all_are_opaque() {
+        let version = |tag: &str, kind: &OnceLock<Versions>| {
+            let headers = HeaderMap::from_iter([(reqwest::header::ETAG, tag.parse().unwrap())]);
+            selector("header.ETag").version(&Reply::new(StatusCode::OK, headers, b""), kind)
+        };
+        let hashes = OnceLock::new();
+        assert_eq!(version("\"c4ca4238\"", &hashes), Ok(Version::opaque("c4ca4238")));
+        assert_eq!(version("\"16790915\"", &hashes), Ok(Version::opaque("16790915")));
+        assert!(version("\"\"", &hashes).is_err());
+        let counters = OnceLock::new();
+        assert_eq!(version("W/\"7\"", &counters), Ok(Version::Number(7)));
+        assert_eq!(version("18446744073709551615", &counters), Ok(u64::MAX.into()));
+        assert!(version("c4ca4238", &counters).unwrap_err().contains("versions = \"opaque\""));
+    }
+
+    #[test]
+    fn nothing_follows_from_a_body_in_doubt_but_the_status_can_still_decide() {
+        let mut reply = Reply::new(StatusCode::OK, HeaderMap::new(), b"");
+        reply.is_doubted = true;
+        let holds = |text: &str| Condition::try_from(text.to_owned()).unwrap().holds(&reply);
+        assert_eq!(holds("status == 200 and body.kvs == null"), Err(CutShort));
+        assert_eq!(holds("body.succeeded != true or status == 409"), Err(CutShort));
+        assert_eq!(holds("body.error contains leader and status == 5xx"), Ok(false));
+        assert_eq!(holds("body == '' or status == 200"), Ok(true));
     }
 
     #[test]
     fn conditions_compare_parts_of_the_reply() {
-        let holds = |text: &str| Condition::try_from(text.to_owned()).map(|c| c.holds(&reply()));
+        let holds =
+            |text: &str| Condition::try_from(text.to_owned()).map(|c| c.holds(&reply()).unwrap());
         assert_eq!(holds("status == 2xx and body.ok == true and body.gone == null"), Ok(true));
         assert_eq!(holds("status == 200 or body.say contains 'no lead'"), Ok(true));
         assert_eq!(holds("body.n == body.a.0.text"), Ok(true));

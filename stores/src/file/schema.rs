@@ -10,7 +10,7 @@ use reqwest::Method;
 use serde::Deserialize;
 use toml::Spanned;
 
-use super::reply::{Condition, Selector};
+use super::reply::{Condition, Selector, Versions};
 use super::template::{CommandTemplate, Escaping, Scope, Template};
 use crate::input::{parse_duration, spell};
 
@@ -55,10 +55,12 @@ pub(super) struct StoreFile {
     pub(super) name: Option<String>,
     pub(super) nodes: Option<Spanned<usize>>,
     pub(super) promises: Option<ModelName>,
+    pub(super) workload: Option<Spanned<String>>,
     pub(super) timeout: Option<PositiveDuration>,
     pub(super) pace: Option<PositiveDuration>,
     pub(super) startup: Option<PositiveDuration>,
     pub(super) recovery: Option<PositiveDuration>,
+    pub(super) versions: Option<Versions>,
     #[serde(default)]
     pub(super) options: BTreeMap<String, toml::Value>,
 
@@ -75,6 +77,7 @@ pub(super) struct StoreFile {
     pub(super) cvr_write: Option<Spanned<RequestTable>>,
     pub(super) ready: Option<Spanned<RequestTable>>,
     pub(super) leader: Option<Spanned<RequestTable>>,
+    pub(super) setup: Option<Spanned<RequestTable>>,
 }
 
 #[derive(Deserialize)]
@@ -159,7 +162,11 @@ pub(super) struct RequestTable {
     pub(super) form: Option<Text>,
     pub(super) if_absent: Option<Box<Spanned<RequestTable>>>,
     pub(super) command: Option<CommandLine>,
+    pub(super) timeout: Option<Spanned<PositiveDuration>>,
+    pub(super) retry: Option<Spanned<PositiveDuration>>,
+    pub(super) route: Option<Text>,
 
+    pub(super) unknown: Option<Spanned<Condition>>,
     pub(super) ok: Option<Spanned<Condition>>,
     pub(super) fail: Option<Spanned<Condition>>,
     pub(super) absent: Option<Spanned<Condition>>,
@@ -176,6 +183,10 @@ impl RequestTable {
         let given = [
             ("if-absent", self.if_absent.as_deref().map(Spanned::span)),
             ("command", self.command.as_ref().map(Spanned::span)),
+            ("timeout", self.timeout.as_ref().map(Spanned::span)),
+            ("retry", self.retry.as_ref().map(Spanned::span)),
+            ("route", self.route.as_ref().map(Spanned::span)),
+            ("unknown", self.unknown.as_ref().map(Spanned::span)),
             ("ok", self.ok.as_ref().map(Spanned::span)),
             ("fail", self.fail.as_ref().map(Spanned::span)),
             ("absent", self.absent.as_ref().map(Spanned::span)),

@@ -2,21 +2,23 @@
 
 use std::path::{Component, Path};
 use std::sync::Arc;
+use std::time::Duration;
 
 use anyhow::{Context, Result};
 use async_trait::async_trait;
 use quorate_backends::registry::ClusterConfig;
-use quorate_history::Error;
-use quorate_nemesis::{Network, NodeId};
+use quorate_history::{Error, Operation};
+use quorate_nemesis::{Network, NodeId, Signalled};
 use toml::Spanned;
 
 use super::access::{Access, NodeAddress};
 use super::description::{Description, identity};
 use super::http::base_url;
+use super::probes;
 use super::schema::{FileError, Node, Text, fill, words};
 use super::template::{Escaping, Variable, Variables, is_node};
 use crate::client::Client;
-use crate::cluster::{Cluster, Definition};
+use crate::cluster::{Cluster, Definition, ProbeError};
 use crate::local::{self, Local};
 use crate::ports::{PortKind, PortKinds, Ports};
 use crate::processes::{Dirs, Processes};
@@ -175,12 +177,29 @@ impl Cluster for Started {
         Some(&self.local.processes)
     }
 
-    async fn ready(&self, node: NodeId) -> Result<(), String> {
-        self.nodes[node.0].ready().await
+    async fn ready(&self, node: NodeId) -> Result<(), ProbeError> {
+        probes::ready(&self.nodes[node.0]).await
     }
 
-    async fn leads(&self, node: NodeId) -> bool {
-        self.nodes[node.0].leads().await
+    async fn leads(&self, node: NodeId) -> Result<(), ProbeError> {
+        probes::leads(&self.nodes[node.0]).await
+    }
+
+    fn probe_timeout(&self) -> Duration {
+        probes::probe_timeout(&self.nodes[0])
+    }
+
+    async fn set_up(&self) -> Result<()> {
+        probes::set_up(self, &self.nodes).await
+    }
+
+    fn route(&self, home: NodeId, operation: &Operation) -> NodeId {
+        self.nodes[0].shared.routing.node_for(home, operation)
+    }
+
+    async fn kill(&self, node: NodeId) -> Result<Option<Vec<Signalled>>> {
+        let _killing = self.nodes[0].shared.framing.killing();
+        self.local.processes.kill(node).await
     }
 
     fn check_alive(&self) -> Result<()> {

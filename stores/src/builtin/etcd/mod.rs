@@ -18,7 +18,7 @@ use tokio::time::{sleep, timeout};
 
 use self::client::EtcdClient;
 use crate::client::Client;
-use crate::cluster::{Cluster, Definition, answers_a_read};
+use crate::cluster::{Cluster, Definition, ProbeError, answers_a_read, is_leader};
 use crate::local::{self, Local};
 use crate::ports::PortKind;
 use crate::processes::Processes;
@@ -123,11 +123,11 @@ impl Cluster for Etcd {
         bail!("etcd needs a quorum to replace the wiped {node}; run wipe without partitions")
     }
 
-    async fn ready(&self, node: NodeId) -> Result<(), String> {
+    async fn ready(&self, node: NodeId) -> Result<(), ProbeError> {
         answers_a_read(Box::new(self.probes[node.0].clone())).await
     }
 
-    async fn leads(&self, node: NodeId) -> bool {
-        self.probes[node.0].leads().await
+    async fn leads(&self, node: NodeId) -> Result<(), ProbeError> {
+        is_leader(self.probes[node.0].leads().await)
     }
 }

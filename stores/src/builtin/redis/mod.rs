@@ -16,7 +16,7 @@ use quorate_nemesis::{Fault, Network, NodeId};
 
 use self::client::RedisClient;
 use crate::client::Client;
-use crate::cluster::{Cluster, Definition, answers_a_read};
+use crate::cluster::{Cluster, Definition, ProbeError, answers_a_read, is_leader};
 use crate::local::{self, Local};
 use crate::ports::PortKind;
 use crate::processes::Processes;
@@ -156,18 +156,20 @@ impl Cluster for Redis {
         Some(&self.local.processes)
     }
 
-    async fn ready(&self, node: NodeId) -> Result<(), String> {
+    async fn ready(&self, node: NodeId) -> Result<(), ProbeError> {
         let link =
             RedisClient::info(self.local.ports.listening(node, "server"), "master_link_status")
                 .await;
         if node != FIRST_PRIMARY && link.as_deref() != Some("up") {
-            return Err("it has not caught up with the primary".to_owned());
+            return Err("it has not caught up with the primary".to_owned().into());
         }
         answers_a_read(self.client(node)).await
     }
 
-    async fn leads(&self, node: NodeId) -> bool {
-        RedisClient::info(self.local.ports.listening(node, "server"), "role").await.as_deref()
-            == Some("master")
+    async fn leads(&self, node: NodeId) -> Result<(), ProbeError> {
+        is_leader(
+            RedisClient::info(self.local.ports.listening(node, "server"), "role").await.as_deref()
+                == Some("master"),
+        )
     }
 }

@@ -20,7 +20,7 @@ use quorate_nemesis::{Network, NodeId};
 
 use self::client::ZooKeeperClient;
 use crate::client::Client;
-use crate::cluster::{Cluster, Definition};
+use crate::cluster::{Cluster, Definition, ProbeError, is_leader};
 use crate::local::{self, Local};
 use crate::ports::PortKind;
 use crate::processes::Processes;
@@ -122,7 +122,11 @@ impl Cluster for ZooKeeper {
         Some(&self.local.processes)
     }
 
-    async fn leads(&self, node: NodeId) -> bool {
-        ZooKeeperClient::new(self.local.ports.listening(node, "client"), self.sync).leads().await
+    async fn leads(&self, node: NodeId) -> Result<(), ProbeError> {
+        is_leader(
+            ZooKeeperClient::new(self.local.ports.listening(node, "client"), self.sync)
+                .leads()
+                .await,
+        )
     }
 }

@@ -1,0 +1,39 @@
+//! A client's connections to the nodes.
+
+use std::collections::HashMap;
+use std::time::Duration;
+
+use quorate_history::{Failure, Operation, Response};
+use quorate_nemesis::NodeId;
+use quorate_stores::{Client, Cluster};
+use tokio::time::timeout;
+
+/// One client's connections. It has more than one only if it follows a leader.
+#[derive(Default)]
+pub(super) struct Session {
+    clients: HashMap<NodeId, Box<dyn Client>>,
+    /// Whether the last operation failed as if the store had not understood it.
+    pub(super) suspects_mistake: bool,
+}
+
+impl Session {
+    /// Invokes `operation` at `node`. Its outcome is unknown if no answer comes in `time_limit`.
+    pub(super) async fn invoke(
+        &mut self,
+        cluster: &dyn Cluster,
+        node: NodeId,
+        key: &str,
+        operation: &Operation,
+        time_limit: Duration,
+    ) -> Result<Response, Failure> {
+        let client = self.clients.entry(node).or_insert_with(|| cluster.client(node));
+        let answer = timeout(time_limit, client.invoke(key, operation)).await;
+        self.suspects_mistake = answer.is_ok() && client.suspects_mistake();
+        let result = answer.unwrap_or_else(|_| Err(Failure::Unknown("timeout".to_owned())));
+        if matches!(result, Err(Failure::Unknown(_))) {
+            // A late reply must not be taken for the next answer.
+            self.clients.remove(&node);
+        }
+        result
+    }
+}
