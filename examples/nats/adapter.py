@@ -48,7 +48,10 @@ def call(connection: Connection, subject: str, body: Any, header: str = "", allo
 def read(connection: Connection, key: str) -> Any:
     # A deposed leader still answers, with old values. So the read puts a mark in the stream, and
     # then goes through the key's messages from the value that it was given up to that mark.
-    mark = call(connection, f"kv.{key}.mark", 0)["seq"] if sys.argv[2] == "marked" else 0
+    mark = 0
+    if sys.argv[2] == "marked":
+        # It replaces the key's older marks, or reads that fail would make the next ones longer.
+        mark = call(connection, f"kv.{key}.mark", 0, "Nats-Rollup: sub\r\n")["seq"]
     last = call(connection, GET, {"last_by_subj": f"kv.{key}.value"}, allow=NO_MESSAGE)
     found = seen = last["message"] if last else {"seq": 0}
     while seen["seq"] < mark:
@@ -69,7 +72,8 @@ def write(connection: Connection, request: dict[str, Any]) -> Any:
 
 
 if sys.argv[2] == "--create":
-    stream = {"name": "kv", "subjects": ["kv.>"], "num_replicas": int(sys.argv[3])}
+    stream: dict[str, Any] = {"name": "kv", "subjects": ["kv.>"], "num_replicas": int(sys.argv[3])}
+    stream["allow_rollup_hdrs"] = True
     sys.exit(Connection().request("$JS.API.STREAM.CREATE.kv", stream).get("error"))
 
 connection = None

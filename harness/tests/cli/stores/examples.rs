@@ -58,7 +58,7 @@ fn postgres_is_valid_at_its_primary_and_caught_when_reads_go_to_a_standby() {
     assert!(events(&scratch, "read", "invoke").iter().all(|read| read["node"] == "n1"));
     assert!(scratch.read("out/n2.log").contains("started streaming WAL"));
 
-    let flags = "--nemesis partition --seed 1 --time-limit 6 --model atomic --option route=updates";
+    let flags = "--nemesis partition --seed 1 --time-limit 15 --model atomic --option route=updates";
     example_as_user("postgres/postgres.toml", flags).1.exits(1).says("atomicity");
 }
 
