@@ -102,6 +102,11 @@ pageTest("the timeline can be searched and walked with the keyboard", "valid.htm
   assert.equal(await page.innerText("#matches"), "20 of 20");
 });
 
+pageTest("the availability chart gives its figures", "valid.html", async (page) => {
+  await page.hover("#availability");
+  assert.match(await tip(page), /\d+ ok, 0 failed/);
+});
+
 pageTest("a chart gives its figures and leads to the timeline", "valid.html", async (page) => {
   await page.hover("#throughput");
   assert.match(await tip(page), /20 ok, 0 failed.*median.*pause n1/s);

@@ -5,6 +5,8 @@ use std::time::Duration;
 use anyhow::Result;
 use quorate_checker::{Checker, Verdict};
 use quorate_history::History;
+use quorate_nemesis::Fault;
+use quorate_reports::fault_log::FaultRecord;
 use quorate_reports::{Results, Statistics};
 
 use super::HISTORY;
@@ -44,7 +46,8 @@ pub(super) fn judge(history: &History, settings: &Settings, outcome: &Outcome) -
     }
     if results.judgement.verdict == Verdict::Valid {
         let outage = outage(&results.statistics, outcome, OUTAGE_TO_MENTION);
-        results.cautions = [outage, idle, never_due(outcome)].into_iter().flatten().collect();
+        results.cautions =
+            [outage, idle, never_due(outcome), unnoticed(&results)].into_iter().flatten().collect();
     }
     Ok(results)
 }
@@ -100,7 +103,26 @@ fn outage(statistics: &Statistics, outcome: &Outcome, share: f64) -> Option<Stri
 }
 
 fn never_due(outcome: &Outcome) -> Option<String> {
-    let untried = outcome.injected.log.iter().filter(|(_, record)| record.due == 0);
-    let untried = untried.map(|(fault, _)| fault.clone()).reduce(|all, next| all + ", " + &next)?;
+    let untried = names(outcome.injected.log.iter().filter(|(_, record)| record.due == 0))?;
     Some(format!("the run ended before it tested {untried}; raise --time-limit"))
+}
+
+/// The faults that the store says it carried out, and that no client felt. Its command may do
+/// nothing; but a balancer may also hide a real fault, so this is no reason to doubt the verdict.
+fn unnoticed(results: &Results) -> Option<String> {
+    let is_unnoticed = |(fault, record): &(&String, &FaultRecord)| {
+        let is_ours = |line| record.attempts.iter().any(|attempt| attempt.line == Some(line));
+        let impacts = results.statistics.during_faults.iter().filter(|it| is_ours(it.line));
+        let worst = impacts.filter_map(|impact| impact.availability).reduce(f64::min);
+        // A slow link need not make anything fail.
+        record.effects.is_empty() && worst == Some(1.0) && *fault != Fault::Delay.name()
+    };
+    let faults = names(results.fault_log.iter().filter(is_unnoticed))?;
+    Some(format!(
+        "no operation failed during {faults}, which could not be measured; check that it works"
+    ))
+}
+
+fn names<'a>(faults: impl Iterator<Item = (&'a String, &'a FaultRecord)>) -> Option<String> {
+    faults.map(|(fault, _)| fault.clone()).reduce(|all, next| all + ", " + &next)
 }

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::sync::{Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
-use quorate::{Failure, Operation, Response, Store, Value, Verdict};
+use quorate::{Disruption, Failure, Operation, Response, Store, Value, Verdict};
 use serde_json::{Value as Json, json};
 
 use crate::binary::{Ended, Scratch};
@@ -116,7 +116,7 @@ fn a_partition_that_the_nodes_go_round_makes_the_verdict_unknown() {
     assert_eq!(results["fault_log"]["partition"]["effects"]["bytes_dropped"], 0);
 }
 
-/// A sound store that after its first 60 operations serves none for `outage`.
+/// A sound store that after its first 60 operations serves none for `outage`. It ignores faults.
 #[derive(Default)]
 struct Unreliable {
     map: Mutex<HashMap<String, Value>>,
@@ -143,6 +143,10 @@ impl Store for Unreliable {
             _ => {}
         }
         Ok(Response::new(held.clone()))
+    }
+
+    fn disrupt(&self, _: Disruption) -> std::io::Result<()> {
+        Ok(())
     }
 }
 
@@ -188,6 +192,15 @@ fn a_run_in_which_nothing_succeeds_under_faults_is_unknown() {
     let scratch = Scratch::new();
     let (ended, _) = run(&scratch, "--nodes 1 --nemesis pause --time-limit 2");
     ended.exits(2).says("nothing succeeded between the first fault");
+}
+
+#[test]
+fn a_fault_that_cannot_be_measured_and_that_no_client_felt_is_named_beside_the_verdict() {
+    let (verdict, _, results) = test_store(0, "--nemesis kill --time-limit 3");
+    assert_eq!((verdict, &results["fault_log"]["kill"]["effects"]), (Verdict::Valid, &json!({})));
+    assert!(
+        results["cautions"][0].as_str().unwrap().starts_with("no operation failed during kill")
+    );
 }
 
 #[test]
