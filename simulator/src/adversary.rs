@@ -260,7 +260,7 @@ impl Adversary<'_> {
                 self.event_queue.after(0, pending(Envelope { op, round, server }));
             }
         }
-        // Waiting for the event_queue to empty would let every slow message catch up.
+        // Waiting for the queue to empty would let every slow message catch up.
         if self.tactics.timing != Timing::Quorums && !self.turn_is_queued {
             self.turn_is_queued = true;
             self.event_queue.after(0, Pending::Turn);

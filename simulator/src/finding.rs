@@ -70,7 +70,7 @@ impl<'a> Finding<'a> {
         Ok(lines)
     }
 
-    /// Writes the results, the report and any schedule into `dir`. `command` repeats the simulation.
+    /// Writes the results, the report and any schedule into `dir`. `command` repeats it all.
     pub fn save(&self, dir: &Path, command: String) -> Result<()> {
         let write = |name, text: serde_json::Result<String>| {
             let path = dir.join(name);

@@ -1,4 +1,4 @@
-//! The simulator's only lines of chance.
+//! The simulator's only source of chance.
 
 use rand::seq::SliceRandom;
 use rand::{Rng, RngCore, SeedableRng};

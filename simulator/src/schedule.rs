@@ -120,7 +120,7 @@ impl LineIndex {
         self.starts.partition_point(|&start| start <= part.get().as_ptr().addr())
     }
 
-    /// A step's kind and function may be in any envelope case.
+    /// A step's kind and function may be in any letter case.
     fn step(&self, part: &RawValue) -> Result<SimStep, Error> {
         let mut step: serde_json::Value = self.parse(part)?;
         for pointer in ["/do", "/operation/f"] {

@@ -20,7 +20,7 @@ pub(super) fn trace(run: &Run<'_>) -> Trace {
     let mut trace = Trace::new(names.chain((1..=end.servers.len()).map(|n| format!("n{n}"))));
     let actor = |op: usize| clients.partition_point(|&client| client < end.ops[op].client);
 
-    // For each operation: the steps at which it and each of its rounds began, and at which it ended.
+    // For each operation: the steps at which it and its rounds began, and at which it ended.
     let mut times = vec![(Vec::new(), None); end.ops.len()];
     let first_taken: HashMap<_, _> =
         run.steps.iter().enumerate().rev().map(|(now, step)| (step, now as u64)).collect();

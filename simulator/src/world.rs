@@ -197,7 +197,7 @@ impl World {
         Ok(())
     }
 
-    /// A late reply goes to whatever its client is doing now, which must check_server to ignore it.
+    /// A late reply goes to whatever its client is doing now, which must know to ignore it.
     fn reply(
         &mut self,
         machine: &Machine,

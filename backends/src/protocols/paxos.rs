@@ -1,8 +1,8 @@
 //! Single-decree Paxos: one consensus on a pair. A ballot is a tag, so no two operations share one.
 //!
 //! Proposers try not to outbid each other. One that finds a value accepted under the highest ballot
-//! resends that ballot's accept, which is no different from the network repeating it. One that finds
-//! a higher promise backs off and looks again, and outbids it only if nothing has moved.
+//! resends that ballot's accept, which is no different from the network repeating it. One that
+//! finds a higher promise backs off and looks again, and outbids it only if nothing has moved.
 
 use serde::{Deserialize, Serialize};
 

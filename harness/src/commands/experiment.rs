@@ -11,7 +11,7 @@ use crate::exit::Exit;
 use crate::flags::parse_duration;
 use crate::out;
 
-/// A quorum system of each form, on nine servers. The weights make a wheel, and the sets the Fano plane.
+/// One of each form, on nine servers. The weights make a wheel, and the sets the Fano plane.
 const SYSTEMS: [&str; 5] = [
     "majority",
     "threshold:7",

@@ -1,5 +1,5 @@
-//! Carries out a fault schedule. Each fault and heal goes into the history, and what each fault did,
-//! or why it did nothing, into the log.
+//! Carries out a fault schedule. Each fault and heal goes into the history, and what each fault
+//! did, or why it did nothing, into the log.
 
 mod links;
 
@@ -196,7 +196,7 @@ impl Nemesis<'_> {
             .run_until_cancelled(quorate_stores::leader(&**cluster, settings.profile.nodes));
         match found.await {
             Some(Ok(leader)) => {
-                // The rest of the schedule waits too, or a slow probe would use up the fault's time.
+                // The rest of the schedule waits too, or a slow probe would shorten the fault.
                 self.began += asked.elapsed();
                 return Some(leader);
             }

@@ -19,7 +19,7 @@ const LEAST_TIME_TO_CHECK: Duration = Duration::from_secs(300);
 /// pass cannot ask for much; but a store that is out for four fifths has hardly been tested.
 const OUTAGE_TO_MENTION: f64 = 0.25;
 const OUTAGE_TO_DOUBT: f64 = 0.8;
-/// A run that ends within this many seconds of its first fault is like one that ends just before it.
+/// A run that ends this soon after its first fault is like one that ends just before it.
 const LEAST_UNDER_FAULTS_S: f64 = 0.5;
 
 pub(super) fn judge(history: &History, settings: &Settings, outcome: &Outcome) -> Result<Results> {

@@ -19,7 +19,7 @@ const POLL: Duration = Duration::from_millis(20);
 /// How long a case that was told to stop gets to clean up and write its report.
 const GRACE: Duration = Duration::from_secs(10);
 
-/// Runs `jobs`, at most `at_once` at once, and hands over each result as it comes. SIGINT or SIGTERM
+/// Runs `jobs`, `at_once` at a time, and hands over each result as it comes. SIGINT or SIGTERM
 /// ends it early, and the cases that were under way then have no result.
 pub(crate) fn run(
     jobs: &[&Job],

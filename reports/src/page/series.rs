@@ -1,4 +1,4 @@
-//! Availability, latency and throughput over time, in buckets, so that their size does not grow with the run.
+//! Availability, latency and throughput over time, in buckets, so that a long run takes no more room.
 
 use std::collections::BTreeSet;
 
