@@ -9,14 +9,24 @@ type Module = Vec<String>;
 /// The paths that each module of a crate names, outside comments and tests.
 type Sources = BTreeMap<Module, Vec<Module>>;
 
-fn read(src: &Path, module: Module, sources: &mut Sources) {
-    let path = src.join(module.join("/"));
-    let files = [path.with_extension("rs"), path.join("mod.rs"), path.join("lib.rs")];
-    let text = files.iter().find_map(|file| std::fs::read_to_string(file).ok()).unwrap();
+fn read(file: &Path, module: Module, sources: &mut Sources) {
+    let text = std::fs::read_to_string(file).unwrap_or_else(|error| panic!("{file:?}: {error}"));
     let code = text.split("#[cfg(test)]\nmod tests {").next().unwrap().lines();
     let code: Vec<_> = code.filter(|line| !line.trim_start().starts_with("//")).collect();
-    for child in code.iter().filter_map(|line| line.split_once("mod ")?.1.strip_suffix(';')) {
-        read(src, [&module[..], &[child.into()]].concat(), sources);
+    let owns_folder = file.ends_with("lib.rs") || file.ends_with("mod.rs");
+    let folder = if owns_folder { file.with_file_name("") } else { file.with_extension("") };
+    // The files that `path` attributes give the next module. The first stands for them all.
+    let mut given = Vec::new();
+    for line in &code {
+        let attribute =
+            line.strip_prefix("#[").and_then(|it| it.split_once("path = \"")?.1.split_once('"'));
+        given.extend(attribute.map(|(path, _)| file.with_file_name(path)));
+        let Some(child) = line.split_once("mod ").and_then(|it| it.1.strip_suffix(';')) else {
+            continue;
+        };
+        let usual = [folder.join(format!("{child}.rs")), folder.join(child).join("mod.rs")];
+        let found = given.drain(..).chain(usual).find(|file| file.exists()).expect(child);
+        read(&found, [&module[..], &[child.into()]].concat(), sources);
     }
     sources.insert(module, paths(&code.join(" ")));
 }
@@ -90,7 +100,7 @@ fn no_crate_has_a_circle_of_modules() {
         "workloads",
     ] {
         let mut sources = Sources::new();
-        read(&Path::new("..").join(name).join("src"), Vec::new(), &mut sources);
+        read(&Path::new("..").join(name).join("src/lib.rs"), Vec::new(), &mut sources);
         assert_eq!(circles(&sources), BTreeSet::new(), "{name}");
     }
 }
