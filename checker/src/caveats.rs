@@ -3,6 +3,8 @@
 use quorate_history::raw::{self, Function, Record};
 use quorate_history::{Call, Error, Outcome};
 
+use crate::evidence::shorten;
+use crate::initial::after_delete;
 use crate::task::Task;
 use crate::{Judgement, Model, Verdict, Violation, conclusion, hints};
 
@@ -24,6 +26,12 @@ pub(crate) fn check(model: Model, task: &Task<'_>) -> Result<Judgement, Error> {
         }
         drop_what_rests_on_a_guess(task, &mut judgement);
     }
+    if raw::tables(task.history).is_from_a_completion(task.initial_id()) {
+        judgement.doubt(
+            "an update completes with the initial value, and reads return that; either it stored \
+             that value, or it returned the one before and was lost",
+        );
+    }
     let has_versions = model.rules().witness.is_some_and(Model::is_coverable);
     for violation in &mut judgement.violations {
         let hint =
@@ -42,6 +50,7 @@ pub(crate) fn check(model: Model, task: &Task<'_>) -> Result<Judgement, Error> {
                     would call this valid; if nil means that a read got no answer, record it as `fail`";
         judgement.notes.push(note.to_owned());
     }
+    say_what_was_assumed(task, &mut judgement);
     say_what_never_succeeded(task, &mut judgement);
     Ok(judgement)
 }
@@ -87,6 +96,41 @@ fn drop_what_rests_on_a_guess(task: &Task<'_>, judgement: &mut Judgement) {
             raw::line(task.history, guess.start),
         );
         withdraw(judgement, &reason);
+    }
+}
+
+fn say_what_was_assumed(task: &Task<'_>, judgement: &mut Judgement) {
+    let tables = raw::tables(task.history);
+    let deleted = after_delete(tables, task.strings, &task.initial.value);
+    if tables.functions.contains(&Function::Delete) && !matches!(deleted, "null" | "0" | r#""""#) {
+        judgement.notes.push(format!(
+            "a delete is taken to leave the initial value, {}; if that is only what the key held \
+             before the test, a lost delete goes unseen",
+            shorten(deleted),
+        ));
+    }
+    let keyless = task.history.operations().next().filter(|it| it.key().is_none());
+    let Some(call) =
+        keyless.filter(|_| judgement.verdict == Verdict::Invalid && tables.keys.count() == 1)
+    else {
+        return;
+    };
+    let is_odd = |name: &&str| {
+        !["node", "index", "id", "rank", "revises"].contains(name)
+            && call.invocation_field(name).is_some()
+    };
+    let fields: Vec<_> = call
+        .fields()
+        .map(|it| it.0)
+        .filter(is_odd)
+        .take(5)
+        .map(|it| format!("`{}`", shorten(it)))
+        .collect();
+    if !fields.is_empty() {
+        judgement.notes.push(format!(
+            "all operations are on one register; if {} names the register, call it `key`",
+            fields.join(" or "),
+        ));
     }
 }
 

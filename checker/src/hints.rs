@@ -14,7 +14,10 @@ pub(crate) fn likely_mistake(task: &Task<'_>, finder: u32, has_versions: bool) -
     let finder = tables.record(finder).filter(|finder| finder.output != raw::NONE)?;
     let hints = Hints { task, finder, has_versions, words: task.words(finder.key) };
     let hint = hints.failed().or_else(|| hints.other_form()).or_else(|| hints.other_version());
-    let hint = hint.or_else(|| hints.initial()).or_else(|| hints.other_key());
+    let hint = hint
+        .or_else(|| hints.initial())
+        .or_else(|| hints.acknowledged())
+        .or_else(|| hints.other_key());
     hint.or_else(|| hints.later()).map(capitalised)
 }
 
@@ -118,6 +121,15 @@ impl<'a> Hints<'a> {
         let advice =
             "no update had finished when it was first found; if the register began that way";
         (!flags.is_empty()).then(|| format!("{advice}, check with {}.", flags.join(" ")))
+    }
+
+    fn acknowledged(&self) -> Option<String> {
+        let tables = raw::tables(self.task.history);
+        let is_it = |it: &&Record| {
+            tables.function(it) == Function::Write && it.output == self.finder.output
+        };
+        let update = self.words.op(self.updates().find(is_it)?.start);
+        Some(format!("{update} completes with that, which was taken as an acknowledgement."))
     }
 
     fn other_key(&self) -> Option<String> {

@@ -38,7 +38,9 @@ impl<'a> Initial<'a> {
             None => "null".to_owned(),
         };
         let mut versions = Cow::Borrowed(&tables.versions);
-        let known = versions.find(version);
+        // A shell or JSON takes the quotes that are part of an ETag.
+        let quoted = || versions.find(&Version::opaque(&format!("\"{}\"", version.as_opaque()?)));
+        let known = versions.find(version).or_else(quoted);
         let version_id = known.or_else(|| versions.to_mut().intern(&version.to_string()));
         let version_id =
             version_id.ok_or_else(|| Error::new("the initial version is too large"))?;

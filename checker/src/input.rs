@@ -74,6 +74,10 @@ impl<'a> Input<'a> {
                 _ => Role::Refused,
             };
             let value = if role.observes() { record.output } else { record.input };
+            // An HTTP 412 tells nothing of what is there.
+            if has_gaps && role == Role::Refused && record.version == NONE {
+                return Ok(None);
+            }
             let is_missing = role.observes() && self.tables.values.get(value) == "null";
             let mut version = |needed: bool, id, position: u32, field| match id {
                 _ if !needed => Ok(NONE),

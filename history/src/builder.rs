@@ -12,7 +12,7 @@ use rustc_hash::FxHashMap;
 use self::call_list::CallList;
 use self::clients::parse_process;
 use crate::clock::Clock;
-use crate::fields::{Fields, Spellings};
+use crate::fields::{Fields, Spellings, plain_name};
 use crate::function::Function;
 use crate::history::{Detail, NO_TIME};
 use crate::interned::Texts;
@@ -39,6 +39,8 @@ pub(crate) struct Builder {
     open: FxHashMap<i64, usize>,
     /// The names of clients. Until the end, each is the process `i64::MIN` plus its number here.
     names: Texts,
+    /// For each process with a name, the first thing that it invoked and no model knows.
+    unjudged: FxHashMap<i64, (usize, String)>,
     /// The number given to the last event.
     last: usize,
     /// Whether events are numbered from 1 because lines do not tell them apart.
@@ -73,9 +75,14 @@ impl Builder {
 
     /// Warns of `doubt` at the first line that raises it.
     pub(crate) fn warn_once(&mut self, line: usize, doubt: &'static str) {
-        if !self.warned.contains(&doubt) {
-            self.warned.push(doubt);
-            self.warn(format!("line {line}: {doubt}"));
+        self.warn_first(line, doubt, || doubt.to_owned());
+    }
+
+    /// Gives the first `warning` of its `kind`.
+    fn warn_first(&mut self, line: usize, kind: &'static str, warning: impl FnOnce() -> String) {
+        if !self.warned.contains(&kind) {
+            self.warned.push(kind);
+            self.warn(format!("line {line}: {}", warning()));
         }
     }
 
@@ -306,7 +313,7 @@ impl Builder {
 
     pub(crate) fn finish(mut self, keys: Keys, order: Order) -> Result<History, Error> {
         if self.names.count() > 0 {
-            self.number_named_clients();
+            self.number_named_clients()?;
         }
         let call_list = self.call_list.take();
         if let Some(list) = &call_list {
@@ -330,11 +337,13 @@ fn spell<'a>(value: &serde_json::Value, scratch: &'a mut Vec<u8>) -> Result<Cow<
     json::canonical(str::from_utf8(scratch).map_err(|error| error.to_string())?)
 }
 
-/// `f` in lower case, and without the colon that a keyword keeps in some JSON.
+/// `f` in lower case, without the colon that a keyword keeps in some JSON, and with one name for cas.
 #[inline]
 fn plain_function(f: &str) -> Cow<'_, str> {
     let f = f.strip_prefix(':').unwrap_or(f);
+    let is_cas = |name: &str| plain_name(f).eq(name.bytes());
     match f.bytes().any(|byte| byte.is_ascii_uppercase()) {
+        _ if f.len() > 12 && (is_cas("compareandset") || is_cas("compareandswap")) => "cas".into(),
         true => f.to_ascii_lowercase().into(),
         false => f.into(),
     }

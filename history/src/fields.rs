@@ -21,7 +21,7 @@ const PROCESS: &[&str] = &[
 const KIND: &[&str] = &["type", "kind", "event", "eventtype", "phase", "status", "outcome"];
 pub(crate) const FUNCTION: &[&str] =
     &["f", "op", "operation", "optype", "function", "fn", "method", "command", "cmd", "action"];
-pub(crate) const KEY: &[&str] = &["key", "k", "register"];
+pub(crate) const KEY: &[&str] = &["key", "k", "register", "object", "obj"];
 const TIME: &[&str] = &["timestamp", "ts", "t", "timens", "timeus", "timems"];
 
 /// An event as a parser found it. Every value is canonical JSON.

@@ -91,6 +91,13 @@ impl Tables {
         index.ok().map(|index| &self.records[index])
     }
 
+    /// Whether an update that was invoked with another value is taken to have stored `value`.
+    pub fn is_from_a_completion(&self, value: u32) -> bool {
+        self.forms
+            .iter()
+            .any(|(form, &invoked)| form.1 == value && !self.values.is(invoked, "null"))
+    }
+
     /// Whether `guess` may really have stored `value` at `key`. What another argument was stored
     /// as is ruled out.
     pub fn may_have_stored(&self, guess: &Guess, key: u32, value: u32) -> bool {

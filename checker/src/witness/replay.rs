@@ -94,7 +94,14 @@ pub(super) fn verify(witness: &Witness, history: &History) -> Result<(), Witness
             replay.sources(calls)?;
             continue;
         }
-        for call in calls.iter().filter(|call| call.outcome() == Outcome::Ok) {
+        let says_nothing = |call: &Call<'_>| {
+            model.is_coverable()
+                && !replay.has_order
+                && call.changed() == Some(false)
+                && call.version().is_none()
+        };
+        for call in calls.iter().filter(|call| call.outcome() == Outcome::Ok && !says_nothing(call))
+        {
             require(placed.contains(&call.line()), call, "succeeded, but is not in the order")?;
         }
         replay.values(order)?;

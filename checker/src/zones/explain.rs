@@ -117,7 +117,8 @@ impl Explainer<'_> {
             (early.start, late.start, FINISHED_FIRST),
             (late.start, early.start, "must come first, for the values to fit"),
         ];
-        self.violation(text, &[writer, late], &[], &conflict)
+        let violation = self.violation(text, &[writer, late], &[], &conflict);
+        if late.writes == early.expects { violation.unwritten(early.start) } else { violation }
     }
 
     fn circular(&self, value: u32) -> Violation {

@@ -17,9 +17,11 @@ use crate::oracle::{self, Act, Op};
 use crate::sketch::verified;
 use crate::small;
 
+const SEEDS: u64 = 3000;
+
 /// Runs `case` on each seed. It returns the verdict, and both of those must be common.
-fn sample(case: impl Fn(u64) -> Verdict + Sync) {
-    let seeds = std::env::var("QUORATE_DENSE").map_or(3000, |count| count.parse().unwrap());
+fn sample(seeds: u64, case: impl Fn(u64) -> Verdict + Sync) {
+    let seeds = std::env::var("QUORATE_DENSE").map_or(seeds, |count| count.parse().unwrap());
     let run = |seed| {
         let verdict = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| case(seed)));
         verdict.unwrap_or_else(|_| panic!("seed {seed}"))
@@ -54,8 +56,8 @@ fn expected(ops: &[Op], model: Model, is_opaque: bool) -> Verdict {
 /// updates that it does not name may also be left out.
 fn stands_alone(ops: &[Op], model: Model, is_opaque: bool, violation: &Violation) -> bool {
     let is_named = |op: &Op| violation.lines.contains(&op.start);
-    let is_read = |op: &Op| matches!(op.act, Act::Read(_) | Act::Find { .. });
-    let kept: Vec<Op> = ops.iter().filter(|op| is_named(op) || !is_read(op)).cloned().collect();
+    let kept: Vec<Op> =
+        ops.iter().filter(|op| is_named(op) || !op.act.is_read()).cloned().collect();
     match model {
         _ if violation.explanation.contains("earlier operations") => true,
         Model::Atomic | Model::Kv => !Search::new(&kept, model).requiring(is_named).succeeds(),
@@ -79,7 +81,8 @@ fn compare(events: Vec<Event>, ops: &[Op], model: Model, is_opaque: bool) -> Ver
 }
 
 fn agrees(model: Model) {
-    sample(|seed| {
+    // The search has the most rules for appends, and the rarest cases.
+    sample(if model == Model::Kv { 10 * SEEDS } else { SEEDS }, |seed| {
         let (events, ops) = small::dense(model, seed);
         compare(events, &ops, model, false)
     });
@@ -117,7 +120,7 @@ fn strong_coverable() {
 
 #[test]
 fn coverable_with_opaque_versions() {
-    sample(|seed| {
+    sample(SEEDS, |seed| {
         let model = [Model::WeakCoverable, Model::StrongCoverable][seed as usize % 2];
         let (mut events, ops) = small::dense(model, seed);
         if versions_may_be_hashes(&ops) {
@@ -148,7 +151,7 @@ fn versions_may_be_hashes(ops: &[Op]) -> bool {
 /// Where a version is the hash of its value, a strong cvr-write is a cas.
 #[test]
 fn strong_coverable_with_hashes_for_versions() {
-    sample(|seed| {
+    sample(SEEDS, |seed| {
         let (events, ops) = small::dense_cas(seed);
         let hash =
             |value: &serde_json::Value| json!(format!("h{}", value.as_str().unwrap_or_default()));

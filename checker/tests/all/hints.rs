@@ -52,6 +52,7 @@ fn a_value_found_before_any_update_may_be_the_initial_one() {
         let violation = Sketch::new().read(found).write(7).violation(Atomic);
         assert!(violation.explanation.ends_with(&format!("check with {flag}.")), "{violation:?}");
     }
+    assert!(Sketch::new().read(0).write(0).violation(Atomic).explanation.ends_with("--initial 0."));
     let violation = Sketch::new().read("a").with("version", 7).violation(Model::WeakCoverable);
     assert!(
         violation.explanation.contains(r#"--initial '"a"' --initial-version 7"#),
@@ -67,6 +68,14 @@ fn a_write_to_another_key_is_named() {
     );
     let violation = &check(&history.unwrap(), Atomic).unwrap().violations[0];
     assert!(violation.explanation.contains(r#"on line 3 has that value, but has the key "b""#));
+}
+
+#[test]
+fn a_field_that_may_be_the_key_and_a_delete_that_may_be_lost_are_noted() {
+    let items = Sketch::new().begin(0, "write", 1).with("item", "a").ok(0).read(2);
+    assert!(items.check(Atomic).notes[0].contains("if `item` names the register"));
+    let history = Sketch::new().run("delete", ()).read(5).history();
+    assert!(verified(&history, Checker::new(Atomic).initial(5)).notes[0].contains("a lost delete"));
 }
 
 #[test]

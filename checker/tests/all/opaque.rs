@@ -91,6 +91,8 @@ fn a_missing_object_needs_no_version() {
         .with("version", "z");
     let sketch = absent.begin(0, "cvr-write", 2).with("revises", "z").end(0, Kind::Info);
     assert_eq!(sketch.clone().verdict(Strong), Verdict::Valid);
+    let refused = sketch.clone().begin(0, "cvr-write", 3).with("revises", "y").returns(0, ());
+    assert_eq!(refused.with("changed", false).verdict(Strong), Verdict::Valid);
     assert_eq!(sketch.read(()).verdict(Strong), Verdict::Invalid);
 }
 

@@ -24,6 +24,12 @@ pub(crate) enum Act {
     },
 }
 
+impl Act {
+    pub(crate) fn is_read(&self) -> bool {
+        matches!(self, Act::Read(_) | Act::Find { .. })
+    }
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Op {
     pub(crate) act: Act,

@@ -60,9 +60,15 @@ fn an_acknowledgement_does_not() {
         ("write 2 -> 1 | write 1 -> 2 | read nil -> 1", Valid),
         ("write 2 -> 1 | write 1 -> 2 | read nil -> 2", Invalid),
         ("write 1 -> nil | write 2 -> 1 | read nil -> 1", Invalid),
+        // Go's empty output, when every put is lost.
+        ("put \"a\" -> \"\" | get nil -> \"\"", Invalid),
         ("append \"a\" | append \"b\" -> \"ab\" | get nil -> \"ab\"", Valid),
         ("write 1 | cas [1 2] -> [2 2] | read nil -> 2", Valid),
     ]);
+    for (reads_first, verdict) in [("read nil -> 5 | ", Invalid), ("", Unknown)] {
+        let history = log(&format!("{reads_first}write 7 -> 5 | read nil -> 5")).parse().unwrap();
+        assert_eq!(verified(&history, Checker::new(Model::Atomic).initial(5)).verdict, verdict);
+    }
     let changed: History = log("write 1 | cas [1 2] -> [2 2]").parse().unwrap();
     assert_eq!(changed.warnings(), ["line 4: a cas invoked with [1,2] completes with [2,2]"]);
 }
@@ -93,6 +99,10 @@ fn versions_in_values_are_judged_with_and_without_a_key() {
         let keyed = bare.replace("\t[", "\t[5 [").replace("]\n", "]]\n");
         assert_eq!([judge(&bare).verdict, judge(&keyed).verdict], [verdict; 2], "{more}");
     }
+    verdicts(&[
+        ("write 3 -> [1 3] | cas [3 4] -> [2 [3 4]] | read nil -> [2 4]", Valid),
+        ("write 3 -> [1 3] | cas [3 4] -> [2 [3 4]] | read nil -> [1 3]", Invalid),
+    ]);
     verdicts(&[("cas [nil 1] | read nil -> 1", Valid), ("cas [nil 1] | read nil -> 2", Invalid)]);
 }
 
@@ -124,6 +134,8 @@ fn keys_are_found_in_every_kind_of_tuple() {
             "write [:a 1] | read nil -> nil | read [:a nil] -> [:a 1] | delete :a | read [:a nil]",
             Valid,
         ),
+        ("write [:a 5] | write [:b 6] | read [:a] -> [:a 5] | read :b -> [:b 6]", Valid),
+        ("write [:k 1] | delete [:k] | read [:k nil] -> [:k 1]", Invalid),
         // Keys, or a stale read of a register of pairs?
         ("write [1 5] | write [2 6] | read nil -> [1 5]", Unknown),
         ("write [1 5] | write [1 6] | read nil -> [1 5]", Invalid),
@@ -134,6 +146,7 @@ fn keys_are_found_in_every_kind_of_tuple() {
 fn get_put_read_write_cas_and_delete_mix_with_values_of_any_type() {
     verdicts(&[
         ("put 1 | get nil -> 1 | write {:a 2} | cas [{:a 2} \"x\"] | read nil -> \"x\"", Valid),
+        ("put 1 | compare-and-set [1 2] | get nil -> 2", Valid),
         ("put 1 | put 2 | get nil -> 1", Invalid),
         ("get nil -> \"\" | put \"x\" | cas [\"x\" \"y\"] | get nil -> \"y\"", Valid),
         ("write \"a\" | append \"b\" | read nil -> \"ab\" | delete nil | get nil -> \"\"", Valid),

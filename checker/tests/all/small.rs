@@ -29,6 +29,8 @@ struct Register {
     lowest: u32,
     /// The share of an atomic register's updates that are cas.
     cas: f64,
+    /// How likely an update is to let its turn pass. Slow updates overlap much that is quick.
+    linger: f64,
     fault_rate: f64,
     /// Every value and version that the register has had, the current one last.
     past: Vec<(String, i64)>,
@@ -45,7 +47,17 @@ pub(crate) fn history(model: Model, most: usize, seed: u64) -> (Vec<Event>, Vec<
     let values = *[0, 0, 2, 3].choose(&mut rng).unwrap();
     let fault_rate = *[0.5, 1.5, 3.0].choose(&mut rng).unwrap() / most as f64;
     let past = vec![(String::new(), 0)];
-    let register = Register { rng, model, values, lowest: 0, cas: 0.5, fault_rate, past, fresh: 0 };
+    let register = Register {
+        rng,
+        model,
+        values,
+        lowest: 0,
+        linger: 0.0,
+        cas: 0.5,
+        fault_rate,
+        past,
+        fresh: 0,
+    };
     play(register, count, clients, unknown, one_writer)
 }
 
@@ -65,18 +77,28 @@ fn dense_with(model: Model, cas: f64, seed: u64) -> (Vec<Event>, Vec<Op>) {
     // A few in all: each doubles the work of a plain search.
     let unknown = *[0.0, 1.0, 2.5].choose(&mut rng).unwrap() / count as f64;
     let one_writer = matches!(model, Model::Safe | Model::Regular) && rng.random_bool(0.8);
+    let linger = *[0.0, 0.7, 0.9].choose(&mut rng).unwrap();
     let (values, lowest) = (rng.random_range(2..=3), rng.random_bool(0.7).into());
     let fault_rate = *[0.0, 1.0, 3.0].choose(&mut rng).unwrap() / count as f64;
     let past = vec![(String::new(), 0)];
-    let register = Register { rng, model, values, lowest, cas, fault_rate, past, fresh: 0 };
+    let register = Register { rng, model, values, lowest, linger, cas, fault_rate, past, fresh: 0 };
     play(register, count, clients, unknown, one_writer)
 }
 
 /// A valid history of `count` operations that write two values.
 pub(crate) fn long(model: Model, count: usize, seed: u64) -> Vec<Event> {
     let (rng, past) = (ChaCha8Rng::seed_from_u64(seed), vec![(String::new(), 0)]);
-    let register =
-        Register { rng, model, values: 2, lowest: 1, cas: 0.5, fault_rate: 0.0, past, fresh: 0 };
+    let register = Register {
+        rng,
+        model,
+        values: 2,
+        lowest: 1,
+        linger: 0.7,
+        cas: 0.5,
+        fault_rate: 0.0,
+        past,
+        fresh: 0,
+    };
     play(register, count, 3 + seed as usize % 6, 0.0, false).0
 }
 
@@ -105,6 +127,11 @@ fn play(
             }
             continue;
         };
+        let is_slow = run.linger > 0.0 && process % 2 == 0 && !client.act.is_read();
+        if is_slow && run.rng.random_bool(run.linger) {
+            clients[process] = Some(client);
+            continue;
+        }
         let kind = match client.outcome {
             Some(kind) => kind,
             None if run.rng.random_bool(unknown) => Kind::Info,
@@ -115,8 +142,7 @@ fn play(
             }
         };
         events.push(event(model, process, kind, &client.act));
-        let is_read = matches!(client.act, Act::Read(_) | Act::Find { .. });
-        if kind == Kind::Ok || (kind == Kind::Info && !is_read) {
+        if kind == Kind::Ok || (kind == Kind::Info && !client.act.is_read()) {
             let end = (kind == Kind::Ok).then_some(events.len());
             ops.push(Op { act: client.act.clone(), start: client.start, end });
         }

@@ -4,14 +4,16 @@
 //! names within come from its examples and from what people commonly write instead. They may also
 //! stand beside the times, with no `Input` and `Output` around them.
 
+mod ending;
+mod object;
+
 use std::borrow::Cow;
-use std::collections::BTreeMap;
 
-use serde_json::value::RawValue;
-
+use self::ending::Ending;
+use self::object::{Object, VALUE};
 use super::clients::parse_process;
 use super::{Builder, ClientEvent, plain_function};
-use crate::fields::{FUNCTION, Fields, KEY, find, listed, plain_name};
+use crate::fields::{FUNCTION, Fields, KEY};
 use crate::function::Function;
 use crate::history::NO_TIME;
 use crate::tables::{NONE, Outcome};
@@ -32,12 +34,9 @@ const RETURN: &[&str] = &[
     "ret",
     "response",
 ];
-/// What may follow one of those, as in `call_time` and `startNs`. The surest come first.
-const TIME_SUFFIXES: &[&str] = &["time", "timestamp", "ts", "at", "ns", "nanos", "us", "ms", ""];
 
 const INPUT: &[&str] = &["input", "in", "request", "args"];
 const OUTPUT: &[&str] = &["output", "out", "result", "response", "reply"];
-const VALUE: &[&str] = &["value", "val", "v", "data", "result"];
 const EXPECTED: &[&str] =
     &["expected", "expect", "expectedvalue", "from", "old", "oldvalue", "prev", "compare", "arg1"];
 const NEW: &[&str] = &["new", "newvalue", "to", "arg2"];
@@ -53,44 +52,6 @@ pub(super) struct CallList {
     complaint: Option<Error>,
 }
 
-/// The fields of an object that have not been used yet. Every value is canonical JSON.
-#[derive(Default)]
-struct Object<'a>(Vec<(Cow<'a, str>, &'a str)>);
-
-impl<'a> Object<'a> {
-    fn of(fields: &'a Fields<'_>) -> Self {
-        let slots = [("type", &fields.kind), ("f", &fields.f), ("key", &fields.key)];
-        let slots = slots.into_iter().chain([("value", &fields.value)]);
-        let slots = slots.filter_map(|(name, value)| Some((name.into(), value.as_deref()?)));
-        Object(
-            slots.chain(fields.rest.iter().map(|(name, it)| ((&**name).into(), &**it))).collect(),
-        )
-    }
-
-    fn parse(json: &'a str) -> Option<Self> {
-        let fields: BTreeMap<String, &RawValue> = serde_json::from_str(json).ok()?;
-        Some(Object(fields.into_iter().map(|(name, value)| (name.into(), value.get())).collect()))
-    }
-
-    fn take(&mut self, names: &[&str]) -> Option<&'a str> {
-        Some(self.0.remove(find(&self.0, names)?).1)
-    }
-
-    fn take_time(&mut self, stems: &[&str]) -> Option<&'a str> {
-        let index = TIME_SUFFIXES.iter().find_map(|suffix| {
-            let is_named = |name| {
-                stems.iter().any(|stem| plain_name(name).eq(stem.bytes().chain(suffix.bytes())))
-            };
-            self.0.iter().position(|(name, value)| !value.starts_with(['{', '[']) && is_named(name))
-        });
-        Some(self.0.remove(index?).1)
-    }
-
-    fn names(&self) -> String {
-        listed(self.0.iter().map(|(name, _)| &**name))
-    }
-}
-
 impl CallList {
     /// Whether a file whose first item is `fields` lists operations, not events.
     pub(super) fn starts_with(fields: &Fields<'_>) -> bool {
@@ -103,12 +64,20 @@ impl CallList {
     }
 
     pub(super) fn finish(&self, history: &mut History) -> Result<(), Error> {
+        let mut first = None;
         for &index in &self.not_ok {
             let record = &mut history.tables.records[index];
             if self.uses_ok.contains(&record.f) {
                 (record.outcome, record.output) = (Outcome::Unknown, NONE);
+                first.get_or_insert(record.start);
             }
         }
+        history.warnings.extend(first.map(|line| {
+            format!(
+                "line {line}: where `ok` is false, the outcome is taken as unknown; if it means a \
+                 missing key, call it `found`"
+            )
+        }));
         self.complaint.clone().filter(|_| !self.has_returns).map_or(Ok(()), Err)
     }
 }
@@ -153,13 +122,21 @@ impl Builder {
             if argument.is_none() && function.stores() {
                 return Err(format!("the {f} has no `value`; its input has {}", input.names()));
             }
-            if !self.warned.contains(&"input") {
-                self.warned.push("input");
-                self.warn(format!("line {line}: not judged, of the input: {}", input.names()));
-            }
+            self.warn_first(line, "input", || {
+                format!("not judged, of the input: {}", input.names())
+            });
         }
 
         let ending = Ending::of(function, output, status, &mut outer);
+        if let Some(json) = ending.puzzle {
+            let doubt =
+                "is not known to mean success, so it and its like leave the outcome unknown";
+            self.warn_first(line, doubt, || format!("{} {doubt}", excerpt(json)));
+        } else if !ending.unused.0.is_empty() {
+            self.warn_first(line, "output", || {
+                format!("not judged, of the output: {}", ending.unused.names())
+            });
+        }
         let result = if function == Function::Read { ending.result.or(value) } else { None };
         // Reading a time may rescale the earlier ones, so the second must be read first as well.
         self.clock.read(ended, &mut self.history);
@@ -207,10 +184,7 @@ impl Builder {
         has_new: bool,
     ) -> Result<String, String> {
         if let Some(name) = json::unquote(json) {
-            let name = plain_function(&name);
-            let is_cas = ["compareandset", "compareandswap"].map(str::bytes);
-            let is_cas = is_cas.into_iter().any(|cas| plain_name(&name).eq(cas));
-            return Ok(if is_cas { "cas".to_owned() } else { name.into_owned() });
+            return Ok(plain_function(&name).into_owned());
         }
         let name = match json {
             "0" | "true" if value.is_none_or(|it| matches!(it, "null" | "0" | r#""""#)) => "get",
@@ -229,64 +203,5 @@ impl Builder {
                      is get, 1 or false is put, 2 is append or cas";
         self.warn_once(line, doubt);
         Ok(name.to_owned())
-    }
-}
-
-/// How an operation ended, by its output.
-struct Ending<'a> {
-    kind: Kind,
-    result: Option<&'a str>,
-    /// The field `ok`, where it may or may not be in use.
-    ok: Option<bool>,
-}
-
-impl<'a> Ending<'a> {
-    fn of(
-        function: Function,
-        output: Option<&'a str>,
-        status: Option<&'a str>,
-        outer: &mut Object<'a>,
-    ) -> Self {
-        let mut inner = output.and_then(Object::parse);
-        let count = inner.as_ref().map_or(0, |inner| inner.0.len());
-        let value = inner.as_mut().and_then(|inner| inner.take(VALUE));
-        let mut take = |names: &[&str]| {
-            inner.as_mut().and_then(|inner| inner.take(names)).or_else(|| outer.take(names))
-        };
-        let flag = |json: Option<&str>| json.and_then(|json| json.parse::<bool>().ok());
-        let exists = flag(take(&["exists", "found", "present"]));
-        let is_unknown =
-            flag(take(&["unknown", "timeout", "timedout", "indeterminate", "pending"]));
-        let ok = flag(take(&["ok", "success", "succeeded", "swapped", "applied"]));
-        let words = [status, take(&["status", "outcome"]), take(&["error", "err"])];
-        // An output that has none of these fields is the value itself.
-        let is_value = inner.is_none_or(|inner| count > 0 && inner.0.len() == count);
-        let result = if is_value { output } else { value };
-
-        let is_read = function == Function::Read;
-        let mut ending = Ending { kind: Kind::Ok, result, ok };
-        // What an update returns is often only a word for how it went.
-        let answer = result.filter(|it| !is_read && it.starts_with('"') && is_value);
-        for (word, is_answer) in words.map(|it| (it, false)).into_iter().chain([(answer, true)]) {
-            let word = plain_name(word.unwrap_or_default().trim_matches('"')).map(char::from);
-            match &*word.collect::<String>() {
-                "" | "null" | "false" | "ok" | "success" | "200" => {}
-                word if is_read && ["notfound", "nokey"].iter().any(|it| word.contains(it)) => {
-                    (ending.result, ending.ok) = (Some("null"), None)
-                }
-                "fail" | "failed" => ending.kind = Kind::Fail,
-                "info" | "unknown" | "timeout" | "error" => ending.kind = Kind::Info,
-                _ if is_answer || ending.kind == Kind::Fail => {}
-                _ => ending.kind = Kind::Info,
-            }
-        }
-        if is_unknown == Some(true) {
-            ending.kind = Kind::Info;
-        } else if function == Function::Cas && ending.kind == Kind::Ok {
-            ending.kind = if ok.or(flag(result)) == Some(false) { Kind::Fail } else { Kind::Ok };
-        } else if is_read && exists == Some(false) {
-            ending.result = Some("null");
-        }
-        ending
     }
 }

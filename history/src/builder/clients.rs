@@ -3,7 +3,7 @@
 use super::Builder;
 use crate::function::Function;
 use crate::text::excerpt;
-use crate::{Kind, Process, json};
+use crate::{Error, Kind, Process, json};
 
 impl Builder {
     /// The number of the client whose operation this event is part of. A fault has none, and nor
@@ -35,9 +35,11 @@ impl Builder {
         if !is_operation
             && (kind == Kind::Invoke || kind == Kind::Ok && function != Function::Unknown)
         {
-            let doubt = "a process with a name does something that is no client's operation, so \
-                         it is not judged";
-            self.warn_once(line, doubt);
+            let (who, f) = (self.who(number), excerpt(f));
+            self.warn_first(line, "unjudged", || {
+                format!("the `{f}` of process {who} is not judged")
+            });
+            self.unjudged.entry(number).or_insert((line, f));
         }
         is_operation.then_some(number)
     }
@@ -57,7 +59,17 @@ impl Builder {
     }
 
     /// Gives the clients that have names the numbers after the highest in use.
-    pub(super) fn number_named_clients(&mut self) {
+    pub(super) fn number_named_clients(&mut self) -> Result<(), Error> {
+        // Leaving out some of a client's operations would make nonsense of the rest.
+        let partial =
+            self.history.details.iter().find_map(|it| self.unjudged.get_key_value(&it.process));
+        if let Some((&process, (line, f))) = partial {
+            let who = self.who(process);
+            return Err(Error::at(
+                *line,
+                format!("{who} is a client, but its `{f}` is unknown or was not invoked"),
+            ));
+        }
         let processes = self.history.details.iter().map(|detail| detail.process);
         let highest = processes.filter(|&process| self.name_index(process).is_none()).max();
         let first = highest.map_or(0, |highest| highest.wrapping_add(1));
@@ -67,6 +79,7 @@ impl Builder {
             }
         }
         self.history.client_names = (first, std::mem::take(&mut self.names));
+        Ok(())
     }
 }
 

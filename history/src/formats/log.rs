@@ -32,6 +32,9 @@ fn trim(line: &str) -> &str {
     line.trim_start_matches('\u{FEFF}').trim()
 }
 
+/// What may end a prefix that touches the process, as `[main]`, `node1|` and `grep`'s `12:` do.
+const GLUE: [char; 5] = [']', '|', '>', ')', ':'];
+
 /// What stands before the columns. The first event decides.
 #[derive(Clone, Copy, PartialEq)]
 enum Prefix {
@@ -50,6 +53,8 @@ struct Log {
     in_error: bool,
     /// Whether some line is a logger's, though perhaps none is an event.
     has_messages: bool,
+    /// The first line that speaks of an invocation in a form that is not known, and its start.
+    unread: Option<(usize, String)>,
     /// The first line that is not an event, and its start.
     stray: Option<(usize, String)>,
 }
@@ -77,6 +82,10 @@ impl Log {
             None if is_legacy && !words(line).any(|(_, word)| is_type(word)) => {}
             None => {
                 self.has_messages = self.has_messages || is_message(line);
+                let is_invoke = |word: &str| word.trim_matches([':', '"', ',']) == "invoke";
+                if self.prefix.is_none() && line.split([' ', '\t', ':']).any(is_invoke) {
+                    self.unread.get_or_insert_with(|| (number, start(line)));
+                }
                 self.stray.get_or_insert_with(|| (number, start(line)));
             }
         }
@@ -93,10 +102,11 @@ impl Log {
     fn finish(mut self, last: &str, number: usize, builder: &mut Builder) -> Result<(), Error> {
         let event = self.columns(last).map(|(_, columns)| fields(columns));
         if builder.is_empty() && event.is_none() {
-            if self.has_messages || is_message(last) {
+            if self.unread.is_none() && (self.has_messages || is_message(last)) {
                 return Ok(());
             }
-            let (number, line) = self.stray.unwrap_or_else(|| (number, start(last)));
+            let (number, line) =
+                self.unread.or(self.stray).unwrap_or_else(|| (number, start(last)));
             let cause = format!("expected a history as JSON, EDN or a Jepsen log, not `{line}`");
             return Err(Error::at(number, cause));
         }
@@ -142,8 +152,9 @@ impl Log {
         let (is_client, is_keyword) = (process.parse::<i64>().is_ok(), kind.starts_with(':'));
         if is_type(kind) {
             let is_name = process.starts_with(':') || process == "nemesis";
-            let is_word =
-                process.starts_with(|first: char| first.is_alphanumeric() || first == '"');
+            let is_word = process
+                .starts_with(|first: char| first.is_alphanumeric() || first == '"')
+                && !process.contains(GLUE);
             let has_f = words.next().is_some_and(|f| f.starts_with(':'));
             return match is_keyword {
                 true => is_client || is_name && !is_map_key(process) || is_word && has_f,
@@ -167,12 +178,11 @@ fn within(line: &str) -> Option<&str> {
     let triples = words(line).zip(words(line).skip(1)).zip(words(line).skip(2));
     for (((at, process), (_, kind)), (_, f)) in triples {
         if kind.starts_with(':') && is_type(kind) && f.starts_with(':') {
-            // A prefix such as `[main]` or `node1|` may touch the process.
-            let glued = process.rfind([']', '|', '>', ')']).map_or(0, |end| end + 1);
+            let glued = process.rfind(GLUE).map_or(0, |end| end + 1);
             let name = &process[glued..];
             let has_tab = line[at + process.len()..].starts_with('\t');
             let is_process = name.parse::<i64>().is_ok() || name.ends_with("nemesis") || has_tab;
-            return (is_process && !name.is_empty() && !is_map_key(name))
+            return (is_process && !name.is_empty() && !is_map_key(process))
                 .then(|| &line[at + glued..]);
         }
     }

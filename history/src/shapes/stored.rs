@@ -109,18 +109,35 @@ fn reads_return_completions(
         changes.iter().map(|it| (records[it.index].key, it.stored)).collect();
     let replaced: FxHashSet<_> =
         changes.iter().map(|it| (records[it.index].key, records[it.index].input)).collect();
-    let only = |ours: &FxHashSet<(u32, u32)>, theirs: &FxHashSet<(u32, u32)>| {
-        ours.iter().filter(|value| seen.contains(value) && !theirs.contains(value)).count()
-    };
+    // A cas is written by the client, and may expect a value in the form that the client gave it.
+    let reads = || observations(history).filter(|it| tables.function(it) != Function::Cas);
+    let read: FxHashSet<_> = reads().map(|it| (it.key, it.output)).collect();
+    // What a register may have begun as proves nothing: an update may return the value before it.
+    let mut first_stored = FxHashMap::default();
+    for change in changes {
+        let Record { key, start, .. } = records[change.index];
+        first_stored
+            .entry((key, change.stored))
+            .and_modify(|it| *it = start.min(*it))
+            .or_insert(start);
+    }
+    let is_early =
+        |it: &&Record| first_stored.get(&(it.key, it.output)).is_some_and(|&at| it.end < at);
+    let early: FxHashSet<_> = reads().filter(is_early).map(|it| (it.key, it.output)).collect();
+    let is_zero = |id| matches!(tables.values.get(id), "0" | r#""""# | "false" | "[]" | "{}");
+    let is_evidence = |it: &&(u32, u32)| seen.contains(it) && !early.contains(it) && !is_zero(it.1);
+    let only_completed = completed.difference(&invoked).filter(is_evidence).count();
+    let only_invoked = replaced.difference(&completed).filter(|it| read.contains(it)).count();
     // Different values that all complete alike were acknowledged, whatever reads return.
-    let is_constant = completed.len() == 1 && replaced.len() > 1;
-    if is_constant || only(&completed, &invoked) <= only(&replaced, &completed) {
+    let is_constant = changes.iter().all(|it| it.stored == changes[0].stored)
+        && changes.iter().any(|it| records[it.index].input != records[changes[0].index].input);
+    if is_constant || only_completed <= only_invoked {
         return false;
     }
     let mut by_end: Vec<_> = changes.iter().map(|it| (&records[it.index], it.stored)).collect();
     by_end.sort_unstable_by_key(|(record, _)| (record.key, record.end));
     let mut votes = 0;
-    for read in observations(history) {
+    for read in reads() {
         let before = by_end.partition_point(|(it, _)| (it.key, it.end) < (read.key, read.start));
         if let Some((update, stored)) = by_end[..before].last().filter(|it| it.0.key == read.key) {
             votes += i64::from(read.output == *stored) - i64::from(read.output == update.input);

@@ -53,7 +53,11 @@ fn is_transaction(value: &Json, is_read: bool) -> bool {
     };
     match value {
         // A read of several keys, as a map with nothing in it yet.
-        Json::Object(keys) => is_read && keys.len() > 1 && keys.values().all(Json::is_null),
+        Json::Object(keys) => {
+            is_read
+                && !keys.is_empty()
+                && keys.iter().all(|(key, value)| value.is_null() && key != "value")
+        }
         Json::Array(steps) => match &steps[..] {
             [] => false,
             _ if steps.iter().all(is_step) => true,

@@ -38,6 +38,11 @@ fn tuple(function: Function, json: &str) -> Option<(&str, Cow<'_, str>)> {
     }
 }
 
+/// The key of a read or a delete that gives nothing else: `key` or `[key]`.
+fn bare_key(json: &str) -> &str {
+    items(json).filter(|items| items.len() == 1).map_or(json, |items| items[0])
+}
+
 pub(super) fn split(history: &mut History, keys: Keys) -> Result<(), Error> {
     if keys == Keys::Auto && !has_tuples(history) {
         return Ok(());
@@ -58,7 +63,7 @@ pub(super) fn split(history: &mut History, keys: Keys) -> Result<(), Error> {
         let (key, argument) = match (tuple(function, argument), &found) {
             (Some(tuple), _) => tuple,
             (None, Some((key, _))) if is_open => (*key, "null".into()),
-            (None, _) if function == Function::Delete => (argument, "null".into()),
+            (None, _) if function == Function::Delete => (bare_key(argument), "null".into()),
             // Neither event names a key, so what it found says nothing of any.
             (None, None) if function == Function::Read && result.is_none_or(|it| it == "null") => {
                 if record.outcome == Outcome::Ok {
@@ -104,6 +109,10 @@ fn has_tuples(history: &mut History) -> bool {
                 let is_empty = key != "null" && (rest == "null" || rest == "[null,null]");
                 read_has_key |= is_empty && !is_bare;
                 empty_keys.extend((is_empty && is_bare).then_some(id));
+            }
+            (Function::Read, None) if !is_bare => {
+                let result = (record.output != NONE).then(|| tables.values.get(record.output));
+                read_has_key |= result.and_then(pair).is_some_and(|(key, _)| key == bare_key(json));
             }
             (_, None) if json == "null" || function == Function::Delete => {}
             (Function::Cas, Some((key, rest))) if pair(&rest).is_some() => {

@@ -59,6 +59,14 @@ fn an_operation_counts_as_done_only_if_nothing_says_otherwise() {
         (get, r#"{"Value":0,"Exists":false}"#, "9", "get null: Ok null"),
         (get, r#"{"Value":"","Err":"ErrNoKey"}"#, "9", "get null: Ok null"),
         (get, r#"{"Value":"","Error":"timeout"}"#, "9", "get null: Unknown"),
+        (put, r#"{"status":201,"Err":0}"#, "9", "put 1: Ok 1"),
+        (put, r#"{"failed":true}"#, "9", "put 1: Unknown"),
+        (get, r#"{"Err":"key does not exist"}"#, "9", "get null: Ok null"),
+        (get, r#"{"name":1,"status":"x"}"#, "9", r#"get null: Ok {"name":1,"status":"x"}"#),
+        (cas, r#""mismatch""#, "9", "cas [1,2]: Unknown"),
+        (cas, r#"{"Value":7}"#, "9", "cas [1,2]: Unknown"),
+        (cas, r#"{"Did":false}"#, "9", "cas [1,2]: Unknown"),
+        (cas, "{}", "9", "cas [1,2]: Ok [1,2]"),
         (cas, r#"{"Ok":true}"#, "9", "cas [1,2]: Ok [1,2]"),
         (cas, r#"{"Ok":false}"#, "9", "cas [1,2]: Fail"),
         (cas, "false", "9", "cas [1,2]: Fail"),
@@ -71,6 +79,9 @@ fn an_operation_counts_as_done_only_if_nothing_says_otherwise() {
     let with = |ok| format!(r#"{{"Input":{put},"Call":5,"Output":{{"Ok":{ok}}},"Return":9}}"#);
     let history = read(format!("{}\n{}\n", with(false), with(true))).unwrap();
     assert_eq!(calls(&history), ["put 1: Unknown", "put 1: Ok 1"]);
+    assert!(history.warnings()[0].starts_with("line 1: where `ok` is false"));
+    let odd = read(with(true).replace(r#""Ok":true"#, r#""Status":418"#)).unwrap();
+    assert!(odd.warnings()[0].starts_with("line 1: 418 is not known to mean success"));
 }
 
 #[test]

@@ -56,6 +56,12 @@ fn clients_may_have_names() {
         );
         assert_eq!(numbered.process_name(), None);
     }
+    assert_eq!(
+        read(":c2 :invoke :update 1\n:c2 :ok :update 1\n:c2 :invoke :read nil\n")
+            .unwrap_err()
+            .line(),
+        Some(1)
+    );
     let twice = read(":c2 :invoke :read nil\n:c2 :invoke :read nil\n").unwrap_err();
     assert!(twice.cause().starts_with("process c2 invokes again"), "{twice}");
 }
@@ -75,6 +81,7 @@ fn the_columns_may_follow_any_prefix() {
         "control_1  | INFO [2030-01-02 03:04:05,000] my.logger - ",
         "[2030-01-02T03:04:05Z]",
         "17\t",
+        "17:",
     ] {
         reads_like(TEXT, &TEXT.lines().map(|line| format!("{prefix}{line}\n")).collect::<String>());
     }
@@ -110,6 +117,7 @@ fn bytes_of_another_code_page_stay_apart_and_do_not_stop_the_reading() {
 
 #[test]
 fn a_log_without_operations_is_an_empty_history() {
+    assert_eq!(read("INFO starting\nINFO 0 invoke write 1\n").unwrap_err().line(), Some(2));
     assert_eq!(
         read_every_way("2030-01-02\tINFO\t[main] jepsen.cli: gave up\n").operations().len(),
         0

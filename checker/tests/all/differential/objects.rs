@@ -7,7 +7,7 @@ use rand_chacha::ChaCha8Rng;
 use serde_json::json;
 
 use super::sentences::{forms, split};
-use super::{expected, sample};
+use super::{SEEDS, expected, sample};
 use crate::small;
 
 /// The lines of some operations that break a property together.
@@ -82,7 +82,7 @@ fn is_true(history: &History, lines: &[usize], sentence: &str) -> Option<bool> {
 
 #[test]
 fn consensus() {
-    sample(|seed| {
+    sample(SEEDS, |seed| {
         let mut rng = ChaCha8Rng::seed_from_u64(seed);
         let (mut events, _) = small::dense(Model::Atomic, seed);
         let (decision, rate) = (rng.random_range(1..=3), [0.0, 0.05][seed as usize % 2]);
@@ -137,7 +137,7 @@ fn ranked_events(seed: u64) -> Vec<Event> {
 
 #[test]
 fn ranked() {
-    sample(|seed| {
+    sample(SEEDS, |seed| {
         let history = History::from_events(ranked_events(seed)).unwrap();
         let (calls, mut breaches) = (calls(&history), Vec::new());
         let rank = |call: &Call<'_>| field(call, "rank").unwrap();
@@ -167,7 +167,7 @@ fn ranked() {
 
 #[test]
 fn semifast() {
-    sample(|seed| {
+    sample(SEEDS, |seed| {
         let mut rng = ChaCha8Rng::seed_from_u64(seed);
         let (events, ops) = small::dense(Model::Regular, seed);
         let rate = [0.0, 0.02, 0.2][seed as usize % 3];
@@ -196,7 +196,7 @@ fn semifast() {
 
 #[test]
 fn weak_rmw() {
-    sample(|seed| {
+    sample(SEEDS, |seed| {
         let (events, ops) = small::dense(Model::WeakCoverable, seed);
         let history = History::from_events(events).unwrap();
         let (calls, mut breaches) = (calls(&history), Vec::new());
