@@ -1,13 +1,17 @@
 //! Finding and starting other people's programs.
 
 use std::ffi::OsStr;
+use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::process::{Command, ExitStatus, Stdio};
+use std::time::Duration;
 
 use anyhow::{Result, anyhow};
-use quorate_nemesis::{Namespace, Reader, Supervisor, Writer};
+use quorate_nemesis::{Namespace, Process, Reader, Supervisor, Writer};
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, BufReader};
+use tokio::task::spawn_blocking;
+use tokio::time::{Instant, sleep};
 
 use crate::secrets::Secrets;
 
@@ -75,6 +79,45 @@ pub(crate) fn spawn_piped(
     let spawned = supervisor.spawn_piped(command, Box::new(secrets.log(log)?.0));
     let (input, output) = spawned.map_err(|error| cannot_start(command, secrets, error))?;
     Ok((input, Lines { output: BufReader::new(output), line: Vec::new() }))
+}
+
+/// How `command` ended, unless it was killed after `limit`. All that it started ends with it.
+pub(crate) async fn run(
+    command: Command,
+    output: File,
+    limit: Duration,
+) -> io::Result<Option<ExitStatus>> {
+    let deadline = Instant::now() + limit;
+    // Starting and ending a supervisor takes milliseconds, for which nothing else should wait.
+    let start = move || {
+        let supervisor = supervisor(None)?;
+        supervisor.spawn(&command, Box::new(output)).map(|()| supervisor)
+    };
+    let supervisor = spawn_blocking(start).await??;
+    let status = wait(|| supervisor.exited(), deadline).await;
+    spawn_blocking(|| drop(supervisor));
+    status
+}
+
+/// As [`run`], but what leaves the command's process group lives on.
+pub(crate) async fn run_unsupervised(
+    mut command: Command,
+    output: File,
+    limit: Duration,
+) -> io::Result<Option<ExitStatus>> {
+    command.stdin(Stdio::null()).stdout(output.try_clone()?).stderr(output);
+    let mut process = Process::spawn(&mut command)?;
+    wait(|| process.exited(), Instant::now() + limit).await
+}
+
+async fn wait(
+    mut exited: impl FnMut() -> io::Result<Option<ExitStatus>>,
+    deadline: Instant,
+) -> io::Result<Option<ExitStatus>> {
+    while exited()?.is_none() && Instant::now() < deadline {
+        sleep(Duration::from_millis(5)).await;
+    }
+    exited()
 }
 
 /// What a program prints.

@@ -8,6 +8,9 @@ mod mock;
 mod plugged;
 mod servers;
 mod set_up;
+#[cfg(target_os = "linux")]
+mod supervised;
+mod user;
 
 use std::path::Path;
 

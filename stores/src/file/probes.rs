@@ -1,13 +1,14 @@
 //! Runs a store file's `[ready]`, `[leader]` and `[setup]`, each a command or a request.
 
-use std::io::{self, Read, Seek};
-use std::process::{ExitStatus, Stdio};
+use std::io;
+use std::os::unix::fs::FileExt;
+use std::process::ExitStatus;
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use anyhow::{Result, bail};
 use quorate_history::Operation;
-use quorate_nemesis::{NodeId, Process};
+use quorate_nemesis::NodeId;
 use tokio::net::TcpStream;
 use tokio::time::{Instant, sleep, timeout};
 use toml::Spanned;
@@ -220,18 +221,17 @@ impl<'a> Step<'a> {
         words: &[String],
         limit: Duration,
     ) -> io::Result<(Option<ExitStatus>, String)> {
-        let mut file = tempfile::tempfile()?;
-        let mut command = program::command(words, &self.access.description.dir);
-        command.stdin(Stdio::null()).stdout(file.try_clone()?).stderr(file.try_clone()?);
-        let (mut process, deadline) = (Process::spawn(&mut command)?, Instant::now() + limit);
-        while process.exited()?.is_none() && Instant::now() < deadline {
-            sleep(Duration::from_millis(5)).await;
-        }
-        let status = process.exited()?;
-        drop(process);
-        let mut output = Vec::new();
-        file.rewind()?;
-        file.take(program::MAX_BYTES as u64).read_to_end(&mut output)?;
+        let file = tempfile::tempfile()?;
+        let description = &self.access.description;
+        let command = program::command(words, &description.dir);
+        let status = match description.file.node {
+            Some(_) => program::run(command, file.try_clone()?, limit).await?,
+            // What it leaves may serve the fault commands too, as a shared SSH connection does.
+            None => program::run_unsupervised(command, file.try_clone()?, limit).await?,
+        };
+        // At an offset, since a command that is being killed may still be writing.
+        let mut output = vec![0; program::MAX_BYTES.min(file.metadata()?.len() as usize)];
+        file.read_exact_at(&mut output, 0)?;
         let output = String::from_utf8_lossy(&output).into_owned();
         if self.keeps_log {
             self.access.secrets.log_command(

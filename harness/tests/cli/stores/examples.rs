@@ -1,43 +1,13 @@
 //! The examples for real servers, each with its safe and its unsafe setting, as an ordinary user.
 
-use std::fs::{self, Permissions};
-use std::os::unix::fs::{MetadataExt, PermissionsExt};
-use std::os::unix::process::CommandExt;
-use std::path::Path;
-use std::process::Command;
+use super::events;
+use super::servers::logs;
+use super::user::{run_as_user, scratch_for_user};
+use crate::binary::{Ended, Scratch};
 
-use super::{events, processes};
-use crate::binary::{Ended, Scratch, wait_until};
-
-const NOBODY: u32 = 65534;
-
-/// Runs the store file `example` with `flags` into `out`, and checks that no process is left.
-///
-/// If we are root, `nobody` runs it, on copies of what that user may not reach in the checkout.
-pub(super) fn example_as_user(example: &str, flags: &str) -> (Scratch, Ended) {
-    let (scratch, checkout) = (Scratch::new(), Path::new(env!("CARGO_MANIFEST_DIR")).join(".."));
-    fs::set_permissions(scratch.path(""), Permissions::from_mode(0o777)).unwrap();
-    let copied =
-        Command::new("cp").arg("-R").arg(checkout.join("examples")).arg(scratch.path("")).status();
-    assert!(copied.unwrap().success());
-    // `.ci/steps/stores.sh` puts the servers that Debian lacks there.
-    let servers = ["weed", "consul"].map(|name| checkout.join("target/conda/bin").join(name));
-    let servers = servers.into_iter().filter(|server| server.exists());
-    for program in servers.chain([env!("CARGO_BIN_EXE_quorate").into()]) {
-        let copy = scratch.path(program.file_name().unwrap());
-        let linked = fs::hard_link(program.canonicalize().unwrap(), &copy);
-        linked.or_else(|_| fs::copy(&program, &copy).map(drop)).unwrap();
-    }
-    let mut command = Command::new(scratch.path("quorate"));
-    command.args(["run", "--out", "out", "--store", &format!("examples/{example}")]);
-    command.args(flags.split_whitespace()).current_dir(scratch.path(""));
-    let path = format!("{}:{}", scratch.path("").display(), std::env::var("PATH").unwrap());
-    command.env("PATH", path).env("HOME", scratch.path("")).env("STORES_TEST", scratch.path(""));
-    if scratch.path("").metadata().unwrap().uid() == 0 {
-        command.uid(NOBODY).gid(NOBODY);
-    }
-    let ended = command.output().unwrap().into();
-    wait_until("every process has ended", || processes(&scratch) == 0);
+fn example_as_user(example: &str, flags: &str) -> (Scratch, Ended) {
+    let scratch = scratch_for_user();
+    let ended = run_as_user(&scratch, &format!("--store examples/{example} {flags}"));
     (scratch, ended)
 }
 
@@ -84,4 +54,20 @@ fn s3_is_valid_with_etags_as_versions() {
     assert_struck(&scratch, &["kill", "pause"]);
     assert!(events(&scratch, "cvr-write", "ok").iter().all(|write| write["version"].is_string()));
     assert!(!events(&scratch, "cvr-write", "fail").is_empty());
+}
+
+#[test]
+#[ignore = "needs Consul and user namespaces"]
+fn consul_holds_elections_under_partitions_and_is_caught_only_with_stale_reads() {
+    let flags = "--nemesis isolate-leader,partition --seed 1 --time-limit 24";
+    let (scratch, ended) = example_as_user("consul.toml", flags);
+    ended.exits(0).says("valid as strong-coverable");
+    // With no kill and no pause, only a cut can take the lead from a server.
+    let logs = logs(&scratch);
+    assert!(logs.contains("cluster leadership lost"));
+    assert!(logs.matches("cluster leadership acquired").count() > 1);
+    assert!(logs.contains("memberlist: Suspect"), "the cuts reach its gossip too");
+
+    let flags = "--nemesis kill,pause,partition --seed 1 --time-limit 15 --option reads=stale";
+    example_as_user("consul.toml", &format!("{flags} --model atomic")).1.exits(1).says("atomicity");
 }

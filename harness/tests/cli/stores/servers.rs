@@ -6,12 +6,12 @@ use std::process::Stdio;
 use super::{events, example, marked, processes, run};
 use crate::binary::{Scratch, wait_until};
 
-fn logs(scratch: &Scratch) -> String {
+pub(super) fn logs(scratch: &Scratch) -> String {
     ["n1", "n2", "n3"].map(|node| scratch.read(&format!("out/{node}.log"))).concat()
 }
 
 /// The terms in which an etcd member became the leader.
-fn terms(scratch: &Scratch) -> usize {
+pub(super) fn terms(scratch: &Scratch) -> usize {
     let logs = logs(scratch);
     let terms = logs.lines().filter_map(|line| line.split_once("became leader at term "));
     terms.map(|(_, term)| term).collect::<BTreeSet<_>>().len()
