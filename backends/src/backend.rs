@@ -27,7 +27,7 @@ pub struct Backend {
     pub(crate) clients: Clients,
     pub(crate) update_rounds: Option<u32>,
     pub(crate) read_rounds: Option<u32>,
-    pub(crate) build: fn(&Parameters) -> Machine,
+    pub(crate) build: fn(Parameters) -> Machine,
 }
 
 /// A fixed set of clients: writers are numbered from 0, and readers after them.

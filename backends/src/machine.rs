@@ -45,11 +45,11 @@ impl Machine {
         self.0.new_memory()
     }
 
-    /// Handles `request` at `server` and gives the reply.
+    /// Handles `request` and gives the reply. Every server runs the same code.
     ///
     /// `state` is replaced only if it changed, which [`Opaque::is`] shows at no cost.
-    pub fn serve(&self, server: ServerId, state: &mut Opaque, request: &Opaque) -> Opaque {
-        self.0.serve(server, state, request)
+    pub fn serve(&self, _server: ServerId, state: &mut Opaque, request: &Opaque) -> Opaque {
+        self.0.serve(state, request)
     }
 
     /// Reads back what [`Opaque::encode`] wrote.

@@ -137,13 +137,13 @@ impl Backend {
         #[expect(deprecated)]
         Ok(Instance {
             backend: self,
-            machine: (self.build)(&parameters),
             nodes: parameters.nodes,
             faults: parameters.faults,
             roles: parameters.roles,
             update_rounds: self.update_rounds,
             read_rounds: self.read_rounds,
             wishes: config,
+            machine: (self.build)(parameters),
         })
     }
 }

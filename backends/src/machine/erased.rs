@@ -3,7 +3,7 @@
 use quorate_history::Operation;
 
 use super::{Caller, Opaque, Part};
-use crate::protocol::{Data, Next, Protocol, Replies, Serializable};
+use crate::protocol::{Ask, Data, Next, Progress, Protocol, Replies};
 use crate::quorum::ServerId;
 
 pub(super) type ErasedNext = Next<Opaque, Opaque>;
@@ -12,7 +12,7 @@ pub(super) trait Erased: Send + Sync {
     fn new_server(&self) -> Opaque;
     fn new_memory(&self) -> Opaque;
     fn decode(&self, part: Part, json: &str) -> serde_json::Result<Opaque>;
-    fn serve(&self, server: ServerId, state: &mut Opaque, request: &Opaque) -> Opaque;
+    fn serve(&self, state: &mut Opaque, request: &Opaque) -> Opaque;
     fn begin(&self, caller: Caller, memory: &mut Opaque, operation: &Operation) -> ErasedNext;
     fn advance(
         &self,
@@ -33,7 +33,7 @@ impl<P: Protocol> Erased for P {
     }
 
     fn decode(&self, part: Part, json: &str) -> serde_json::Result<Opaque> {
-        fn decode<T: Serializable>(json: &str) -> serde_json::Result<Opaque> {
+        fn decode<T: Data>(json: &str) -> serde_json::Result<Opaque> {
             serde_json::from_str::<T>(json).map(Opaque::new)
         }
         match part {
@@ -44,8 +44,8 @@ impl<P: Protocol> Erased for P {
         }
     }
 
-    fn serve(&self, server: ServerId, state: &mut Opaque, request: &Opaque) -> Opaque {
-        Opaque::new(state.update(|state| Protocol::serve(self, server, state, request.get())))
+    fn serve(&self, state: &mut Opaque, request: &Opaque) -> Opaque {
+        Opaque::new(state.update(|state| Protocol::serve(self, state, request.get())))
     }
 
     fn begin(&self, caller: Caller, memory: &mut Opaque, operation: &Operation) -> ErasedNext {
@@ -60,11 +60,23 @@ impl<P: Protocol> Erased for P {
         replies: &[(ServerId, Opaque)],
     ) -> ErasedNext {
         let replies = Replies(replies.iter().map(|(from, reply)| (*from, reply.get())).collect());
-        let phase = phase.get();
-        erase(memory.update(|memory| Protocol::advance(self, caller, memory, phase, &replies)))
+        let progress = Progress { caller, phase: phase.get(), replies: &replies };
+        erase(memory.update(|memory| Protocol::advance(self, memory, progress)))
     }
 }
 
-fn erase<Phase: Data, Request: Serializable>(next: Next<Phase, Request>) -> ErasedNext {
-    next.map(Opaque::transient, Opaque::new)
+fn erase<Phase: Data, Request: Data>(next: Next<Phase, Request>) -> ErasedNext {
+    match next {
+        Next::Wait => Next::Wait,
+        Next::Ask(Ask { to, first, backoff, request, phase }) => {
+            let (request, phase) = (Opaque::new(request), Opaque::new(phase));
+            Next::Ask(Ask { to, first, backoff, request, phase })
+        }
+        Next::Recovered => Next::Recovered,
+        Next::Return(response) => Next::Return(response),
+        Next::ReturnAndTell { response, to, request } => {
+            Next::ReturnAndTell { response, to, request: Opaque::new(request) }
+        }
+        Next::Fail(failure) => Next::Fail(failure),
+    }
 }

@@ -7,65 +7,44 @@ use std::sync::Arc;
 
 use serde_json::value::{RawValue, to_raw_value};
 
-use crate::protocol::{Data, Serializable};
+use crate::protocol::Data;
 
 /// An immutable state or message of some protocol. Copies are cheap.
 #[derive(Clone)]
 pub struct Opaque(Arc<dyn AnyData>);
 
-type Encoded = serde_json::Result<Box<RawValue>>;
-
-trait AnyData: Send + Sync {
-    fn get(&self) -> &dyn Any;
-    fn debug(&self) -> &dyn Debug;
+trait AnyData: Any + Debug + Send + Sync {
     fn equals(&self, other: &dyn Any) -> bool;
     fn hash_into(&self, state: &mut dyn Hasher);
-    fn encode(&self) -> Encoded;
+    fn encode(&self) -> serde_json::Result<Box<RawValue>>;
 }
 
-struct Typed<T> {
-    data: T,
-    encode: fn(&T) -> Encoded,
-}
-
-impl<T: Data> AnyData for Typed<T> {
-    fn get(&self) -> &dyn Any {
-        &self.data
-    }
-
-    fn debug(&self) -> &dyn Debug {
-        &self.data
-    }
-
+impl<T: Data> AnyData for T {
     fn equals(&self, other: &dyn Any) -> bool {
-        other.downcast_ref() == Some(&self.data)
+        other.downcast_ref() == Some(self)
     }
 
     fn hash_into(&self, mut state: &mut dyn Hasher) {
-        self.data.hash(&mut state);
+        self.hash(&mut state);
     }
 
-    fn encode(&self) -> Encoded {
-        (self.encode)(&self.data)
+    fn encode(&self) -> serde_json::Result<Box<RawValue>> {
+        to_raw_value(self)
     }
 }
 
 impl Opaque {
-    pub(super) fn new<T: Serializable>(data: T) -> Self {
-        Opaque(Arc::new(Typed { data, encode: to_raw_value }))
-    }
-
-    /// For data that is never stored or sent, such as the phase of an operation.
-    pub(super) fn transient<T: Data>(data: T) -> Self {
-        Opaque(Arc::new(Typed { data, encode: |_| to_raw_value(&()) }))
+    pub(super) fn new<T: Data>(data: T) -> Self {
+        Opaque(Arc::new(data))
     }
 
     pub(super) fn get<T: 'static>(&self) -> &T {
-        self.0.get().downcast_ref().expect("a driver hands a machine only what that machine made")
+        let data: &dyn Any = &*self.0;
+        data.downcast_ref().expect("a driver hands a machine only what that machine made")
     }
 
     /// Lets `change` work on a copy, and keeps the copy only if it differs.
-    pub(super) fn update<T: Serializable, R>(&mut self, change: impl FnOnce(&mut T) -> R) -> R {
+    pub(super) fn update<T: Data, R>(&mut self, change: impl FnOnce(&mut T) -> R) -> R {
         let mut data = self.get::<T>().clone();
         let result = change(&mut data);
         if data != *self.get() {
@@ -87,7 +66,7 @@ impl Opaque {
 
 impl PartialEq for Opaque {
     fn eq(&self, other: &Self) -> bool {
-        self.is(other) || self.0.equals(other.0.get())
+        self.is(other) || self.0.equals(&*other.0)
     }
 }
 
@@ -101,6 +80,6 @@ impl Hash for Opaque {
 
 impl Debug for Opaque {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.debug().fmt(f)
+        self.0.fmt(f)
     }
 }

@@ -44,24 +44,4 @@ impl<Phase, Request> Next<Phase, Request> {
     pub(crate) fn unsupported(operation: &Operation) -> Self {
         Next::Fail(Failure::Definite(format!("this backend has no {}", operation.name())))
     }
-
-    pub(crate) fn map<P, R>(
-        self,
-        map_phase: impl FnOnce(Phase) -> P,
-        map_request: impl FnOnce(Request) -> R,
-    ) -> Next<P, R> {
-        match self {
-            Next::Wait => Next::Wait,
-            Next::Ask(Ask { to, first, backoff, request, phase }) => {
-                let (request, phase) = (map_request(request), map_phase(phase));
-                Next::Ask(Ask { to, first, backoff, request, phase })
-            }
-            Next::Recovered => Next::Recovered,
-            Next::Return(response) => Next::Return(response),
-            Next::ReturnAndTell { response, to, request } => {
-                Next::ReturnAndTell { response, to, request: map_request(request) }
-            }
-            Next::Fail(failure) => Next::Fail(failure),
-        }
-    }
 }

@@ -9,8 +9,7 @@ use super::mwabd;
 use super::two_round::{Phase, Reply, Request, TwoRound};
 use crate::backend::{Backend, Clients};
 use crate::machine::{Caller, Machine};
-use crate::protocol::{NextOf, Protocol, Replies, Tag, Tagged};
-use crate::quorum::ServerId;
+use crate::protocol::{NextOf, Progress, Protocol, Tag, Tagged};
 
 pub(crate) const BACKEND: Backend = Backend {
     name: "abd",
@@ -32,8 +31,8 @@ impl Protocol for Abd {
     type Request = Request;
     type Reply = Reply;
 
-    fn serve(&self, me: ServerId, stored: &mut Tagged, request: &Request) -> Reply {
-        self.0.serve(me, stored, request)
+    fn serve(&self, stored: &mut Tagged, request: &Request) -> Reply {
+        self.0.serve(stored, request)
     }
 
     fn begin(&self, caller: Caller, last: &mut Tag, operation: &Operation) -> NextOf<Self> {
@@ -46,13 +45,7 @@ impl Protocol for Abd {
         self.0.propagate(pair, response)
     }
 
-    fn advance(
-        &self,
-        caller: Caller,
-        _: &mut Tag,
-        phase: &Phase,
-        replies: &Replies<'_, Reply>,
-    ) -> NextOf<Self> {
-        self.0.advance(caller, &mut (), phase, replies)
+    fn advance(&self, _: &mut Tag, progress: Progress<'_, Phase, Reply>) -> NextOf<Self> {
+        self.0.advance(&mut (), progress)
     }
 }

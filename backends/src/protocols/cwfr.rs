@@ -9,8 +9,8 @@ use quorate_history::Operation;
 use super::mwabd;
 use super::two_round::{Phase, Reply, TwoRound};
 use crate::backend::Backend;
-use crate::machine::{Caller, Machine};
-use crate::protocol::{Next, NextOf, Protocol, Replies, Tagged, Variant, Varied};
+use crate::machine::Machine;
+use crate::protocol::{Next, NextOf, Progress, Protocol, Replies, Tagged, Variant, Varied};
 use crate::quorum::{Quorums, ServerSet};
 
 pub(crate) const BACKEND: Backend = Backend {
@@ -64,15 +64,13 @@ impl Variant<TwoRound> for Cwfr {
     fn advance(
         &self,
         base: &TwoRound,
-        caller: Caller,
         (): &mut (),
-        phase: &Phase,
-        replies: &Replies<'_, Reply>,
+        progress: Progress<'_, Phase, Reply>,
     ) -> NextOf<TwoRound> {
-        if *phase == Phase::Query(Operation::Read)
-            && let Some(quorum) = base.quorums.within(replies.senders())
+        if *progress.phase == Phase::Query(Operation::Read)
+            && let Some(quorum) = base.quorums.within(progress.replies.senders())
         {
-            let mut pairs = replies.select(Reply::pair);
+            let mut pairs = progress.replies.select(Reply::pair);
             pairs.0.retain(|&(server, _)| quorum.contains(server));
             match (self.analyse)(&base.quorums, pairs) {
                 View::Everywhere(pair) => return Next::Return(pair.unversioned()),
@@ -80,6 +78,6 @@ impl Variant<TwoRound> for Cwfr {
                 View::Unclear => {}
             }
         }
-        base.advance(caller, &mut (), phase, replies)
+        base.advance(&mut (), progress)
     }
 }

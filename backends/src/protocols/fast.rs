@@ -12,10 +12,9 @@ use quorate_history::{Operation, Response, Value};
 use serde::{Deserialize, Serialize};
 
 use super::seen::{Counters, RequestId, Seen, support};
-use crate::backend::{Backend, Bound, Clients};
+use crate::backend::{Backend, Bound, Clients, Parameters};
 use crate::machine::{Caller, Machine};
-use crate::protocol::{Next, NextOf, Protocol, Replies, Tagged};
-use crate::quorum::{Quorums, ServerId};
+use crate::protocol::{Next, NextOf, Progress, Protocol, Replies, Tagged};
 
 pub(crate) const BACKEND: Backend = Backend {
     name: "fast",
@@ -29,15 +28,10 @@ pub(crate) const BACKEND: Backend = Backend {
     clients: Clients::OneWriter,
     update_rounds: Some(1),
     read_rounds: Some(1),
-    build: |parameters| {
-        Machine::new(Fast { quorums: parameters.quorums.clone(), faults: parameters.faults })
-    },
+    build: |parameters| Machine::new(Fast(parameters)),
 };
 
-struct Fast {
-    quorums: Quorums,
-    faults: usize,
-}
+struct Fast(Parameters);
 
 /// A write, with the value of the write before it.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -61,7 +55,7 @@ struct Memory {
     unfinished: bool,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 enum Phase {
     Recover,
     Write(Value),
@@ -102,12 +96,8 @@ impl Protocol for Fast {
     type Request = (Write, RequestId);
     type Reply = Replica;
 
-    fn serve(
-        &self,
-        _: ServerId,
-        (replica, counters): &mut Self::Server,
-        (write, request_id): &Self::Request,
-    ) -> Replica {
+    fn serve(&self, (replica, counters): &mut Self::Server, request: &Self::Request) -> Replica {
+        let (write, request_id) = request;
         if counters.admit(*request_id) {
             replica.witness(write, request_id.client.0);
         }
@@ -127,26 +117,21 @@ impl Protocol for Fast {
         memory.requests += 1;
         memory.unfinished = true;
         let request_id = RequestId { client: caller.client, count: memory.requests };
-        Next::ask(self.quorums.servers(), (memory.latest.clone(), request_id), phase)
+        Next::ask(self.0.quorums.servers(), (memory.latest.clone(), request_id), phase)
     }
 
-    fn advance(
-        &self,
-        _: Caller,
-        memory: &mut Memory,
-        phase: &Phase,
-        replies: &Replies<'_, Replica>,
-    ) -> NextOf<Self> {
-        if !self.quorums.is_met_by(replies.senders()) {
+    fn advance(&self, memory: &mut Memory, progress: Progress<'_, Phase, Replica>) -> NextOf<Self> {
+        let Progress { phase, replies, .. } = progress;
+        if !self.0.quorums.is_met_by(replies.senders()) {
             return Next::Wait;
         }
-        let Some((write, support)) = latest(replies, self.faults) else { return Next::Wait };
+        let Some((write, support)) = latest(replies, self.0.faults) else { return Next::Wait };
         memory.latest = write.clone();
         memory.unfinished = false;
         let value = match phase {
             Phase::Recover => return Next::Recovered,
             Phase::Write(value) => value,
-            Phase::Read if support >= self.quorums.servers().len() => &write.pair.value,
+            Phase::Read if support >= self.0.nodes => &write.pair.value,
             Phase::Read => &write.previous,
         };
         Next::Return(Response::new(value.clone()))

@@ -25,7 +25,7 @@ pub(crate) enum Message {
     Accept(Tag, Tagged),
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) struct Proposer {
     /// What to propose if nothing else may have been chosen. Without it, the proposer only looks.
     pub(crate) own: Option<Tagged>,

@@ -10,8 +10,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::backend::{Backend, Bound, Clients};
 use crate::machine::{Caller, Machine};
-use crate::protocol::{Next, NextOf, Protocol, Replies};
-use crate::quorum::{Quorums, ServerId};
+use crate::protocol::{Next, NextOf, Progress, Protocol};
+use crate::quorum::Quorums;
 
 pub(crate) const BACKEND: Backend = Backend {
     name: "ranked",
@@ -25,7 +25,7 @@ pub(crate) const BACKEND: Backend = Backend {
     clients: Clients::Anyone,
     update_rounds: Some(1),
     read_rounds: Some(1),
-    build: |parameters| Machine::new(Ranked(parameters.quorums.clone())),
+    build: |parameters| Machine::new(Ranked(parameters.quorums)),
 };
 
 pub(crate) struct Ranked(pub(crate) Quorums);
@@ -70,7 +70,7 @@ impl Protocol for Ranked {
     type Request = Request;
     type Reply = Reply;
 
-    fn serve(&self, _: ServerId, server: &mut Server, request: &Request) -> Reply {
+    fn serve(&self, server: &mut Server, request: &Request) -> Reply {
         match request {
             Request::Read(rank) => {
                 server.highest = rank.max(&server.highest).clone();
@@ -93,13 +93,8 @@ impl Protocol for Ranked {
         Next::ask(self.0.servers(), request.clone(), request)
     }
 
-    fn advance(
-        &self,
-        _: Caller,
-        (): &mut (),
-        asked: &Request,
-        replies: &Replies<'_, Reply>,
-    ) -> NextOf<Self> {
+    fn advance(&self, (): &mut (), progress: Progress<'_, Request, Reply>) -> NextOf<Self> {
+        let Progress { phase: asked, replies, .. } = progress;
         if !self.0.is_met_by(replies.senders()) {
             return Next::Wait;
         }

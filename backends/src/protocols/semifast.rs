@@ -14,8 +14,8 @@ use serde::{Deserialize, Serialize};
 use super::fast::{self, Replica, Write};
 use crate::backend::{Backend, Bound, Parameters, VIRTUAL_IDS};
 use crate::machine::{Caller, Machine};
-use crate::protocol::{Next, NextOf, Protocol, Replies, Tag};
-use crate::quorum::{ServerId, ServerSet};
+use crate::protocol::{Next, NextOf, Progress, Protocol, Replies, Tag};
+use crate::quorum::ServerId;
 
 pub(crate) const BACKEND: Backend = Backend {
     name: "semifast",
@@ -25,20 +25,14 @@ pub(crate) const BACKEND: Backend = Backend {
     options: &[(VIRTUAL_IDS, "V, how many groups the readers form [default: the most that fit]")],
     bound: Bound::VirtualIds,
     read_rounds: Some(2),
-    build: |&Parameters { nodes, faults, virtual_ids, .. }| {
-        Machine::new(Semifast { nodes, faults, virtual_ids })
-    },
+    build: |parameters| Machine::new(Semifast(parameters)),
     ..fast::BACKEND
 };
 
 /// The writer's place in a seen set. Virtual identifiers count from 1.
 const WRITER: usize = 0;
 
-struct Semifast {
-    nodes: usize,
-    faults: usize,
-    virtual_ids: usize,
-}
+struct Semifast(Parameters);
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 struct Server {
@@ -62,7 +56,7 @@ enum Request {
     Inform { latest: Write, vid: usize },
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 enum Phase {
     Recover,
     Write(Value),
@@ -72,7 +66,7 @@ enum Phase {
 
 impl Semifast {
     fn vid(&self, reader: Caller) -> usize {
-        reader.client.0 % self.virtual_ids + 1
+        reader.client.0 % self.0.virtual_ids + 1
     }
 
     fn conclude_read(
@@ -81,7 +75,7 @@ impl Semifast {
         memory: &mut Memory,
         replies: &Replies<'_, Server>,
     ) -> NextOf<Self> {
-        let (s, t) = (self.nodes, self.faults);
+        let (s, t) = (self.0.nodes, self.0.faults);
         let replicas = replies.select(|server| Some(&server.replica));
         let Some((write, support)) = fast::latest(&replicas, t) else { return Next::Wait };
         memory.latest = write.clone();
@@ -106,7 +100,7 @@ impl Protocol for Semifast {
     type Request = Request;
     type Reply = Server;
 
-    fn serve(&self, _: ServerId, server: &mut Server, request: &Request) -> Server {
+    fn serve(&self, server: &mut Server, request: &Request) -> Server {
         match request {
             Request::Write(write) => server.replica.witness(write, WRITER),
             Request::Read { latest, vid } => server.replica.witness(latest, *vid),
@@ -133,20 +127,15 @@ impl Protocol for Semifast {
             }
             _ => return Next::unsupported(operation),
         };
-        Next::ask(ServerSet::first(self.nodes), request, phase)
+        Next::ask(self.0.quorums.servers(), request, phase)
     }
 
-    fn advance(
-        &self,
-        caller: Caller,
-        memory: &mut Memory,
-        phase: &Phase,
-        replies: &Replies<'_, Server>,
-    ) -> NextOf<Self> {
-        let all_but_faults = self.nodes - self.faults;
+    fn advance(&self, memory: &mut Memory, progress: Progress<'_, Phase, Server>) -> NextOf<Self> {
+        let Progress { caller, phase, replies } = progress;
+        let (s, t) = (self.0.nodes, self.0.faults);
         let enough = match phase {
-            Phase::Inform(_) => all_but_faults.min(2 * self.faults + 1),
-            _ => all_but_faults,
+            Phase::Inform(_) => (s - t).min(2 * t + 1),
+            _ => s - t,
         };
         if replies.senders().len() < enough {
             return Next::Wait;

@@ -15,8 +15,8 @@ use super::paxos::{Acceptor, Message, Proposal, Proposer};
 use super::vmwabd;
 use crate::backend::{Backend, Bound};
 use crate::machine::{Caller, Machine};
-use crate::protocol::{Ask, Next, NextOf, Protocol, Replies, Tag, Tagged};
-use crate::quorum::{Quorums, ServerId};
+use crate::protocol::{Ask, Next, NextOf, Progress, Protocol, Tag, Tagged};
+use crate::quorum::Quorums;
 
 pub(crate) const BACKEND: Backend = Backend {
     name: "strong",
@@ -26,7 +26,7 @@ pub(crate) const BACKEND: Backend = Backend {
     bound: Bound::Majority,
     update_rounds: None,
     read_rounds: None,
-    build: |parameters| Machine::new(Strong(parameters.quorums.clone())),
+    build: |parameters| Machine::new(Strong(parameters.quorums)),
     ..vmwabd::BACKEND
 };
 
@@ -56,7 +56,7 @@ enum Request {
     Learn(Decision),
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 enum Phase {
     Query(Operation),
     Vote(Operation, Decision, Box<Proposer>),
@@ -91,8 +91,8 @@ impl Server {
 
 impl Strong {
     fn vote(&self, operation: &Operation, base: &Decision, proposer: Proposer) -> NextOf<Self> {
-        let (request, backoff) =
-            (Request::Vote(base.clone(), proposer.message.clone()), proposer.backoff());
+        let request = Request::Vote(base.clone(), proposer.message.clone());
+        let backoff = proposer.backoff();
         let phase = Phase::Vote(operation.clone(), base.clone(), Box::new(proposer));
         Next::Ask(Ask { backoff, ..Ask::new(self.0.servers(), request, phase) })
     }
@@ -110,9 +110,8 @@ impl Strong {
                 Some(&winner) if winner == own.tag => own.versioned().with_changed(true),
                 Some(_) => later.found(operation),
                 None => {
-                    return Next::Fail(Failure::Unknown(format!(
-                        "overtaken by {LINEAGE} versions"
-                    )));
+                    let why = format!("overtaken by {LINEAGE} versions");
+                    return Next::Fail(Failure::Unknown(why));
                 }
             }
         } else if let own @ Some(_) = later.revision(caller, operation) {
@@ -131,7 +130,7 @@ impl Protocol for Strong {
     type Request = Request;
     type Reply = Server;
 
-    fn serve(&self, _: ServerId, server: &mut Server, request: &Request) -> Server {
+    fn serve(&self, server: &mut Server, request: &Request) -> Server {
         match request {
             Request::Query => {}
             Request::Learn(decision) => server.learn(decision),
@@ -152,13 +151,8 @@ impl Protocol for Strong {
         Next::ask(self.0.servers(), Request::Query, Phase::Query(operation.clone()))
     }
 
-    fn advance(
-        &self,
-        caller: Caller,
-        (): &mut (),
-        phase: &Phase,
-        replies: &Replies<'_, Server>,
-    ) -> NextOf<Self> {
+    fn advance(&self, (): &mut (), progress: Progress<'_, Phase, Server>) -> NextOf<Self> {
+        let Progress { caller, phase, replies } = progress;
         let latest = replies.contents().map(|it| &it.latest).max_by_key(|it| it.pair.tag);
         let Some(latest) = latest else { return Next::Wait };
         let votes =

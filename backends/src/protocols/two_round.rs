@@ -5,8 +5,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::backend::Parameters;
 use crate::machine::Caller;
-use crate::protocol::{Next, Protocol, Replies, Tagged};
-use crate::quorum::{Quorums, ServerId};
+use crate::protocol::{Next, NextOf, Progress, Protocol, Tagged};
+use crate::quorum::Quorums;
 
 /// The one step in which members of the family differ. It is given the latest pair that the query
 /// found.
@@ -32,7 +32,7 @@ pub(crate) enum Reply {
     Ack,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) enum Phase {
     Query(Operation),
     Propagate(Response),
@@ -48,11 +48,11 @@ impl Reply {
 }
 
 impl TwoRound {
-    pub(crate) fn new(parameters: &Parameters, decide: Decide) -> Self {
-        TwoRound { quorums: parameters.quorums.clone(), decide }
+    pub(crate) fn new(parameters: Parameters, decide: Decide) -> Self {
+        TwoRound { quorums: parameters.quorums, decide }
     }
 
-    pub(crate) fn propagate(&self, pair: Tagged, response: Response) -> Next<Phase, Request> {
+    pub(crate) fn propagate(&self, pair: Tagged, response: Response) -> NextOf<Self> {
         Next::ask(self.quorums.servers(), Request::Propagate(pair), Phase::Propagate(response))
     }
 }
@@ -64,7 +64,7 @@ impl Protocol for TwoRound {
     type Request = Request;
     type Reply = Reply;
 
-    fn serve(&self, _: ServerId, stored: &mut Tagged, request: &Request) -> Reply {
+    fn serve(&self, stored: &mut Tagged, request: &Request) -> Reply {
         match request {
             Request::Query => Reply::Pair(stored.clone()),
             Request::Propagate(pair) => {
@@ -76,17 +76,12 @@ impl Protocol for TwoRound {
         }
     }
 
-    fn begin(&self, _: Caller, (): &mut (), operation: &Operation) -> Next<Phase, Request> {
+    fn begin(&self, _: Caller, (): &mut (), operation: &Operation) -> NextOf<Self> {
         Next::ask(self.quorums.servers(), Request::Query, Phase::Query(operation.clone()))
     }
 
-    fn advance(
-        &self,
-        caller: Caller,
-        (): &mut (),
-        phase: &Phase,
-        replies: &Replies<'_, Reply>,
-    ) -> Next<Phase, Request> {
+    fn advance(&self, (): &mut (), progress: Progress<'_, Phase, Reply>) -> NextOf<Self> {
+        let Progress { caller, phase, replies } = progress;
         if !self.quorums.is_met_by(replies.senders()) {
             return Next::Wait;
         }

@@ -14,8 +14,8 @@ use serde::{Deserialize, Serialize};
 use super::vmwabd;
 use crate::backend::{Backend, Bound, Parameters};
 use crate::machine::{Caller, Machine};
-use crate::protocol::{Ask, Next, NextOf, Protocol, Replies, Tag, Tagged};
-use crate::quorum::{Quorums, ServerId, ServerSet};
+use crate::protocol::{Ask, Next, NextOf, Progress, Protocol, Tag, Tagged};
+use crate::quorum::{Quorums, ServerSet};
 
 pub(crate) const BACKEND: Backend = Backend {
     name: "vldr",
@@ -71,7 +71,7 @@ pub(crate) enum Reply {
     Silence,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) enum Phase {
     GetMetadata(Operation),
     Put(Tagged),
@@ -79,6 +79,9 @@ pub(crate) enum Phase {
     WriteBack(Operation, Metadata),
     Get(Operation),
 }
+
+/// A node's directory, and its replica.
+pub(crate) type Server = (Metadata, Replica);
 
 impl Replica {
     fn put(&mut self, pair: &Tagged) {
@@ -112,10 +115,10 @@ impl Replica {
 }
 
 impl Vldr {
-    pub(crate) fn new(parameters: &Parameters) -> Self {
+    pub(crate) fn new(parameters: Parameters) -> Self {
         let replicas = ServerSet::first(parameters.nodes.min(2 * parameters.faults + 1));
         let copies = replicas.len().min(parameters.faults + 1);
-        Vldr { directories: parameters.quorums.clone(), replicas, copies }
+        Vldr { directories: parameters.quorums, replicas, copies }
     }
 
     fn put_metadata(&self, metadata: Metadata, phase: Phase) -> NextOf<Self> {
@@ -159,18 +162,13 @@ fn found(operation: &Operation, pair: &Tagged) -> Next<Phase, Request> {
 }
 
 impl Protocol for Vldr {
-    type Server = (Metadata, Replica);
+    type Server = Server;
     type Memory = ();
     type Phase = Phase;
     type Request = Request;
     type Reply = Reply;
 
-    fn serve(
-        &self,
-        _: ServerId,
-        (directory, replica): &mut Self::Server,
-        request: &Request,
-    ) -> Reply {
+    fn serve(&self, (directory, replica): &mut Self::Server, request: &Request) -> Reply {
         match request {
             Request::GetMetadata => return Reply::Metadata(directory.clone()),
             Request::Get(tag) => {
@@ -195,13 +193,8 @@ impl Protocol for Vldr {
         Next::ask(self.directories.servers(), Request::GetMetadata, phase)
     }
 
-    fn advance(
-        &self,
-        caller: Caller,
-        (): &mut (),
-        phase: &Phase,
-        replies: &Replies<'_, Reply>,
-    ) -> NextOf<Self> {
+    fn advance(&self, (): &mut (), progress: Progress<'_, Phase, Reply>) -> NextOf<Self> {
+        let Progress { caller, phase, replies } = progress;
         let heard = replies.senders_of(|reply| *reply != Reply::Silence);
         let majority = self.directories.is_met_by(heard);
         match phase {

@@ -17,8 +17,7 @@ use super::fast;
 use super::seen::{Counters, RequestId, Seen, support};
 use crate::backend::{Backend, Clients, Parameters};
 use crate::machine::{Caller, ClientId, Machine};
-use crate::protocol::{Next, NextOf, Protocol, Replies, Tag, Tagged};
-use crate::quorum::{Quorums, ServerId};
+use crate::protocol::{Next, NextOf, Progress, Protocol, Replies, Tag, Tagged};
 
 pub(crate) const BACKEND: Backend = Backend {
     name: "w2r1",
@@ -26,14 +25,11 @@ pub(crate) const BACKEND: Backend = Backend {
     needs: "R < S/t - 2",
     clients: Clients::Writers,
     update_rounds: Some(2),
-    build: |parameters| Machine::new(W2r1::new(parameters)),
+    build: |parameters| Machine::new(W2r1(parameters)),
     ..fast::BACKEND
 };
 
-pub(crate) struct W2r1 {
-    quorums: Quorums,
-    faults: usize,
-}
+pub(crate) struct W2r1(pub(crate) Parameters);
 
 /// A server's values above its floor, in the order of their tags, each with its `updated` set.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -65,7 +61,7 @@ pub(crate) enum Reply {
     ReadAck(Vector),
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) enum Phase {
     Query(Value),
     Write(Tagged),
@@ -102,10 +98,6 @@ impl Vector {
 }
 
 impl W2r1 {
-    pub(crate) fn new(parameters: &Parameters) -> Self {
-        W2r1 { quorums: parameters.quorums.clone(), faults: parameters.faults }
-    }
-
     /// Makes the largest admissible value the reader's floor, and queues the values above it.
     fn learn(&self, memory: &mut Memory, replies: &Replies<'_, Reply>) {
         let vectors = replies.select(|reply| match reply {
@@ -118,7 +110,7 @@ impl W2r1 {
         shown.dedup_by_key(|pair| pair.tag);
         let admissible = shown.iter().copied().rfind(|pair| {
             let seen: Vec<_> = vectors.contents().filter_map(|it| it.seen(pair.tag)).collect();
-            support(&seen, self.faults) >= self.quorums.servers().len()
+            support(&seen, self.0.faults) >= self.0.nodes
         });
         let floors = vectors.contents().map(|vector| &vector.floor);
         if let Some(floor) = floors.chain(admissible).max_by_key(|pair| pair.tag) {
@@ -136,12 +128,7 @@ impl Protocol for W2r1 {
     type Request = Request;
     type Reply = Reply;
 
-    fn serve(
-        &self,
-        _: ServerId,
-        (vector, counters): &mut Self::Server,
-        request: &Request,
-    ) -> Reply {
+    fn serve(&self, (vector, counters): &mut Self::Server, request: &Request) -> Reply {
         match request {
             Request::Query => Reply::Latest(vector.latest()),
             Request::Write { pair, floor } => {
@@ -173,17 +160,12 @@ impl Protocol for W2r1 {
             }
             _ => return Next::unsupported(operation),
         };
-        Next::ask(self.quorums.servers(), request, phase)
+        Next::ask(self.0.quorums.servers(), request, phase)
     }
 
-    fn advance(
-        &self,
-        caller: Caller,
-        memory: &mut Memory,
-        phase: &Phase,
-        replies: &Replies<'_, Reply>,
-    ) -> NextOf<Self> {
-        if !self.quorums.is_met_by(replies.senders()) {
+    fn advance(&self, memory: &mut Memory, progress: Progress<'_, Phase, Reply>) -> NextOf<Self> {
+        let Progress { caller, phase, replies } = progress;
+        if !self.0.quorums.is_met_by(replies.senders()) {
             return Next::Wait;
         }
         match phase {
@@ -194,7 +176,7 @@ impl Protocol for W2r1 {
                 });
                 let pair = Tagged::after(tags.max().unwrap_or_default(), caller, value);
                 let request = Request::Write { pair: pair.clone(), floor: memory.floor.clone() };
-                Next::ask(self.quorums.servers(), request, Phase::Write(pair))
+                Next::ask(self.0.quorums.servers(), request, Phase::Write(pair))
             }
             Phase::Write(pair) => {
                 memory.floor = pair.clone();

@@ -2,12 +2,11 @@
 //! what some server already has, and can wait for ever.
 
 use crate::backend::Backend;
-use crate::machine::{Caller, Machine};
-use crate::protocol::{NextOf, Protocol, Replies, Tag, Tagged, Variant, Varied};
+use crate::machine::Machine;
+use crate::protocol::{NextOf, Progress, ProgressOf, Protocol, Tag, Tagged, Variant, Varied};
 use crate::protocols::abd::{self, Abd};
 use crate::protocols::mwabd;
 use crate::protocols::two_round::{Phase, Reply, Request, TwoRound};
-use crate::quorum::ServerId;
 
 pub(crate) const BACKEND: Backend = Backend {
     name: "abd-as-printed",
@@ -23,23 +22,17 @@ struct AckIfNewer;
 
 /// The drivers want a reply to every request, so anything but `Ack` stands for silence.
 impl Variant<Abd> for AckIfNewer {
-    fn serve(&self, base: &Abd, me: ServerId, stored: &mut Tagged, request: &Request) -> Reply {
+    fn serve(&self, base: &Abd, stored: &mut Tagged, request: &Request) -> Reply {
         match request {
             Request::Propagate(pair) if pair.tag <= stored.tag => Reply::Pair(stored.clone()),
-            _ => base.serve(me, stored, request),
+            _ => base.serve(stored, request),
         }
     }
 
-    fn advance(
-        &self,
-        base: &Abd,
-        caller: Caller,
-        last: &mut Tag,
-        phase: &Phase,
-        replies: &Replies<'_, Reply>,
-    ) -> NextOf<Abd> {
+    fn advance(&self, base: &Abd, last: &mut Tag, progress: ProgressOf<'_, Abd>) -> NextOf<Abd> {
+        let Progress { caller, phase, replies } = progress;
         let querying = matches!(phase, Phase::Query(_));
         let heard = replies.select(|reply| (querying || *reply == Reply::Ack).then_some(reply));
-        base.advance(caller, last, phase, &heard)
+        base.advance(last, Progress { caller, phase, replies: &heard })
     }
 }

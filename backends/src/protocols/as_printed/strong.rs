@@ -4,19 +4,20 @@
 //! write never checks that the version to revise exists, so it can begin a second chain.
 
 use quorate_history::{Operation, Version};
+use serde::{Deserialize, Serialize};
 
 use crate::backend::Backend;
 use crate::machine::{Caller, Machine};
-use crate::protocol::{Ask, Next, NextOf, Protocol, Replies, Tag, Tagged};
+use crate::protocol::{Ask, Next, NextOf, Progress, Protocol, Tag, Tagged};
 use crate::protocols::paxos::{Acceptor, Message, Proposal, Proposer};
 use crate::protocols::strong;
-use crate::quorum::{Quorums, ServerId};
+use crate::quorum::Quorums;
 
 pub(crate) const BACKEND: Backend = Backend {
     name: "strong-as-printed",
     summary: "a read swaps the arguments of propose, and never learns of a write",
     broken: true,
-    build: |parameters| Machine::new(Figure6 { quorums: parameters.quorums.clone(), swaps: true }),
+    build: |parameters| Machine::new(Figure6 { quorums: parameters.quorums, swaps: true }),
     ..strong::BACKEND
 };
 
@@ -25,7 +26,7 @@ pub(crate) const WRITE_ONLY: Backend = Backend {
     name: "strong-write-as-printed",
     summary: "a cvr-write can revise a version that nobody wrote",
     workloads: &["forged", "coverable"],
-    build: |parameters| Machine::new(Figure6 { quorums: parameters.quorums.clone(), swaps: false }),
+    build: |parameters| Machine::new(Figure6 { quorums: parameters.quorums, swaps: false }),
     ..BACKEND
 };
 
@@ -35,7 +36,7 @@ struct Figure6 {
 }
 
 /// One call of `propose`.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 struct Propose {
     writing: bool,
     /// `lcval` and `lcver`.
@@ -46,8 +47,8 @@ struct Propose {
 
 impl Figure6 {
     fn ask(&self, call: Propose) -> NextOf<Self> {
-        let (request, backoff) =
-            ((call.version.clone(), call.proposer.message.clone()), call.proposer.backoff());
+        let request = (call.version.clone(), call.proposer.message.clone());
+        let backoff = call.proposer.backoff();
         Next::Ask(Ask { backoff, ..Ask::new(self.quorums.servers(), request, call) })
     }
 
@@ -65,12 +66,7 @@ impl Protocol for Figure6 {
     type Request = (Version, Message);
     type Reply = Acceptor;
 
-    fn serve(
-        &self,
-        _: ServerId,
-        instances: &mut Self::Server,
-        (version, message): &Self::Request,
-    ) -> Acceptor {
+    fn serve(&self, instances: &mut Self::Server, (version, message): &Self::Request) -> Acceptor {
         let found = instances.binary_search_by_key(&version, |(version, _)| version);
         let place = found.unwrap_or_else(|place| {
             instances.insert(place, (version.clone(), Acceptor::default()));
@@ -96,13 +92,8 @@ impl Protocol for Figure6 {
         }
     }
 
-    fn advance(
-        &self,
-        caller: Caller,
-        (): &mut (),
-        call: &Propose,
-        votes: &Replies<'_, Acceptor>,
-    ) -> NextOf<Self> {
+    fn advance(&self, (): &mut (), progress: Progress<'_, Propose, Acceptor>) -> NextOf<Self> {
+        let Progress { caller, phase: call, replies: votes } = progress;
         if !self.quorums.is_met_by(votes.senders()) {
             return Next::Wait;
         }

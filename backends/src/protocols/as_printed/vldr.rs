@@ -3,8 +3,7 @@
 use crate::backend::Backend;
 use crate::machine::Machine;
 use crate::protocol::{Protocol, Variant, Varied};
-use crate::protocols::vldr::{self, Metadata, Replica, Reply, Request, Vldr};
-use crate::quorum::ServerId;
+use crate::protocols::vldr::{self, Reply, Request, Server, Vldr};
 
 pub(crate) const BACKEND: Backend = Backend {
     name: "vldr-as-printed",
@@ -17,14 +16,8 @@ pub(crate) const BACKEND: Backend = Backend {
 struct SilentDirectory;
 
 impl Variant<Vldr> for SilentDirectory {
-    fn serve(
-        &self,
-        base: &Vldr,
-        me: ServerId,
-        state: &mut (Metadata, Replica),
-        request: &Request,
-    ) -> Reply {
-        let reply = base.serve(me, state, request);
+    fn serve(&self, base: &Vldr, state: &mut Server, request: &Request) -> Reply {
+        let reply = base.serve(state, request);
         if matches!(request, Request::PutMetadata(_)) { Reply::Silence } else { reply }
     }
 }

@@ -8,13 +8,12 @@ use crate::machine::Machine;
 use crate::protocol::{Protocol, Tagged, Variant, Varied};
 use crate::protocols::seen::Counters;
 use crate::protocols::w2r1::{self, Reply, Request, Vector, W2r1};
-use crate::quorum::ServerId;
 
 pub(crate) const BACKEND: Backend = Backend {
     name: "w2r1-as-printed",
     summary: "servers note a reader only on the values that it sent them",
     broken: true,
-    build: |parameters| Machine::new(Varied(Varied(W2r1::new(parameters), QueueOnly), LargerOnly)),
+    build: |parameters| Machine::new(Varied(Varied(W2r1(parameters), QueueOnly), LargerOnly)),
     ..w2r1::BACKEND
 };
 
@@ -22,7 +21,7 @@ pub(crate) const BACKEND: Backend = Backend {
 pub(crate) const INSERT_ONLY: Backend = Backend {
     name: "w2r1-insert-as-printed",
     summary: "servers drop a new value that is below their largest",
-    build: |parameters| Machine::new(Varied(W2r1::new(parameters), LargerOnly)),
+    build: |parameters| Machine::new(Varied(W2r1(parameters), LargerOnly)),
     ..BACKEND
 };
 
@@ -31,9 +30,9 @@ type Server = (Vector, Counters);
 struct QueueOnly;
 
 impl Variant<W2r1> for QueueOnly {
-    fn serve(&self, base: &W2r1, me: ServerId, server: &mut Server, request: &Request) -> Reply {
+    fn serve(&self, base: &W2r1, server: &mut Server, request: &Request) -> Reply {
         let Request::Read { queue, floor, request_id } = request else {
-            return base.serve(me, server, request);
+            return base.serve(server, request);
         };
         let (vector, counters) = server;
         if counters.admit(*request_id) {
@@ -47,7 +46,7 @@ impl Variant<W2r1> for QueueOnly {
 struct LargerOnly;
 
 impl<P: Protocol<Server = Server, Request = Request, Reply = Reply>> Variant<P> for LargerOnly {
-    fn serve(&self, base: &P, me: ServerId, server: &mut Server, request: &Request) -> Reply {
+    fn serve(&self, base: &P, server: &mut Server, request: &Request) -> Reply {
         let (vector, _) = &server;
         let kept = |pair: &Tagged| pair.tag > vector.latest() || vector.seen(pair.tag).is_some();
         let mut request = request.clone();
@@ -56,6 +55,6 @@ impl<P: Protocol<Server = Server, Request = Request, Reply = Reply>> Variant<P> 
             Request::Read { queue, .. } => queue.retain(kept),
             _ => {}
         }
-        base.serve(me, server, &request)
+        base.serve(server, &request)
     }
 }

@@ -4,23 +4,22 @@ use crate::backend::Backend;
 use crate::machine::Machine;
 use crate::protocol::{Protocol, Variant, Varied};
 use crate::protocols::ranked::{self, Ranked, Reply, Request, Server};
-use crate::quorum::ServerId;
 
 pub(crate) const BACKEND: Backend = Backend {
     name: "broken-traceless-read",
     summary: "an rr-read does not hold back writes of a lower rank",
     broken: true,
-    build: |parameters| Machine::new(Varied(Ranked(parameters.quorums.clone()), TracelessRead)),
+    build: |parameters| Machine::new(Varied(Ranked(parameters.quorums), TracelessRead)),
     ..ranked::BACKEND
 };
 
 struct TracelessRead;
 
 impl Variant<Ranked> for TracelessRead {
-    fn serve(&self, base: &Ranked, me: ServerId, state: &mut Server, request: &Request) -> Reply {
+    fn serve(&self, base: &Ranked, state: &mut Server, request: &Request) -> Reply {
         match request {
-            Request::Read(_) => base.serve(me, &mut state.clone(), request),
-            Request::Write(_) => base.serve(me, state, request),
+            Request::Read(_) => base.serve(&mut state.clone(), request),
+            Request::Write(_) => base.serve(state, request),
         }
     }
 }

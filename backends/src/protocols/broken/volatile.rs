@@ -5,10 +5,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::backend::Backend;
 use crate::machine::{Caller, Machine};
-use crate::protocol::{Next, Protocol, Replies, Tagged};
+use crate::protocol::{NextOf, Progress, Protocol, Tagged};
 use crate::protocols::two_round::{Phase, Reply, Request, TwoRound};
 use crate::protocols::vmwabd;
-use crate::quorum::ServerId;
 
 pub(crate) const BACKEND: Backend = Backend {
     name: "broken-volatile",
@@ -33,26 +32,15 @@ impl Protocol for Volatile {
     type Request = Request;
     type Reply = Reply;
 
-    fn serve(&self, me: ServerId, state: &mut Unsaved, request: &Request) -> Reply {
-        self.0.serve(me, &mut state.pair, request)
+    fn serve(&self, state: &mut Unsaved, request: &Request) -> Reply {
+        self.0.serve(&mut state.pair, request)
     }
 
-    fn begin(
-        &self,
-        caller: Caller,
-        memory: &mut (),
-        operation: &Operation,
-    ) -> Next<Phase, Request> {
+    fn begin(&self, caller: Caller, memory: &mut (), operation: &Operation) -> NextOf<Self> {
         self.0.begin(caller, memory, operation)
     }
 
-    fn advance(
-        &self,
-        caller: Caller,
-        memory: &mut (),
-        phase: &Phase,
-        replies: &Replies<'_, Reply>,
-    ) -> Next<Phase, Request> {
-        self.0.advance(caller, memory, phase, replies)
+    fn advance(&self, memory: &mut (), progress: Progress<'_, Phase, Reply>) -> NextOf<Self> {
+        self.0.advance(memory, progress)
     }
 }
