@@ -5,7 +5,7 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 use crate::words;
 
 const STYLE: &str = include_str!("../assets/style.css");
-pub(crate) const SITE_STYLE: &str = include_str!("../assets/site.css");
+const SITE_STYLE: &str = include_str!("../assets/site.css");
 const COPY: &str = include_str!("../assets/copy.js");
 
 /// Pages load nothing, and this policy makes the browser enforce it.
@@ -37,6 +37,11 @@ pub(crate) fn document(title: &str, body: Markup, style: &str, scripts: &[&str])
         }
     };
     page.into_string()
+}
+
+/// A page that leads to reports: the index of a site or a suite, or a listing.
+pub(crate) fn index(title: &str, body: Markup) -> String {
+    document(title, body, SITE_STYLE, &[])
 }
 
 /// How good or bad something is. Each tone has a sign of its own, so colour is never alone.

@@ -11,7 +11,7 @@ pub(crate) struct Revision<'a> {
 }
 
 /// Every revision, in order of invocation. A write of unknown outcome counts if its value was seen.
-pub(crate) fn revisions(history: &History) -> Vec<Revision<'_>> {
+pub(crate) fn revisions<'a>(history: &'a History) -> Vec<Revision<'a>> {
     let revising = || history.operations().filter_map(|call| Some((call, call.revises()?)));
     let mut seen: FxHashMap<_, Option<Version>> = revising()
         .filter(|(call, _)| call.outcome() == Outcome::Unknown)
@@ -24,8 +24,7 @@ pub(crate) fn revisions(history: &History) -> Vec<Revision<'_>> {
             *version = call.version();
         }
     }
-    let revision = |(write, parent): (_, _)| {
-        let write: Call<'_> = write;
+    let revision = |(write, parent): (Call<'a>, _)| {
         let child = match write.outcome() {
             Outcome::Ok if write.changed() != Some(false) => write.version(),
             Outcome::Unknown => seen.get(&(write.key_index(), write.argument()))?.clone(),

@@ -32,12 +32,7 @@ pub fn listing(dir: impl AsRef<Path>, title: &str) -> Result<String, Error> {
         }
     };
     let title = words::line(title, 200);
-    Ok(page::document(
-        &title,
-        html! { h1 { (title) } (page::table(&["Name", "Result"], 2, rows)) },
-        page::SITE_STYLE,
-        &[],
-    ))
+    Ok(page::index(&title, html! { h1 { (title) } (page::table(&["Name", "Result"], 2, rows)) }))
 }
 
 fn finding(dir: &Path, link: &str) -> Markup {

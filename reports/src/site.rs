@@ -97,12 +97,11 @@ impl Site {
     }
 
     /// Each night, newest first, with the number of later nights of its suite.
-    fn by_age(&self) -> Vec<(&Night, usize)> {
+    fn by_age<'a>(&'a self) -> Vec<(&'a Night, usize)> {
         let mut nights: Vec<_> = self.nights.iter().collect();
         nights.sort_by_key(|night| (&night.results.night, &night.results.started));
         let mut seen = BTreeMap::new();
-        let aged = |night| {
-            let night: &Night = night;
+        let aged = |night: &'a Night| {
             (night, *seen.entry(&night.results.suite).and_modify(|age| *age += 1).or_insert(0))
         };
         nights.into_iter().rev().map(aged).collect()

@@ -20,7 +20,6 @@ use grid::Column;
 /// The `results.json` of a suite. Every case of the suite is in `cases` or in `missing`, so any
 /// one shard knows which results the others should have.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct SuiteResults {
     format: u32,
     /// The suite's name.
@@ -134,9 +133,7 @@ impl SuiteResults {
     pub(crate) fn caption(&self) -> String {
         let parts = [
             Some(words::line(&self.night, 40)),
-            self.revision
-                .as_ref()
-                .map(|revision| format!("revision {}", words::line(revision, 60))),
+            self.revision.as_ref().map(|it| format!("revision {}", words::line(it, 60))),
             self.seed.map(|seed| format!("seed {seed}")),
             self.shard.map(|shard| format!("shard {shard} only")),
         ];

@@ -96,6 +96,11 @@ pub(crate) fn operation(call: &Call<'_>, limit: usize) -> String {
     }
 }
 
+/// An operation and who issued it, for a tooltip.
+pub(crate) fn tip(call: &Call<'_>, limit: usize) -> String {
+    format!("{}\nline {}, {}", operation(call, limit), call.line(), client(call))
+}
+
 pub(crate) fn is_read(call: &Call<'_>) -> bool {
     matches!(call.f(), "read" | "get" | "rr-read")
 }

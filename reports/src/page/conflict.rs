@@ -32,14 +32,16 @@ pub(super) fn figure(history: &History, violation: &Violation, faults: &[FaultSp
                 (words::line(&violation.explanation, 4000))
             }
             @if let Some((first, last)) = excerpt.positions() {
+                @let wide = Layout::new(&excerpt, |row| words::operation(&row.call, 24), 150, 1000);
+                @let narrow = Layout::new(&excerpt, |row| format!("line {}", row.call.line()), 0, 330);
                 figure {
                     p.note {
                         @if let Some(key) = excerpt.key() { "Key " code { (key) } ". " }
                         "Each bar is an operation, from call to answer. Time runs to the right, not to scale."
                     }
-                    div.scroll.wide { (Layout::wide(&excerpt).draw(conflict)) }
+                    div.scroll.wide { (wide.draw(conflict)) }
                     div.narrow {
-                        div.scroll { (Layout::narrow(&excerpt).draw(conflict)) }
+                        div.scroll { (narrow.draw(conflict)) }
                         @for row in &excerpt.rows {
                             p.note {
                                 "Line " (row.call.line()) ", " (words::client(&row.call)) ": "
@@ -53,7 +55,7 @@ pub(super) fn figure(history: &History, violation: &Violation, faults: &[FaultSp
                             @if excerpt.omitted > 0 {
                                 (words::count(excerpt.omitted, "earlier operation")) " not drawn. "
                             }
-                            (faults_in_force(faults, first, last))
+                            @if let Some(faults) = faults_in_force(faults, first, last) { (faults) }
                             a href="#timeline" data-lines=(lines.join(",")) { "Show in the timeline" }
                         }
                     }
@@ -99,7 +101,7 @@ fn is_by_clock(excerpt: &Excerpt<'_>, pair: &Constraint) -> bool {
     call(pair.before).zip(call(pair.after)).is_some_and(|(before, after)| before.precedes(&after))
 }
 
-fn faults_in_force(faults: &[FaultSpan], first: usize, last: usize) -> String {
+fn faults_in_force(faults: &[FaultSpan], first: usize, last: usize) -> Option<String> {
     let mut kinds = BTreeMap::<_, Vec<_>>::new();
     for fault in faults.iter().filter(|fault| fault.touches(first, last)) {
         kinds.entry(&fault.kind).or_default().push(fault.description.as_str());
@@ -113,11 +115,7 @@ fn faults_in_force(faults: &[FaultSpan], first: usize, last: usize) -> String {
         _ => kind.to_string(),
     };
     let names: Vec<_> = kinds.iter().take(8).map(name).collect();
-    if names.is_empty() {
-        String::new()
-    } else {
-        format!("Faults at the time: {}. ", names.join(", "))
-    }
+    (!names.is_empty()).then(|| format!("Faults at the time: {}. ", names.join(", ")))
 }
 
 struct Layout<'a> {
@@ -130,14 +128,6 @@ struct Layout<'a> {
 }
 
 impl<'a> Layout<'a> {
-    fn wide(excerpt: &'a Excerpt<'a>) -> Self {
-        Layout::new(excerpt, |row| words::operation(&row.call, 24), 150, 1000)
-    }
-
-    fn narrow(excerpt: &'a Excerpt<'a>) -> Self {
-        Layout::new(excerpt, |row| format!("line {}", row.call.line()), 0, 330)
-    }
-
     fn new(
         excerpt: &'a Excerpt<'a>,
         label: fn(&ExcerptRow<'_>) -> String,
@@ -199,12 +189,6 @@ impl<'a> Layout<'a> {
     fn row(&self, index: usize, width: i32) -> Markup {
         let call = &self.excerpt.rows[index].call;
         let (left, right, y) = self.bar(index);
-        let tip = format!(
-            "{}\nline {}, {}",
-            words::operation(call, 400),
-            call.line(),
-            words::client(call)
-        );
         html! {
             line.rule x2=(width) y1=(y - ROW / 2) y2=(y - ROW / 2) {}
             @if self.gutter > 0 {
@@ -212,7 +196,7 @@ impl<'a> Layout<'a> {
                 text.muted x="0" y=(y + 14) { (words::client(call)) }
             }
             g.bar.unknown[call.outcome() == Outcome::Unknown].read[words::is_read(call)]
-                tabindex="0" data-tip=(tip) data-line=(call.line()) {
+                tabindex="0" data-tip=(words::tip(call, 400)) data-line=(call.line()) {
                 rect x=(left) y=(y - BAR / 2) width=(right - left) height=(BAR) rx="5" {}
                 text x=(left + 10) y=(y + 4) { (self.labels[index]) }
             }

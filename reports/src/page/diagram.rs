@@ -114,12 +114,9 @@ impl<'a> Diagram<'a> {
                 rows.push(Row { step, kind: RowKind::Send, actor });
             }
         }
-        let loss = |(&(actor, step), lost): (&(usize, u64), &Vec<usize>)| Row {
-            step,
-            kind: RowKind::Loss(lost[0]),
-            actor,
-        };
-        rows.extend(losses.iter().map(loss));
+        for (&(actor, step), lost) in &losses {
+            rows.push(Row { step, kind: RowKind::Loss(lost[0]), actor });
+        }
         rows.retain(|row| row.actor < trace.actors.len());
         rows.sort_unstable();
         let causes =

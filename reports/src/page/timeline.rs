@@ -75,7 +75,7 @@ pub(super) fn data(
     let flagged: BTreeSet<_> = rows.map(|row| row.call.position()).collect();
     let lanes = Lanes::of(&calls);
     let refusals = Refusals::of(history);
-    let kept = Selection::of(&calls, &lanes, &refusals, &flagged).rows;
+    let kept = select(&calls, &flagged, |call| row(call, &lanes, &refusals));
 
     let mut gaps = Vec::new();
     let mut next = 0;
@@ -128,74 +128,61 @@ fn milliseconds(nanoseconds: Option<u64>) -> Option<f64> {
     nanoseconds.map(|time| time as f64 / 1e6)
 }
 
-struct Selection<'a> {
-    calls: &'a [Call<'a>],
-    lanes: &'a Lanes,
-    refusals: &'a Refusals,
-    rows: BTreeMap<usize, Box<RawValue>>,
-    size: usize,
-}
-
-impl<'a> Selection<'a> {
-    fn of(
-        calls: &'a [Call<'a>],
-        lanes: &'a Lanes,
-        refusals: &'a Refusals,
-        flagged: &BTreeSet<usize>,
-    ) -> Self {
-        let mut selection = Selection { calls, lanes, refusals, rows: BTreeMap::new(), size: 0 };
-        let index = |&start: &usize| calls.partition_point(|call| call.position() < start);
-        let flagged: Vec<_> = flagged.iter().map(index).collect();
-        selection.keep(flagged.iter().copied(), usize::MAX);
-        let around = |distance| {
-            flagged.iter().flat_map(move |&at| [at.saturating_sub(distance), at + distance])
-        };
-        selection.keep((1..=SURROUNDINGS).flat_map(around), BUDGET / 3);
-        // All stretches grow together, until they meet or the budget is spent.
-        let stride = calls.len().div_ceil(STRETCHES);
-        let starts = |offset| (0..STRETCHES).map(move |stretch| stretch * stride + offset);
-        selection.keep((0..stride).flat_map(starts), BUDGET);
-        selection
-    }
-
-    fn keep(&mut self, indices: impl Iterator<Item = usize>, budget: usize) {
-        for index in indices.filter(|&index| index < self.calls.len()) {
-            if self.size >= budget {
+/// The `row` of each operation that fits in the page, by its index.
+fn select(
+    calls: &[Call<'_>],
+    flagged: &BTreeSet<usize>,
+    row: impl Fn(&Call<'_>) -> Box<RawValue>,
+) -> BTreeMap<usize, Box<RawValue>> {
+    let (mut rows, mut size) = (BTreeMap::new(), 0);
+    let mut keep = |indices: &mut dyn Iterator<Item = usize>, budget| {
+        for index in indices.filter(|&index| index < calls.len()) {
+            if size >= budget {
                 return;
             }
-            if !self.rows.contains_key(&index) {
-                let row = self.row(&self.calls[index]);
+            rows.entry(index).or_insert_with(|| {
+                let row = row(&calls[index]);
                 // Each `<` is written as six bytes.
-                self.size += row.get().len() + 5 * row.get().matches('<').count();
-                self.rows.insert(index, row);
-            }
+                size += row.get().len() + 5 * row.get().matches('<').count();
+                row
+            });
         }
-    }
+    };
+    let index = |&start: &usize| calls.partition_point(|call| call.position() < start);
+    let flagged: Vec<_> = flagged.iter().map(index).collect();
+    keep(&mut flagged.iter().copied(), usize::MAX);
+    let around = |by| flagged.iter().flat_map(move |&at| [at.saturating_sub(by), at + by]);
+    keep(&mut (1..=SURROUNDINGS).flat_map(around), BUDGET / 3);
+    // All stretches grow together, until they meet or the budget is spent.
+    let stride = calls.len().div_ceil(STRETCHES);
+    let starts = |offset| (0..STRETCHES).map(move |stretch| stretch * stride + offset);
+    keep(&mut (0..stride).flat_map(starts), BUDGET);
+    rows
+}
 
-    /// One operation, in the order that `report.js` unpacks.
-    fn row(&self, call: &Call<'_>) -> Box<RawValue> {
-        let key = call.key().map(|key| format!("key {}", words::line(key.as_json(), 80)));
-        let field =
-            |(name, value)| format!("{} {}", words::line(name, 30), words::unquoted(value, 200));
-        let fields = call.fields().filter(|field| field.0 != "index").take(6).map(field);
-        let mut label = words::operation(call, 80);
-        if self.refusals.contains(call) {
-            label = words::request(call, 80) + " (refused)";
-        }
-        let row = (
-            call.position(),
-            call.completion_position(),
-            milliseconds(call.invoked_at()),
-            milliseconds(call.completed_at()),
-            self.lanes.of_process[&call.process()],
-            call.process(),
-            outcome_index(call, self.refusals),
-            u8::from(words::is_read(call)),
-            label,
-            key.into_iter().chain(fields).collect::<Vec<_>>().join("\n"),
-        );
-        serde_json::value::to_raw_value(&row).expect("numbers and strings serialize")
+/// One operation, in the order that `report.js` unpacks.
+fn row(call: &Call<'_>, lanes: &Lanes, refusals: &Refusals) -> Box<RawValue> {
+    let key = call.key().map(|key| format!("key {}", words::line(key.as_json(), 80)));
+    let field =
+        |(name, value)| format!("{} {}", words::line(name, 30), words::unquoted(value, 200));
+    let fields = call.fields().filter(|field| field.0 != "index").take(6).map(field);
+    let mut label = words::operation(call, 80);
+    if refusals.contains(call) {
+        label = words::request(call, 80) + " (refused)";
     }
+    let row = (
+        call.position(),
+        call.completion_position(),
+        milliseconds(call.invoked_at()),
+        milliseconds(call.completed_at()),
+        lanes.of_process[&call.process()],
+        call.process(),
+        outcome_index(call, refusals),
+        u8::from(words::is_read(call)),
+        label,
+        key.into_iter().chain(fields).collect::<Vec<_>>().join("\n"),
+    );
+    serde_json::value::to_raw_value(&row).expect("numbers and strings serialize")
 }
 
 /// A client takes a new process number after an unknown outcome, and should keep its lane.

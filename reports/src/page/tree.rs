@@ -24,13 +24,9 @@ pub(super) fn section(history: &History, violations: &[Violation]) -> Option<Mar
         keys.entry(revision.write.key_index()).or_default().push(revision);
     }
     let first_in_violation = |key: usize| flagged.iter().position(|call| call.key_index() == key);
-    let mut keys: Vec<_> = keys
-        .iter()
-        .map(|(&key, all)| (first_in_violation(key), lineage::forks(all), all))
-        .collect();
-    keys.sort_by_key(|&(first_in_violation, forks, _)| {
-        (first_in_violation.unwrap_or(usize::MAX), forks == 0)
-    });
+    let describe = |(&key, all)| (first_in_violation(key), lineage::forks(all), all);
+    let mut keys: Vec<(_, _, &Vec<_>)> = keys.iter().map(describe).collect();
+    keys.sort_by_key(|&(first, forks, _)| (first.unwrap_or(usize::MAX), forks == 0));
     (!keys.is_empty()).then(|| html! {
         p.note {
             "Each box is a version, joined to the one that it revised, on its left. A fork (thick \
@@ -186,7 +182,7 @@ impl<'a> VersionTree<'a> {
                     }
                     @let unknown = node.write.is_some_and(|write| write.outcome() == Outcome::Unknown);
                     g.version.fork[node.children.len() > 1].flagged[node.flagged].unknown[unknown]
-                        data-tip=[node.write.as_ref().map(tip)] tabindex=[node.flagged.then_some(0)] {
+                        data-tip=[node.write.map(|write| words::tip(&write, 40))] tabindex=[node.flagged.then_some(0)] {
                         rect x=(left) y=(y(row) - 12) width=(size) height="24" rx="5" {}
                         text.middle x=(left + size / 2) y=(y(row) + 4) { (node.label) }
                     }
@@ -194,8 +190,4 @@ impl<'a> VersionTree<'a> {
             }
         }
     }
-}
-
-fn tip(write: &Call<'_>) -> String {
-    format!("{}\nline {}, {}", words::operation(write, 40), write.line(), words::client(write))
 }

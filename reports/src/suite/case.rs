@@ -10,7 +10,6 @@ use crate::{Latency, Results, words};
 
 /// A command, and the verdict that it should give.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Case {
     /// Its name, which is the same every night.
     pub name: String,
@@ -30,7 +29,6 @@ pub struct Case {
 /// Whether a case gave what was expected.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-#[non_exhaustive]
 pub enum Status {
     /// It did.
     Passed,
@@ -42,7 +40,6 @@ pub enum Status {
 
 /// A case that ran.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct CaseResult {
     /// What was asked.
     #[serde(flatten)]

@@ -53,12 +53,7 @@ pub(crate) fn page(columns: &[Column<'_>]) -> String {
     let title = suites.first().map_or("No results".to_owned(), |nights| {
         format!("{} {}", nights[0].results.tone().sign(), headline(nights[0].results))
     });
-    page::document(
-        &title,
-        html! { @for nights in &suites { (suite(nights)) } },
-        page::SITE_STYLE,
-        &[],
-    )
+    page::index(&title, html! { @for nights in &suites { (suite(nights)) } })
 }
 
 fn headline(results: &SuiteResults) -> String {
@@ -98,9 +93,8 @@ fn rows<'a>(nights: &[&Column<'a>]) -> Vec<CaseRow<'a>> {
     let mut rows = BTreeMap::new();
     for (age, night) in nights.iter().enumerate() {
         let ran = night.results.cases.iter().map(|result| (&result.case, Cell::Ran(result)));
-        for (case, cell) in
-            ran.chain(night.results.pending().map(|case| (case, Cell::Missing(case))))
-        {
+        let missing = night.results.pending().map(|case| (case, Cell::Missing(case)));
+        for (case, cell) in ran.chain(missing) {
             let blank = || CaseRow { case, cells: vec![Cell::Absent; nights.len()] };
             rows.entry(&case.name).or_insert_with(blank).cells[age] = cell;
         }
@@ -255,12 +249,10 @@ fn heading(night: &Column<'_>) -> Markup {
 fn cell(cell: Cell<'_>, night: &Column<'_>, in_words: bool) -> Markup {
     let (tone, sign, word, title) = match cell {
         Cell::Absent => return html! {},
-        Cell::Missing(case) => (
-            Tone::Doubt,
-            "?",
-            "missing".to_owned(),
-            format!("Missing: no result from shard {}", case.shard),
-        ),
+        Cell::Missing(case) => {
+            let title = format!("Missing: no result from shard {}", case.shard);
+            (Tone::Doubt, "?", "missing".to_owned(), title)
+        }
         Cell::Ran(result) => {
             let tone = if result.status == Status::Passed { Tone::Good } else { Tone::Bad };
             let sign = if result.status == Status::Error { "!" } else { tone.sign() };
