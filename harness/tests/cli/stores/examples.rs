@@ -28,7 +28,8 @@ fn postgres_is_valid_at_its_primary_and_caught_when_reads_go_to_a_standby() {
     assert!(events(&scratch, "read", "invoke").iter().all(|read| read["node"] == "n1"));
     assert!(scratch.read("out/n2.log").contains("started streaming WAL"));
 
-    let flags = "--nemesis partition --seed 1 --time-limit 15 --model atomic --option route=updates";
+    let flags =
+        "--nemesis partition --seed 1 --time-limit 15 --model atomic --option route=updates";
     example_as_user("postgres/postgres.toml", flags).1.exits(1).says("atomicity");
 }
 
@@ -49,7 +50,7 @@ fn nats_is_valid_for_plain_writes_and_caught_for_conditional_ones() {
 #[ignore = "needs SeaweedFS"]
 fn s3_is_valid_with_etags_as_versions() {
     let (scratch, ended) =
-        example_as_user("s3.toml", "--nemesis kill,pause --seed 1 --time-limit 40 --rate 100");
+        example_as_user("s3.toml", "--nemesis kill,pause --seed 1 --time-limit 80 --rate 100");
     ended.exits(0).says("valid as strong-coverable");
     assert_struck(&scratch, &["kill", "pause"]);
     assert!(events(&scratch, "cvr-write", "ok").iter().all(|write| write["version"].is_string()));
