@@ -17,5 +17,6 @@ while [ ! -d "$data" ]; do
     fi
     mv "$data.new" "$data"
 done
+# With mmap, shared memory is in the data directory. In /dev/shm, some may outlive a killed server.
 exec postgres -D "$data" -h 127.0.0.1 -p "$port" -k '' -c shared_buffers=16MB \
-    -c wal_keep_size=1GB -c wal_retrieve_retry_interval=200ms
+    -c dynamic_shared_memory_type=mmap -c wal_keep_size=1GB -c wal_retrieve_retry_interval=200ms

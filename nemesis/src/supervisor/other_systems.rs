@@ -45,3 +45,7 @@ impl Gateway {
         Err(io::Error::other("only Linux has network namespaces"))
     }
 }
+
+pub(super) fn watch_shared_memory() -> Option<tokio::net::unix::pipe::Receiver> {
+    None
+}

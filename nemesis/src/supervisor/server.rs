@@ -14,7 +14,7 @@ use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::mpsc;
 
 use super::node::Node;
-use super::os::Gateway;
+use super::os::{Gateway, watch_shared_memory};
 use super::protocol::{self, GREETING, Namespace, Reply, Request, ToHarness, ToSupervisor};
 use super::stream::{self, CHUNK_BYTES, Flow, Inbox};
 
@@ -68,6 +68,8 @@ impl Server {
         let mut hangup = signal(SignalKind::hangup())?;
         let mut interrupt = signal(SignalKind::interrupt())?;
         let mut terminate = signal(SignalKind::terminate())?;
+        let mut memory_watch = watch_shared_memory();
+        let mut events = [0; 4096];
         let mut tick = tokio::time::interval(TICK);
         tick.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
         // On a thread, so that the harness can write even while a fault is being carried out.
@@ -91,6 +93,9 @@ impl Server {
                     tokio::task::yield_now().await;
                 }
                 _ = child_changed.recv() => self.report_exit(),
+                Some(1..) = async { memory_watch.as_mut()?.read(&mut events).await.ok() } => {
+                    self.node.note_shared_memory();
+                }
                 _ = tick.tick() => self.look_around(),
                 _ = hangup.recv() => return Ok(()),
                 _ = interrupt.recv() => return Ok(()),

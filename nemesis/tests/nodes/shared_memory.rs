@@ -40,6 +40,21 @@ async fn it_survives_a_kill_of_the_node_but_not_the_supervisor() {
 }
 
 #[tokio::test]
+async fn a_file_whose_maker_ended_unseen_is_the_nodes_once_the_node_uses_it() {
+    let (supervisor, path) = (supervisor(None), posix_path("handed-on"));
+    // The supervisor stands still while the file is made, and first sees it with nobody holding it.
+    let script = format!("kill -STOP $PPID; touch {path}; kill -CONT $PPID; $TOY");
+    let mut node = Console::shell(&supervisor, &format!("read _; {script}"));
+    node.have("").await;
+    // Their SIGCHLDs make it look.
+    supervisor.pause().await.unwrap();
+    supervisor.resume().await.unwrap();
+    node.have(format!("map {path}")).await;
+    drop(supervisor);
+    assert!(!Path::new(&path).exists());
+}
+
+#[tokio::test]
 async fn what_others_made_stays_even_if_the_node_uses_it() {
     let earlier = bystander("earlier");
     let (supervisor, neighbour) = (supervisor(None), supervisor(None));

@@ -10,4 +10,5 @@ mod syscalls;
 mod tree;
 
 pub(super) use gateway::Gateway;
+pub(super) use shared_memory::watch_shared_memory;
 pub(super) use tree::Tree;

@@ -1,46 +1,82 @@
 //! Shared memory that a node made, which would otherwise stay until the machine restarts.
 //!
-//! Each new segment is judged once, when it is first seen. One of System V is the node's if the
-//! kernel names a process of the node as its creator. One of POSIX is a file in `/dev/shm`, with no
-//! creator on record; it is the node's if the node has it open or mapped as it appears. Where that
-//! cannot be told, it is left alone.
+//! A segment of System V is the node's if the kernel names one of its processes as the creator.
+//! One of POSIX is a file in `/dev/shm`, with no creator on record. It is the node's if it appeared
+//! during the run, the node was seen to have it open or mapped, and nobody else has at the end.
+//! What cannot be traced is left alone.
 
 use std::collections::{HashMap, HashSet};
 use std::fs;
 use std::os::unix::fs::{DirEntryExt, MetadataExt};
 use std::path::PathBuf;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
+use nix::sys::inotify::{AddWatchFlags, InitFlags, Inotify};
 use nix::sys::stat::makedev;
 use procfs::process::{FDTarget, Process, all_processes};
+use tokio::net::unix::pipe;
 
 use super::syscalls;
 
 pub(super) const POSIX_DIR: &str = "/dev/shm";
 
-/// For each segment that exists, whether it is the node's.
-#[derive(Default)]
+/// How often the files that the node has not been seen to use are looked for again. PostgreSQL
+/// makes one in a process that ends at once, and maps it later in others.
+const LOOK_AGAIN: Duration = Duration::from_secs(1);
+
 pub(super) struct SharedMemory {
-    /// By id and creator, since an id is used again.
+    /// Whether each segment is the node's, by id and creator, since an id is used again.
     system_v: HashMap<(i32, i32), bool>,
     /// By inode, since a named semaphore is made under another name.
-    posix: HashMap<u64, bool>,
+    posix: HashMap<u64, Claim>,
+    looked_again: Instant,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Claim {
+    OlderThanTheNode,
+    Unclaimed,
+    Own,
+}
+
+/// Becomes readable when a file appears in `/dev/shm`, so that its maker can be caught holding it.
+pub(crate) fn watch_shared_memory() -> Option<pipe::Receiver> {
+    let events = Inotify::init(InitFlags::IN_CLOEXEC | InitFlags::IN_NONBLOCK).ok()?;
+    events.add_watch(POSIX_DIR, AddWatchFlags::IN_CREATE).ok()?;
+    // It is no pipe, but is waited for and read like one.
+    pipe::Receiver::from_owned_fd_unchecked(events.into()).ok()
 }
 
 impl SharedMemory {
-    /// What exists already is not the node's.
     pub(super) fn new() -> SharedMemory {
-        let mut memory = SharedMemory::default();
-        memory.note(Vec::new);
-        memory
+        SharedMemory {
+            system_v: system_v().into_iter().map(|segment| (segment, false)).collect(),
+            posix: posix().map(|(inode, _)| (inode, Claim::OlderThanTheNode)).collect(),
+            looked_again: Instant::now(),
+        }
     }
 
-    /// Judges what is new. The node's `processes` are listed only if anything is.
-    pub(super) fn note(&mut self, processes: impl FnOnce() -> Vec<i32>) {
+    /// Notes what is the node's. Its `processes` are listed only if something is in question.
+    pub(super) fn note(&mut self, last_chance: bool, processes: impl FnOnce() -> Vec<i32>) {
+        let again = last_chance || self.looked_again.elapsed() > LOOK_AGAIN;
+        if again {
+            self.looked_again = Instant::now();
+        }
+        let (segments, files) = (system_v(), posix().map(|it| it.0).collect::<Vec<_>>());
         let processes = std::cell::LazyCell::new(processes);
-        let held = std::cell::LazyCell::new(|| inodes_held(processes.iter().copied()));
-        self.system_v = judge(&self.system_v, system_v(), |it| processes.contains(&it.1));
-        self.posix = judge(&self.posix, posix().map(|it| it.0), |inode| held.contains(inode));
+        // Children first, since they are the likeliest to end while we look.
+        let held = std::cell::LazyCell::new(|| inodes_held(processes.iter().rev().copied()));
+        let is_own = |segment: (i32, i32)| match self.system_v.get(&segment) {
+            Some(&own) => own,
+            None => processes.contains(&segment.1),
+        };
+        self.system_v = segments.into_iter().map(|segment| (segment, is_own(segment))).collect();
+        let claim = |inode| match self.posix.get(&inode) {
+            Some(&claim) if claim != Claim::Unclaimed || !again => claim,
+            _ if held.contains(&inode) => Claim::Own,
+            _ => Claim::Unclaimed,
+        };
+        self.posix = files.into_iter().map(|inode| (inode, claim(inode))).collect();
     }
 
     /// Removes what is the node's, once all its processes are dead.
@@ -51,7 +87,8 @@ impl SharedMemory {
         // A process that goes on using a file may be the one that made it. The run's other nodes
         // and its clients are ending too, and get a moment to let go.
         for _ in 0..10 {
-            let own: Vec<_> = posix().filter(|it| self.posix.get(&it.0) == Some(&true)).collect();
+            let own: Vec<_> =
+                posix().filter(|it| self.posix.get(&it.0) == Some(&Claim::Own)).collect();
             if own.is_empty() {
                 return;
             }
@@ -64,15 +101,6 @@ impl SharedMemory {
             }
         }
     }
-}
-
-fn judge<K: Copy + Eq + std::hash::Hash>(
-    judged: &HashMap<K, bool>,
-    existing: impl IntoIterator<Item = K>,
-    is_own: impl Fn(&K) -> bool,
-) -> HashMap<K, bool> {
-    let each = |key| (key, judged.get(&key).copied().unwrap_or_else(|| is_own(&key)));
-    existing.into_iter().map(each).collect()
 }
 
 /// The id and the creator of each segment. `procfs` fails on this file if a uid is above 65535.

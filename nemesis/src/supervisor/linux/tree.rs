@@ -85,7 +85,7 @@ impl Tree {
     pub(crate) fn kill(&mut self) -> io::Result<Vec<Signalled>> {
         // What does not stop must be killed all the same.
         let _ = self.stop();
-        self.note_shared_memory();
+        self.memory.note(true, || self.descendants.list().iter().map(|it| it.pid).collect());
         signal_all(self.known.iter().rev(), Signal::SIGKILL).map(|()| self.signalled())
     }
 
@@ -151,7 +151,7 @@ impl Tree {
     }
 
     pub(crate) fn note_shared_memory(&mut self) {
-        self.memory.note(|| self.descendants.list().iter().map(|it| it.pid).collect());
+        self.memory.note(false, || self.descendants.list().iter().map(|it| it.pid).collect());
     }
 
     pub(crate) fn remove_shared_memory(&mut self) {
