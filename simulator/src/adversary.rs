@@ -96,7 +96,7 @@ impl Adversary<'_> {
         loop {
             match self.event_queue.pop() {
                 None if self.turn >= turns => return,
-                None | Some(Pending::Turn) => self.next_turn(),
+                None => self.next_turn(),
                 Some(pending) => self.carry_out(pending),
             }
         }
@@ -185,12 +185,12 @@ impl Adversary<'_> {
         } else {
             self.rng.between(0, roles.len() - 1)
         };
-        let everyone = (wanted..roles.len()).chain(0..wanted);
+        let mut everyone = (wanted..roles.len()).chain(0..wanted);
         if self.rng.chance(self.tactics.client_fault) {
             let fault = self.client_fault(wanted);
             let _ = self.run.take(fault);
         }
-        everyone.into_iter().find(|&client| self.run.world.clients[client].call.is_none())
+        everyone.find(|&client| self.run.world.clients[client].call.is_none())
     }
 
     fn invoke(&mut self, client: usize) {
@@ -228,10 +228,11 @@ impl Adversary<'_> {
         let (crash, at_once) = (self.rng.chance(40), self.rng.chance(50));
         for &server in &servers[..struck] {
             let fault = if crash { SimStep::Crash { server } } else { SimStep::Restart { server } };
+            let fault = Pending::Fault(fault);
             if at_once {
-                self.carry_out(Pending::Fault(fault))
+                self.carry_out(fault)
             } else {
-                self.soon(Pending::Fault(fault))
+                self.soon(fault)
             }
             if crash {
                 self.park(Pending::Fault(SimStep::Restart { server }));
@@ -246,12 +247,10 @@ impl Adversary<'_> {
         }
         let ended = &self.run.world.ops[op];
         if let Some(result @ Ok(_)) = &ended.result {
-            let share_results = self.rng.chance(self.tactics.share_results);
-            let generators = self.generators.iter_mut().enumerate();
-            for (_, generator) in
-                generators.filter(|(client, _)| share_results || *client == ended.client)
-            {
-                generator.observe(result);
+            if self.rng.chance(self.tactics.share_results) {
+                self.generators.iter_mut().for_each(|generator| generator.observe(result));
+            } else {
+                self.generators[ended.client].observe(result);
             }
         }
         if let Some((round, servers)) = ended.last_request() {
@@ -268,12 +267,8 @@ impl Adversary<'_> {
     }
 
     fn order(&mut self) -> Vec<ServerId> {
-        let order: Order = self.rng.pick(&self.tactics.orders);
-        self.tactics.order(order, self.block(), &mut self.rng)
-    }
-
-    fn block(&self) -> usize {
-        self.run.setup.instance.faults.max(1)
+        let order = self.rng.pick(&self.tactics.orders);
+        self.tactics.order(order, self.run.setup.instance.faults.max(1), &mut self.rng)
     }
 
     fn is_current(&self, op: usize, round: usize) -> bool {

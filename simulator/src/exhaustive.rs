@@ -13,7 +13,7 @@ use indicatif::ProgressBar;
 use quorate_backends::registry::Roles;
 use quorate_checker::Verdict;
 use quorate_workloads::Role;
-use stateright::{Checker, CheckerBuilder, Model, Property};
+use stateright::{Checker, Model, Property};
 
 use crate::judge::safety;
 use crate::run::Run;
@@ -106,7 +106,7 @@ impl Scope {
             doubt: OnceLock::new(),
             failure: OnceLock::new(),
         };
-        let builder: CheckerBuilder<_> = exploration.checker().threads(threads);
+        let builder = exploration.checker().threads(threads);
         match traversal {
             Traversal::DepthFirst => self.coverage(&builder.spawn_dfs().join()),
             Traversal::BreadthFirst => self.coverage(&builder.spawn_bfs().join()),
@@ -197,7 +197,7 @@ impl Model for Exploration {
     }
 
     fn next_state(&self, state: &SearchState, next: Transition) -> Option<SearchState> {
-        Some(state.after(&self.scope, next))
+        Some(state.after(next))
     }
 
     fn properties(&self) -> Vec<Property<Self>> {

@@ -44,13 +44,14 @@ impl<'a> Finding<'a> {
         Ok(Finding { judgement: judge::judge(&run)?, summary, run: Some(run), ..finding })
     }
 
-    fn shrunk(mut self, failure: Run<'a>) -> Result<Self> {
+    /// `found` is the summary's first line, which says where the search came upon `failure`.
+    fn shrunk(mut self, failure: Run<'a>, found: String) -> Result<Self> {
         let (ops, steps) = shrink::size(&failure);
         let run = shrink::shrink(failure)?;
         let (fewer_ops, fewer_steps) = shrink::size(&run);
         let line =
             format!("shrunk: operations {ops} to {fewer_ops}, steps {steps} to {fewer_steps}");
-        self.summary.push(line);
+        self.summary = vec![found, line];
         self.figures.insert("shrunk_operations".to_owned(), json!(fewer_ops));
         Ok(Finding { judgement: judge::judge(&run)?, run: Some(run), ..self })
     }

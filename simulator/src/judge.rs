@@ -1,6 +1,5 @@
 //! A run's history, and the verdict on it: the model, the promised rounds, and liveness.
 
-use crate::{Error, Result, rounds};
 use quorate_checker::{Judgement, Violation, check};
 use quorate_history::{Event, Failure, History};
 use serde_json::json;
@@ -8,6 +7,7 @@ use serde_json::json;
 use crate::run::{ROUND_LIMIT, Run};
 use crate::setup::Setup;
 use crate::world::{LogEntry, World};
+use crate::{Error, Result, rounds};
 
 /// The property of an operation that never finishes.
 pub(crate) const LIVENESS: &str = "liveness";
@@ -45,19 +45,15 @@ pub(crate) fn history(setup: &Setup, world: &World) -> Result<History> {
 
 /// The line of the history on which `op` was invoked.
 pub(crate) fn line_of(world: &World, op: usize) -> usize {
-    let place =
-        world.log.iter().position(|entry| matches!(entry, LogEntry::Invoked(it) if *it == op));
+    let place = world.log.iter().position(|&entry| entry == LogEntry::Invoked(op));
     place.expect("every operation was invoked") + 1
 }
 
 /// Judges what has happened so far, and does not mind open operations.
 pub(crate) fn safety(setup: &Setup, world: &World) -> Result<Judgement> {
     let mismatch = |error: quorate_history::Error| {
-        let (model, workload) = (setup.model, setup.workload);
-        Error::bad_input(format!(
-            "--model {model} cannot judge the workload {workload}: {}",
-            error.cause()
-        ))
+        let (model, workload, cause) = (setup.model, setup.workload, error.cause());
+        Error::BadInput(format!("--model {model} cannot judge the workload {workload}: {cause}"))
     };
     let mut judgement = check(&history(setup, world)?, setup.model).map_err(mismatch)?;
     if let Some(violation) = too_many_rounds(setup, world) {

@@ -1,4 +1,4 @@
-//! The simulator's only source of chance.
+//! The simulator's only source of random numbers.
 
 use rand::seq::SliceRandom;
 use rand::{Rng, RngCore, SeedableRng};

@@ -2,7 +2,7 @@
 
 use crate::setup::Setup;
 use crate::step::SimStep;
-use crate::world::{IllegalStep, World};
+use crate::world::{StepResult, World};
 
 /// An operation that takes this many rounds with no competitor is taken to loop for ever.
 pub(crate) const ROUND_LIMIT: usize = 100;
@@ -19,11 +19,11 @@ impl<'a> Run<'a> {
         Run { setup, world: World::new(&setup.instance, clients), steps: Vec::with_capacity(256) }
     }
 
-    pub(crate) fn take(&mut self, step: SimStep) -> Result<(), IllegalStep> {
+    pub(crate) fn take(&mut self, step: SimStep) -> StepResult {
         if self.is_settled() {
             return Err("nothing may follow `settle`");
         }
-        self.world.take(&self.setup.instance, &step)?;
+        self.world.take(&step)?;
         if matches!(step, SimStep::Settle {}) {
             self.deliver_fairly();
         }

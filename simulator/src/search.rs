@@ -6,11 +6,11 @@
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Instant;
 
-use crate::Result;
 use quorate_checker::Verdict;
 use rayon::prelude::*;
 use serde::Serialize;
 
+use crate::Result;
 use crate::adversary::play;
 use crate::judge::judge;
 use crate::run::Run;
@@ -83,11 +83,8 @@ impl<'a> RandomSearch<'a> {
         // One schedule in which nothing succeeds is no cause for doubt; all of them would be.
         let doubt = judgement.reason.filter(|_| totals.succeeded > 0);
         totals.undecided = doubt.is_some().into();
-        Ok(RandomSearch {
-            totals,
-            doubt,
-            failure: (judgement.verdict == Verdict::Invalid).then_some(run),
-        })
+        let failure = (judgement.verdict == Verdict::Invalid).then_some(run);
+        Ok(RandomSearch { totals, doubt, failure })
     }
 
     /// Nothing after a failure counts.

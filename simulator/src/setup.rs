@@ -1,16 +1,19 @@
 //! What is simulated: a backend on a cluster, a workload, and the model that judges it.
 
-use crate::{Error, Result};
+use std::sync::Arc;
+
 use quorate_backends::registry::{Backend, ClusterConfig, Instance, Roles};
 use quorate_checker::Model;
 use quorate_workloads::{Plan, Role, Workload};
+
+use crate::{Error, Result};
 
 /// The most clients that one schedule can have.
 pub(crate) const MAX_CLIENTS: usize = 1024;
 
 #[derive(Clone)]
 pub struct Setup {
-    pub instance: Instance,
+    pub instance: Arc<Instance>,
     pub(crate) workload: Workload,
     pub(crate) model: Model,
 }
@@ -24,7 +27,7 @@ impl Setup {
         model: Option<Model>,
     ) -> Result<Setup> {
         let backend = Backend::named(backend).map_err(Error::bad_input)?;
-        let instance = backend.instantiate(config).map_err(Error::bad_input)?;
+        let instance = Arc::new(backend.instantiate(config).map_err(Error::bad_input)?);
         let workload =
             workload.map_or_else(|| backend.workloads[0].parse().map_err(Error::failed), Ok)?;
         if !backend.workloads.contains(&workload.name()) {
@@ -89,7 +92,7 @@ impl Setup {
 
     /// As in `fast (S = 5, t = 1, W = 1, R = 2) as atomic`.
     pub fn describe(&self) -> String {
-        let Instance { backend, nodes, faults, .. } = &self.instance;
+        let Instance { backend, nodes, faults, .. } = &*self.instance;
         let clients = self.roles().map_or_else(String::new, |Roles { writers, readers }| {
             format!(", W = {writers}, R = {readers}")
         });

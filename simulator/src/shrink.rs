@@ -3,9 +3,9 @@
 //! Each candidate is played from the start and judged again, and is kept only if it breaks the
 //! same property. Steps that a cut makes impossible fall away with it.
 
-use crate::Result;
 use quorate_history::{Operation, Version};
 
+use crate::Result;
 use crate::judge::{LIVENESS, judge};
 use crate::run::Run;
 use crate::step::SimStep;

@@ -81,7 +81,7 @@ fn the_adversary_drops_duplicates_reorders_and_holds_messages() {
     in_many("a reply comes during its client's next operation", &|run| {
         let mut world = crate::world::World::new(&setup.instance, run.world.clients.len());
         run.steps.iter().any(|step| {
-            world.take(&setup.instance, step).unwrap();
+            world.take(step).unwrap();
             let SimStep::Reply { op, .. } = *step else { return false };
             world.clients[world.ops[op].client].call.as_ref().is_some_and(|call| call.0 != op)
         })
@@ -101,7 +101,7 @@ fn the_adversary_drops_duplicates_reorders_and_holds_messages() {
 #[test]
 fn an_operation_that_takes_more_rounds_than_promised_fails() {
     let mut setup = setup("mwabd");
-    setup.instance.read_rounds = Some(1);
+    std::sync::Arc::make_mut(&mut setup.instance).read_rounds = Some(1);
     let run = shrink(first_failure(&setup, 1)).unwrap();
     assert_eq!(judge(&run).unwrap().violations[0].property, "rounds");
     assert_eq!(run.world.ops.len(), 1);

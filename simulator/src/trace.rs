@@ -8,7 +8,7 @@ use quorate_reports::Trace;
 use crate::judge::line_of;
 use crate::run::Run;
 use crate::step::SimStep;
-use crate::world::World;
+use crate::world::{LogEntry, World};
 
 /// Clients that do something come first, then servers. A request never delivered is left out.
 pub(super) fn trace(run: &Run<'_>) -> Trace {
@@ -26,38 +26,34 @@ pub(super) fn trace(run: &Run<'_>) -> Trace {
         run.steps.iter().enumerate().rev().map(|(now, step)| (step, now as u64)).collect();
     let mut world = World::new(&run.setup.instance, end.clients.len());
     for (now, step) in (0..).zip(&run.steps) {
-        let was_down = world.down;
-        let _ = world.take(&run.setup.instance, step);
+        let known = world.log.len();
+        let _ = world.take(step);
         for (op, (began, ended)) in world.ops.iter().zip(&mut times) {
             began.resize(op.rounds.len() + 1, now);
             *ended = ended.or(op.result.as_ref().map(|_| now));
         }
-        match *step {
-            SimStep::Request { op, round, server } => {
-                let (client, node) = (actor(op), clients.len() + server.0);
-                let sent = &world.ops[op].rounds[round - 1];
-                let began = times[op].0[round];
-                trace.message(client, node, label(&sent.round.request), began, Some(now));
-                let reply = world.newest_reply(op, round, server);
-                let heard = reply.and_then(|reply| first_taken.get(&reply).copied());
-                if let Some((_, reply)) = sent.replies.last() {
-                    trace.message(node, client, label(reply), now, heard);
-                }
+        if let SimStep::Request { op, round, server } = *step {
+            let (client, node) = (actor(op), clients.len() + server.0);
+            let sent = &world.ops[op].rounds[round - 1];
+            trace.message(client, node, label(&sent.round.request), times[op].0[round], Some(now));
+            let reply = world.newest_reply(op, round, server);
+            let heard = reply.and_then(|reply| first_taken.get(&reply).copied());
+            if let Some((_, reply)) = sent.replies.last() {
+                trace.message(node, client, label(reply), now, heard);
             }
-            SimStep::Crash { server } => trace.crash(clients.len() + server.0, now),
-            SimStep::Restart { server } => {
-                if !was_down.contains(server) {
-                    trace.crash(clients.len() + server.0, now);
-                }
-                trace.restart(clients.len() + server.0, now);
-            }
-            SimStep::RestartClient { client } => {
-                if let Ok(actor) = clients.binary_search(&client) {
+        }
+        for entry in &world.log[known..] {
+            match entry {
+                LogEntry::Crashed(server) => trace.crash(clients.len() + server.0, now),
+                LogEntry::Restarted(server) => trace.restart(clients.len() + server.0, now),
+                LogEntry::ClientRestarted(client)
+                    if let Ok(actor) = clients.binary_search(client) =>
+                {
                     trace.crash(actor, now);
                     trace.restart(actor, now);
                 }
+                _ => {}
             }
-            _ => {}
         }
     }
     for (op, (began, ended)) in times.into_iter().enumerate() {

@@ -21,7 +21,7 @@ pub(super) fn lines(run: &Run<'_>, history: &History) -> Vec<String> {
     let (mut lines, mut deliveries) = (Vec::new(), None::<Deliveries>);
     for step in &run.steps {
         let known = world.log.len();
-        let _ = world.take(&run.setup.instance, step);
+        let _ = world.take(step);
         if let SimStep::Request { op, round, server } | SimStep::Reply { op, round, server, .. } =
             *step
         {

@@ -3,6 +3,8 @@
 //! The network never forgets: whatever was sent may be delivered at any later step, any number of
 //! times, or never.
 
+use std::sync::Arc;
+
 use quorate_backends::machine::{Action, Call, Caller, ClientId, Machine, Opaque, Part, Round};
 use quorate_backends::quorum::{ServerId, ServerSet};
 use quorate_backends::registry::Instance;
@@ -12,6 +14,7 @@ use crate::step::SimStep;
 
 #[derive(Clone)]
 pub(crate) struct World {
+    pub(crate) instance: Arc<Instance>,
     pub(crate) servers: Vec<Opaque>,
     pub(crate) down: ServerSet,
     pub(crate) clients: Vec<ClientState>,
@@ -55,8 +58,8 @@ pub(crate) enum LogEntry {
     ClientRestarted(usize),
 }
 
-/// Why a step cannot be taken. The world is then as it was.
-pub(crate) type IllegalStep = &'static str;
+/// The error says why a step cannot be taken. The world is then as it was.
+pub(crate) type StepResult<T = ()> = Result<T, &'static str>;
 
 impl SentRound {
     pub(crate) fn replies_of(&self, server: ServerId) -> impl Iterator<Item = &Opaque> {
@@ -77,7 +80,7 @@ impl OpState {
 }
 
 impl World {
-    pub(crate) fn new(instance: &Instance, clients: usize) -> World {
+    pub(crate) fn new(instance: &Arc<Instance>, clients: usize) -> World {
         let memory = instance.machine.new_memory();
         let client = |client| ClientState {
             next: Caller { client: ClientId(client), incarnation: 1, counter: 0 },
@@ -85,6 +88,7 @@ impl World {
             call: None,
         };
         World {
+            instance: instance.clone(),
             servers: vec![instance.machine.new_server(); instance.nodes],
             down: ServerSet::default(),
             clients: (0..clients).map(client).collect(),
@@ -94,20 +98,15 @@ impl World {
     }
 
     /// Takes any step but [`SimStep::Settle`], which is many.
-    pub(crate) fn take(&mut self, instance: &Instance, step: &SimStep) -> Result<(), IllegalStep> {
-        let machine = &instance.machine;
+    pub(crate) fn take(&mut self, step: &SimStep) -> StepResult {
         match *step {
-            SimStep::Invoke { op, client, ref operation } => {
-                self.invoke(instance, op, client, operation)
-            }
-            SimStep::Request { op, round, server } => self.request(machine, op, round, server),
-            SimStep::Reply { op, round, server, copy } => {
-                self.reply(machine, op, round, server, copy)
-            }
+            SimStep::Invoke { op, client, ref operation } => self.invoke(op, client, operation),
+            SimStep::Request { op, round, server } => self.request(op, round, server),
+            SimStep::Reply { op, round, server, copy } => self.reply(op, round, server, copy),
             SimStep::Timeout { op } => self.abandon(op, "timeout"),
-            SimStep::RestartClient { client } => self.restart_client(machine, client),
-            SimStep::Crash { server } => self.crash(instance, server),
-            SimStep::Restart { server } => self.restart(machine, server),
+            SimStep::RestartClient { client } => self.restart_client(client),
+            SimStep::Crash { server } => self.crash(server),
+            SimStep::Restart { server } => self.restart(server),
             SimStep::Settle {} => Ok(()),
         }
     }
@@ -129,7 +128,7 @@ impl World {
         call.and_then(|(_, call)| call.unanswered()).map(|round| round.to).unwrap_or_default()
     }
 
-    pub(crate) fn sent(&self, op: usize, round: usize) -> Result<&SentRound, IllegalStep> {
+    pub(crate) fn sent(&self, op: usize, round: usize) -> StepResult<&SentRound> {
         let op = self.ops.get(op).ok_or("that operation has not been invoked")?;
         op.rounds.get(round.wrapping_sub(1)).ok_or("that round has not begun")
     }
@@ -145,31 +144,23 @@ impl World {
         Some(SimStep::Reply { op, round, server, copy })
     }
 
-    fn invoke(
-        &mut self,
-        instance: &Instance,
-        op: usize,
-        number: usize,
-        operation: &Operation,
-    ) -> Result<(), IllegalStep> {
+    fn invoke(&mut self, op: usize, number: usize, operation: &Operation) -> StepResult {
+        let Instance { machine, roles, .. } = &*self.instance;
         let client = self.clients.get_mut(number).ok_or("there is no such client")?;
         if op != self.ops.len() {
             return Err("operations are numbered from 0 in order of invocation");
         } else if client.call.is_some() {
             return Err("that client has an operation open");
-        } else if instance.roles.is_some_and(|r| operation.is_update() != (number < r.writers)) {
+        } else if roles.is_some_and(|r| operation.is_update() != (number < r.writers)) {
             return Err("in this backend writers only write and readers only read");
         }
-        let (call, action) =
-            Call::begin(&instance.machine, client.next, &mut client.memory, operation);
+        let (call, action) = Call::begin(machine, client.next, &mut client.memory, operation);
         client.next.counter += 1;
         client.call = Some((op, call));
-        let operation = operation.clone();
-        let rounds = Vec::new();
         self.ops.push(OpState {
             client: number,
-            operation,
-            rounds,
+            operation: operation.clone(),
+            rounds: Vec::new(),
             has_last_request: false,
             result: None,
         });
@@ -178,13 +169,7 @@ impl World {
         Ok(())
     }
 
-    fn request(
-        &mut self,
-        machine: &Machine,
-        op: usize,
-        round: usize,
-        server: ServerId,
-    ) -> Result<(), IllegalStep> {
+    fn request(&mut self, op: usize, round: usize, server: ServerId) -> StepResult {
         self.check_server(server)?;
         if !self.sent(op, round)?.round.to.contains(server) {
             return Err("that round is not addressed to that server");
@@ -192,27 +177,21 @@ impl World {
             return Err("that server is down");
         }
         let sent = &mut self.ops[op].rounds[round - 1];
-        let reply = machine.serve(server, &mut self.servers[server.0], &sent.round.request);
+        let state = &mut self.servers[server.0];
+        let reply = self.instance.machine.serve(server, state, &sent.round.request);
         sent.replies.push((server, reply));
         Ok(())
     }
 
-    /// A late reply goes to whatever its client is doing now, which must know to ignore it.
-    fn reply(
-        &mut self,
-        machine: &Machine,
-        op: usize,
-        round: usize,
-        server: ServerId,
-        copy: usize,
-    ) -> Result<(), IllegalStep> {
+    /// A late reply goes to whatever its client is doing now, which must ignore it.
+    fn reply(&mut self, op: usize, round: usize, server: ServerId, copy: usize) -> StepResult {
         let sent = self.sent(op, round)?;
         let reply = sent.replies_of(server).nth(copy).ok_or("that reply has not been sent")?;
         let (id, reply) = (sent.round.id, reply.clone());
         let client = &mut self.clients[self.ops[op].client];
-        if let Some((open, call)) = &mut client.call {
-            let (open, action) =
-                (*open, call.receive(machine, &mut client.memory, id, server, reply));
+        if let Some((open, ref mut call)) = client.call {
+            let action =
+                call.receive(&self.instance.machine, &mut client.memory, id, server, reply);
             self.act(open, action);
         }
         Ok(())
@@ -239,7 +218,7 @@ impl World {
         self.log.push(LogEntry::Ended(op));
     }
 
-    fn abandon(&mut self, op: usize, cause: &str) -> Result<(), IllegalStep> {
+    fn abandon(&mut self, op: usize, cause: &str) -> StepResult {
         if self.ops.get(op).is_none_or(|op| op.result.is_some()) {
             return Err("that operation is not open");
         }
@@ -247,9 +226,9 @@ impl World {
         Ok(())
     }
 
-    fn restart_client(&mut self, machine: &Machine, number: usize) -> Result<(), IllegalStep> {
+    fn restart_client(&mut self, number: usize) -> StepResult {
         let client = self.clients.get_mut(number).ok_or("there is no such client")?;
-        client.memory = through_disk(machine, Part::Memory, &client.memory);
+        client.memory = through_disk(&self.instance.machine, Part::Memory, &client.memory);
         client.next.incarnation += 1;
         client.next.counter = 0;
         let open = client.call.as_ref().map(|call| call.0);
@@ -257,11 +236,11 @@ impl World {
         open.map_or(Ok(()), |op| self.abandon(op, "the client crashed"))
     }
 
-    fn crash(&mut self, instance: &Instance, server: ServerId) -> Result<(), IllegalStep> {
+    fn crash(&mut self, server: ServerId) -> StepResult {
         self.check_server(server)?;
         if self.down.contains(server) {
             return Err("that server is down");
-        } else if self.down.len() >= instance.faults {
+        } else if self.down.len() >= self.instance.faults {
             return Err("as many servers are down as `faults` allows");
         }
         self.down = self.down.iter().chain([server]).collect();
@@ -269,18 +248,19 @@ impl World {
         Ok(())
     }
 
-    fn restart(&mut self, machine: &Machine, server: ServerId) -> Result<(), IllegalStep> {
+    fn restart(&mut self, server: ServerId) -> StepResult {
         self.check_server(server)?;
         if !self.down.contains(server) {
             self.log.push(LogEntry::Crashed(server));
         }
-        self.servers[server.0] = through_disk(machine, Part::Server, &self.servers[server.0]);
+        let state = &mut self.servers[server.0];
+        *state = through_disk(&self.instance.machine, Part::Server, state);
         self.down = self.down.iter().filter(|&other| other != server).collect();
         self.log.push(LogEntry::Restarted(server));
         Ok(())
     }
 
-    fn check_server(&self, server: ServerId) -> Result<(), IllegalStep> {
+    fn check_server(&self, server: ServerId) -> StepResult {
         if server.0 < self.servers.len() { Ok(()) } else { Err("there is no such server") }
     }
 }

@@ -61,9 +61,8 @@ impl SearchState {
 
     /// Every move that changes something.
     pub(super) fn moves(&self, scope: &Scope, moves: &mut Vec<Transition>) {
-        moves.extend(
-            self.unsaved.iter().map(|server| Transition::Take(SimStep::Restart { server })),
-        );
+        let restart = |server| Transition::Take(SimStep::Restart { server });
+        moves.extend(self.unsaved.iter().map(restart));
         (0..self.world.clients.len()).for_each(|client| self.client_moves(scope, client, moves));
         for op in 0..self.world.ops.len() {
             let rounds = self.world.ops[op].rounds.len().min(MAX_ROUNDS);
@@ -113,20 +112,17 @@ impl SearchState {
             if sent.replies_of(server).next().is_some() {
                 moves.push(Transition::Take(SimStep::Reply { op, round, server, copy: 0 }));
             } else if awaited.contains(server) {
-                moves.push(serve(if scope.late_replies {
-                    ReplyFate::Waits
-                } else {
-                    ReplyFate::Heard
-                }));
+                let fate = if scope.late_replies { ReplyFate::Waits } else { ReplyFate::Heard };
+                moves.push(serve(fate));
             }
         }
     }
 
-    pub(super) fn after(&self, scope: &Scope, next: Transition) -> SearchState {
+    pub(super) fn after(&self, next: Transition) -> SearchState {
         let mut state = self.clone();
         let world = &mut state.world;
         let take = |world: &mut World, step: &SimStep| {
-            world.take(&scope.setup.instance, step).expect("only possible moves are offered");
+            world.take(step).expect("only possible moves are offered");
         };
         match next {
             Transition::Take(ref step) => take(world, step),
@@ -142,7 +138,7 @@ impl SearchState {
         state.forget_spent_replies();
         let is_unsaved = |&ServerId(server): &ServerId| match &state.world.servers[server] {
             now if now.is(&self.world.servers[server]) => self.unsaved.contains(ServerId(server)),
-            now => through_disk(&scope.setup.instance.machine, Part::Server, now) != *now,
+            now => through_disk(&self.world.instance.machine, Part::Server, now) != *now,
         };
         state.unsaved = (0..state.world.servers.len()).map(ServerId).filter(is_unsaved).collect();
         if matches!(next, Transition::Take(SimStep::Timeout { .. } | SimStep::RestartClient { .. }))
@@ -267,7 +263,7 @@ mod tests {
             if seen.insert(state.clone()) {
                 let mut moves = Vec::new();
                 state.moves(scope, &mut moves);
-                pending.extend(moves.into_iter().map(|next| state.after(scope, next)));
+                pending.extend(moves.into_iter().map(|next| state.after(next)));
             }
         }
         seen.iter().map(|state| outcome(&state.world)).collect()
@@ -294,7 +290,7 @@ mod tests {
                         break;
                     }
                     SimStep::Timeout { .. } | SimStep::RestartClient { .. } => break,
-                    _ => world.take(&scope.setup.instance, &step).unwrap(),
+                    _ => world.take(&step).unwrap(),
                 }
             }
             reached.insert(outcome(&world));

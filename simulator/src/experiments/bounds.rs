@@ -2,15 +2,15 @@
 
 use std::fmt::Display;
 
-use crate::Result;
-
-use super::{Measurements, sweep};
-use crate::judge::judge;
-use crate::search::RandomSearch;
-use crate::setup::{Setup, cluster};
 use quorate_checker::Verdict;
 use quorate_reports::Table;
 use quorate_reports::plot::{Axis, Figure, Panel};
+
+use super::{Measurements, sweep};
+use crate::Result;
+use crate::judge::judge;
+use crate::search::RandomSearch;
+use crate::setup::{Setup, cluster};
 
 const BACKENDS: [&str; 2] = ["fast", "w2r1"];
 
@@ -86,20 +86,16 @@ pub fn run(grid: &Grid, seed: u64) -> Result<Measurements> {
         let (within, broke) = (point.is_within_bound(), broke.as_deref().unwrap_or_default());
         data.push([backend as &dyn Display, nodes, faults, readers, &within, schedules, &broke]);
     }
-    let verdict =
-        if trials.iter().any(|trial| trial.point.is_within_bound() && trial.broke.is_some()) {
-            Verdict::Invalid
-        } else if trials.iter().any(|trial| trial.undecided) {
-            Verdict::Unknown
-        } else {
-            Verdict::Valid
-        };
-    Ok(Measurements {
-        data,
-        summary: summary(grid, &trials),
-        plot: Some(plot(grid, &trials)),
-        verdict,
-    })
+    let breaks_promise = |trial: &Trial| trial.point.is_within_bound() && trial.broke.is_some();
+    let verdict = if trials.iter().any(breaks_promise) {
+        Verdict::Invalid
+    } else if trials.iter().any(|trial| trial.undecided) {
+        Verdict::Unknown
+    } else {
+        Verdict::Valid
+    };
+    let (summary, plot) = (summary(grid, &trials), Some(plot(grid, &trials)));
+    Ok(Measurements { data, summary, plot, verdict })
 }
 
 fn on_map<'a>(trials: &'a [Trial], map: (&str, usize)) -> impl Iterator<Item = &'a Trial> + Clone {

@@ -2,15 +2,15 @@
 
 use std::fmt::Display;
 
-use crate::Result;
 use humantime::format_duration;
-
-use super::timed::{Clock, Pace, Reads, Scenario, verdict};
-use super::{Measurements, sweep};
-use crate::rng::SeededRng;
-use crate::setup::{Setup, cluster};
 use quorate_reports::Table;
 use quorate_reports::plot::{Axis, Figure, Panel};
+
+use super::timed::{Clock, Pace, Reads, Scenario, conclude};
+use super::{Measurements, sweep};
+use crate::Result;
+use crate::rng::SeededRng;
+use crate::setup::{Setup, cluster};
 
 const WRITERS: [usize; 7] = [1, 2, 4, 8, 16, 32, 64];
 const READERS: usize = 20;
@@ -44,8 +44,6 @@ pub fn run(nodes: usize, quorums: &[String], clock: Clock, seed: u64) -> Result<
     let delay = format_duration(clock.delay);
     let title =
         format!("Reads of one round in cwfr: S = {nodes}, R = {READERS}, delays up to {delay}");
-    let (verdict, checked) = verdict(&runs);
-    let summary = format!("{title}\n\n{}\n{checked}", table.markdown());
     let panel = Panel {
         heading: String::new(),
         x: Axis::at("writers", WRITERS).logarithmic(),
@@ -56,5 +54,5 @@ pub fn run(nodes: usize, quorums: &[String], clock: Clock, seed: u64) -> Result<
     let legend = quorums.to_vec();
     let figure =
         Figure { title, legend, guide: None, joined: true, columns: 1, panels: vec![panel] };
-    Ok(Measurements { data, summary, plot: Some(figure), verdict })
+    Ok(conclude(&runs, data, &table, figure))
 }

@@ -3,15 +3,15 @@
 
 use std::fmt::Display;
 
-use crate::Result;
 use humantime::format_duration;
-
-use super::timed::{Clock, Pace, Reads, Scenario, verdict};
-use super::{Measurements, sweep};
-use crate::rng::SeededRng;
-use crate::setup::{Setup, cluster};
 use quorate_reports::Table;
 use quorate_reports::plot::{Axis, Figure, Panel};
+
+use super::timed::{Clock, Pace, Reads, Scenario, conclude};
+use super::{Measurements, sweep};
+use crate::Result;
+use crate::rng::SeededRng;
+use crate::setup::{Setup, cluster};
 
 const SERVERS: usize = 20;
 const FAULTS: [usize; 5] = [1, 2, 3, 4, 5];
@@ -46,17 +46,9 @@ pub fn run(clock: Clock, seed: u64) -> Result<Measurements> {
     })?;
 
     let mut data = Table::new(["intervals", "read_seconds", "t", "R", "reads", "slow", "verdict"]);
-    for (&(pace, faults, readers), run) in points.iter().zip(&runs) {
-        let (kind, seconds) = describe(pace);
-        data.push([
-            &kind as &dyn Display,
-            &seconds,
-            &faults,
-            &readers,
-            &run.all,
-            &run.slow,
-            &run.verdict,
-        ]);
+    for ((pace, faults, readers), Reads { all, slow, verdict }) in points.iter().zip(&runs) {
+        let (kind, seconds) = describe(*pace);
+        data.push([&kind as &dyn Display, &seconds, faults, readers, all, slow, verdict]);
     }
     let settings = || SETTINGS.into_iter().zip(runs.chunks(FAULTS.len() * READERS.len()));
     let mut table = Table::new(["intervals", "reads", "paper", "all runs", "least", "most"]);
@@ -66,17 +58,14 @@ pub fn run(clock: Clock, seed: u64) -> Result<Measurements> {
         let pooled = Reads { all: sum(|run| run.all), slow: sum(|run| run.slow), ..runs[0] };
         let least = runs.iter().map(|run| run.slow_percent()).fold(100.0, f64::min);
         let shares = [pooled.slow_percent(), least, most(runs)].map(|share| format!("{share:.1}%"));
-        table.push(
-            [kind.to_owned(), format!("{seconds} s"), paper.to_owned()].into_iter().chain(shares),
-        );
+        let labels = [kind.to_owned(), format!("{seconds} s"), paper.to_owned()];
+        table.push(labels.iter().chain(&shares));
     }
     let title = format!(
         "Reads of two rounds in semifast: S = {SERVERS}, delays up to {}, {} a run",
         format_duration(clock.delay),
         format_duration(clock.duration)
     );
-    let (verdict, checked) = verdict(&runs);
-    let summary = format!("{title}\n\n{}\n{checked}", table.markdown());
     let figure = Figure {
         title,
         legend: FAULTS.map(|faults| format!("t = {faults}")).into(),
@@ -85,7 +74,7 @@ pub fn run(clock: Clock, seed: u64) -> Result<Measurements> {
         columns: 3,
         panels: settings().map(|((pace, _), runs)| panel(pace, runs)).collect(),
     };
-    Ok(Measurements { data, summary, plot: Some(figure), verdict })
+    Ok(conclude(&runs, data, &table, figure))
 }
 
 fn describe(pace: Pace) -> (&'static str, f64) {
@@ -106,13 +95,8 @@ fn panel(pace: Pace, runs: &[Reads]) -> Panel {
         Pace::Fixed(WRITE_INTERVAL) => Some(50.0),
         Pace::Fixed(interval) => (interval > WRITE_INTERVAL).then_some(0.0),
     };
-    let points = |runs: &[Reads]| {
-        READERS
-            .iter()
-            .zip(runs)
-            .map(|(&readers, run)| (readers as f64, run.slow_percent()))
-            .collect()
-    };
+    let point = |(&readers, run): (&usize, &Reads)| (readers as f64, run.slow_percent());
+    let points = |runs: &[Reads]| READERS.iter().zip(runs).map(point).collect();
     let level = |share| READERS.map(|readers| (readers as f64, share));
     Panel {
         heading: format!("{kind} intervals, reads at {seconds} s"),

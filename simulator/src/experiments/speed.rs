@@ -5,16 +5,16 @@
 
 use std::time::{Duration, Instant};
 
-use crate::{Error, Result};
 use indicatif::{HumanCount, ProgressBar};
 use quorate_backends::registry::{BACKENDS, Backend, ClusterConfig};
+use quorate_checker::Verdict;
+use quorate_reports::Table;
 
 use super::Measurements;
 use crate::exhaustive::{Scope, Traversal};
 use crate::search::RandomSearch;
 use crate::setup::{Setup, cluster};
-use quorate_checker::Verdict;
-use quorate_reports::Table;
+use crate::{Error, Result};
 
 /// Writers and readers: three clients, in the first split at which a backend is caught.
 const CLIENTS: [(usize, usize); 2] = [(2, 1), (1, 2)];

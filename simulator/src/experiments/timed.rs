@@ -3,17 +3,19 @@
 
 use std::time::Duration;
 
-use crate::{Error, Result};
-use quorate_backends::quorum::ServerId;
+use quorate_backends::quorum::{ServerId, ServerSet};
 use quorate_checker::Verdict;
+use quorate_reports::{Table, plot::Figure};
 use quorate_workloads::{Generator, Role};
 
+use super::Measurements;
 use crate::event_queue::EventQueue;
 use crate::judge::safety;
 use crate::rng::SeededRng;
 use crate::setup::{Setup, client_roles};
 use crate::step::SimStep;
 use crate::world::World;
+use crate::{Error, Result};
 
 /// Times are in microseconds.
 const SECOND: u64 = 1_000_000;
@@ -127,7 +129,7 @@ impl TimedRun<'_> {
         let round_of = |world: &World, op| (op < world.ops.len()).then(|| world.round_of(op));
         let before = step.op().and_then(|op| round_of(&self.world, op));
         // What fails is a request to a server that has crashed.
-        if self.world.take(&self.scenario.setup.instance, step).is_err() {
+        if self.world.take(step).is_err() {
             return;
         }
         match *step {
@@ -145,16 +147,17 @@ impl TimedRun<'_> {
 
     fn follow_up(&mut self, op: usize) {
         if let Some(round) = self.world.round_of(op) {
-            let servers = self.world.awaited(op);
-            return servers
-                .iter()
-                .for_each(|server| self.send(SimStep::Request { op, round, server }));
+            return self.ask(op, round, self.world.awaited(op));
         }
         let ended = &self.world.ops[op];
         ended.result.iter().for_each(|result| self.clients[ended.client].1.observe(result));
         let (client, (round, servers)) = (ended.client, ended.last_request().unwrap_or_default());
-        servers.iter().for_each(|server| self.send(SimStep::Request { op, round, server }));
+        self.ask(op, round, servers);
         self.schedule_next(client);
+    }
+
+    fn ask(&mut self, op: usize, round: usize, servers: ServerSet) {
+        servers.iter().for_each(|server| self.send(SimStep::Request { op, round, server }));
     }
 
     fn send(&mut self, message: SimStep) {
@@ -178,10 +181,11 @@ fn micros(span: Duration) -> u64 {
     span.as_micros() as u64
 }
 
-/// The verdict on several runs, and a line that gives it.
-pub(super) fn verdict(runs: &[Reads]) -> (Verdict, String) {
+/// The summary is the title of `plot`, then `table`, then how many of `runs` are valid.
+pub(super) fn conclude(runs: &[Reads], data: Table, table: &Table, plot: Figure) -> Measurements {
     let count = |verdict| runs.iter().filter(|run| run.verdict == verdict).count();
     let worst = [Verdict::Invalid, Verdict::Unknown].into_iter().find(|&it| count(it) > 0);
-    let line = format!("{} of {} histories are valid", count(Verdict::Valid), runs.len());
-    (worst.unwrap_or(Verdict::Valid), line)
+    let checked = format!("{} of {} histories are valid", count(Verdict::Valid), runs.len());
+    let summary = format!("{}\n\n{}\n{checked}", plot.title, table.markdown());
+    Measurements { data, summary, plot: Some(plot), verdict: worst.unwrap_or(Verdict::Valid) }
 }

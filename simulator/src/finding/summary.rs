@@ -2,7 +2,6 @@
 
 use std::time::Instant;
 
-use crate::{Error, Result};
 use indicatif::{HumanCount, ProgressBar, ProgressStyle};
 use serde_json::json;
 
@@ -10,7 +9,7 @@ use super::Finding;
 use crate::exhaustive::{MAX_ROUNDS, Scope, Traversal};
 use crate::search::RandomSearch;
 use crate::setup::Setup;
-use crate::{adversary, judge};
+use crate::{Error, Result, adversary, judge};
 
 impl<'a> Finding<'a> {
     /// Plays random schedules until one fails, and shrinks that one.
@@ -21,9 +20,8 @@ impl<'a> Finding<'a> {
         deadline: Option<Instant>,
     ) -> Result<Self> {
         let mut finding = Finding::new(setup, Some(seed));
-        let style = ProgressStyle::with_template("{wide_bar} {human_pos} schedules, {eta} left")
-            .map_err(Error::failed)?;
-        let bar = ProgressBar::new(schedules).with_style(style);
+        let style = ProgressStyle::with_template("{wide_bar} {human_pos} schedules, {eta} left");
+        let bar = ProgressBar::new(schedules).with_style(style.map_err(Error::failed)?);
         let search =
             RandomSearch::run(setup, seed, schedules, deadline, |played| bar.set_position(played))?;
         bar.finish_and_clear();
@@ -32,8 +30,8 @@ impl<'a> Finding<'a> {
         finding.figures = serde_json::from_value(json!(totals)).map_err(Error::failed)?;
         let (played, seconds) = (HumanCount(totals.schedules), bar.elapsed().as_secs_f64());
         if let Some(failure) = failure {
-            finding.summary.push(format!("schedule {played} fails, after {seconds:.2} s"));
-            return finding.shrunk(failure);
+            let found = format!("schedule {played} fails, after {seconds:.2} s");
+            return finding.shrunk(failure, found);
         }
         let [operations, messages, timeouts] =
             [totals.operations, totals.messages, totals.timeouts].map(HumanCount);
@@ -50,10 +48,8 @@ impl<'a> Finding<'a> {
         ];
         let judgement = &mut finding.judgement;
         if totals.schedules < schedules {
-            judgement.doubt(format!(
-                "time ran out after {played} of {} schedules",
-                HumanCount(schedules)
-            ));
+            let wanted = HumanCount(schedules);
+            judgement.doubt(format!("time ran out after {played} of {wanted} schedules"));
         } else if let Some(doubt) = doubt {
             let undecided = HumanCount(totals.undecided);
             judgement
@@ -70,13 +66,12 @@ impl<'a> Finding<'a> {
         // A model that does not fit the workload is refused before any state is judged by it.
         judge::judge(&adversary::play(&scope.setup, scope.seed, 0))?;
         let mut covered = scope.describe();
-        let style = ProgressStyle::with_template("{spinner} {human_pos} states, {elapsed}")
-            .map_err(Error::failed)?;
-        let bar = ProgressBar::no_length().with_style(style);
-        let mut coverage =
-            scope.explore(Traversal::DepthFirst, rayon::current_num_threads(), deadline, &bar);
+        let style = ProgressStyle::with_template("{spinner} {human_pos} states, {elapsed}");
+        let bar = ProgressBar::no_length().with_style(style.map_err(Error::failed)?);
+        let threads = rayon::current_num_threads();
+        let mut coverage = scope.explore(Traversal::DepthFirst, threads, deadline, &bar);
         // Which failure several threads find is luck, so one thread finds it again, repeatably.
-        if coverage.failure.is_some() && rayon::current_num_threads() > 1 {
+        if coverage.failure.is_some() && threads > 1 {
             let again = scope.explore(Traversal::DepthFirst, 1, deadline, &bar);
             coverage = if again.failure.is_some() { again } else { coverage };
         }
@@ -85,10 +80,8 @@ impl<'a> Finding<'a> {
         let figures = [("states", coverage.states), ("transitions", coverage.transitions)];
         finding.figures.extend(figures.map(|(name, count)| (name.to_owned(), json!(count))));
         if let Some(failure) = coverage.failure {
-            finding
-                .summary
-                .push(format!("a schedule fails, after {states} states and {seconds:.2} s"));
-            return finding.shrunk(failure);
+            let found = format!("a schedule fails, after {states} states and {seconds:.2} s");
+            return finding.shrunk(failure, found);
         }
         let all = if coverage.timed_out { "the first" } else { "all" };
         finding.summary.push(format!("no failure in {all} {states} states, after {seconds:.2} s"));
