@@ -18,7 +18,7 @@ use tokio::sync::oneshot;
 use crate::quorum::ServerId;
 use crate::registry::Instance;
 use coordinator::Coordinator;
-use disk::Disk;
+use disk::{Disk, Recovered};
 use peers::Peers;
 use storage::Storage;
 
@@ -29,7 +29,6 @@ const ADDRESSEE: &str = "quorate-node";
 
 /// What a node needs to know.
 #[derive(Clone)]
-#[non_exhaustive]
 pub struct Config {
     /// The protocol.
     pub instance: Instance,
@@ -45,7 +44,6 @@ pub struct Config {
 
 /// Why a node cannot start or go on.
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 pub enum Error {
     /// The configuration is wrong, or does not fit the data directory.
     #[error("{0}")]
@@ -57,18 +55,16 @@ pub enum Error {
 
 /// A node that has recovered its state and holds its port.
 pub struct Node {
+    /// Where it listens.
+    pub address: SocketAddr,
+    /// How many times it has started on its data, this time included.
+    pub incarnation: u64,
     listener: TcpListener,
-    address: SocketAddr,
     coordinator: Arc<Coordinator>,
     disk_failure: oneshot::Receiver<Error>,
 }
 
 impl Config {
-    /// A node of the cluster called `default`.
-    pub fn new(instance: Instance, id: ServerId, peers: Vec<String>, data: PathBuf) -> Self {
-        Config { instance, id, peers, data, cluster: "default".to_owned() }
-    }
-
     fn addressee(&self, server: ServerId) -> String {
         let (cluster, instance) = (self.cluster.escape_default(), &self.instance);
         format!("{cluster}/{}/{server}-of-{}", instance.backend.name, instance.nodes)
@@ -88,20 +84,10 @@ impl Node {
         let cannot_listen = |error| Error::Failed(format!("cannot listen on {address}: {error}"));
         let listener = TcpListener::bind(address).await.map_err(cannot_listen)?;
         let address = listener.local_addr().map_err(cannot_listen)?;
-        let (disk, recovered) = Disk::open(&config)?;
-        let (storage, disk_failure) = Storage::new(disk, recovered.states);
-        let coordinator = Arc::new(Coordinator::new(config, recovered.incarnation, storage, peers));
-        Ok(Node { listener, address, coordinator, disk_failure })
-    }
-
-    /// Where the node listens.
-    pub fn address(&self) -> SocketAddr {
-        self.address
-    }
-
-    /// How many times the node has started on its data, this time included.
-    pub fn incarnation(&self) -> u64 {
-        self.coordinator.incarnation
+        let (disk, Recovered { incarnation, states }) = Disk::open(&config)?;
+        let (storage, disk_failure) = Storage::new(disk, states);
+        let coordinator = Arc::new(Coordinator::new(config, incarnation, storage, peers));
+        Ok(Node { address, incarnation, listener, coordinator, disk_failure })
     }
 
     /// Serves until something fails. There is no clean stop to get wrong: kill the process.

@@ -31,12 +31,12 @@ pub(crate) struct Client {
     /// The key of the current operation.
     pub(crate) key: usize,
     pub(crate) values_made: u64,
-    pub(crate) seen: HashMap<usize, Seen>,
+    pub(crate) seen: HashMap<usize, LastSeen>,
 }
 
 /// What a client last learned about one key.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Seen {
+pub(crate) struct LastSeen {
     pub(crate) value: Value,
     pub(crate) latest: Option<Version>,
     /// The version before `latest`.
@@ -68,12 +68,12 @@ impl Client {
         (self.values_made - 1) * self.clients as u64 + self.number as u64 + 1
     }
 
-    pub(crate) fn seen(&mut self) -> &mut Seen {
+    pub(crate) fn seen(&mut self) -> &mut LastSeen {
         self.seen.entry(self.key).or_default()
     }
 }
 
-impl Seen {
+impl LastSeen {
     pub(crate) fn learn(&mut self, response: &Response) {
         self.value = response.value.clone();
         if response.version != self.latest {

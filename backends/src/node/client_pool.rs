@@ -40,12 +40,8 @@ impl ClientPool {
             let homes: ServerSet = clients.map(home).collect();
             let homes: Vec<_> = homes.iter().map(|home| home.to_string()).collect();
             let redirect = format!("no {role} lives on {me}; ask {}", homes.join(" or "));
-            let available = Semaphore::new(free.len());
-            RolePool {
-                redirect: free.is_empty().then_some(redirect),
-                free: Mutex::new(free),
-                available,
-            }
+            let redirect = free.is_empty().then_some(redirect);
+            RolePool { redirect, available: Semaphore::new(free.len()), free: Mutex::new(free) }
         };
         ClientPool {
             writers: pool("writer", 0..roles.writers),

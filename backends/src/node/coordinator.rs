@@ -12,7 +12,7 @@ use tokio::time::{Instant, interval_at, sleep};
 use super::Config;
 use super::client_pool::ClientPool;
 use super::disk::Slot;
-use super::peers::{Payload, PeerReply, Peers};
+use super::peers::{Payload, PeerReply, Peers, ReplySender};
 use super::storage::{Storage, Ticket};
 use crate::machine::{Action, Call, Caller, ClientId, Machine, Opaque, Part, Round};
 use crate::quorum::ServerSet;
@@ -34,13 +34,12 @@ pub(super) struct Coordinator {
 impl Coordinator {
     pub(super) fn new(config: Config, incarnation: u64, storage: Storage, peers: Peers) -> Self {
         let instance = &config.instance;
+        let pool = |roles| ClientPool::new(roles, config.id, instance.nodes);
         Coordinator {
             addressee: config.addressee(config.id),
             incarnation,
             counter: AtomicU64::new(1),
-            client_pool: instance
-                .roles
-                .map(|roles| ClientPool::new(roles, config.id, instance.nodes)),
+            client_pool: instance.roles.map(pool),
             blank_server: instance.machine.new_server(),
             storage,
             peers,
@@ -132,7 +131,7 @@ impl Coordinator {
                     continue;
                 }
             };
-            awaited = awaited.without(ServerSet::from_iter([from]));
+            awaited = awaited.without(ServerSet::only(from));
             let Some(reply) = reply else { continue };
             match call.receive(self.machine(), memory, round.id, from, reply) {
                 Action::Wait => {}
@@ -148,7 +147,7 @@ impl Coordinator {
         round: &Round,
         payload: &Payload,
         to: ServerSet,
-        replies_to: &mpsc::UnboundedSender<PeerReply>,
+        replies_to: &ReplySender,
     ) -> Option<(Opaque, Ticket)> {
         let me = self.config.id;
         // Whoever is asked first tends to answer first, so a fixed order would test one quorum.

@@ -15,7 +15,7 @@ use crate::machine::{ClientId, Opaque, Part};
 const FILE: &str = "state.redb";
 const FORMAT: u64 = 1;
 
-/// One row, `label`, which holds a [`Metadata`] as JSON.
+/// One row, `label`, which holds a [`Label`] as JSON.
 const META: TableDefinition<&str, &str> = TableDefinition::new("meta");
 /// From a key and a client, or no client for the server, to the protocol's state as JSON.
 const STATES: TableDefinition<(&str, Option<u64>), &str> = TableDefinition::new("states");
@@ -29,7 +29,7 @@ pub(super) struct Slot {
 }
 
 #[derive(Serialize, Deserialize)]
-struct Metadata {
+struct Label {
     format: u64,
     #[serde(default)]
     owner: String,
@@ -94,7 +94,7 @@ fn recover(path: &Path, config: &Config) -> Result<(Database, Recovered), Cause>
     let database = Database::builder().set_cache_size(1 << 20).open(path)?;
     let transaction = database.begin_write()?;
     let mut meta = transaction.open_table(META)?;
-    let mut label: Metadata =
+    let mut label: Label =
         serde_json::from_str(meta.get("label")?.ok_or("it has no label")?.value())?;
     let refuse = |why| Err(Error::Misconfigured(format!("{}: {why}", path.display())).into());
     if let Err(error) = quorate_history::check_format(label.format, FORMAT, 1) {
@@ -129,7 +129,7 @@ fn create(path: &Path, directory: &Path, owner: &str) -> Result<(), Cause> {
     File::create(&draft)?;
     let database = Database::create(&draft)?;
     let transaction = database.begin_write()?;
-    let label = Metadata { format: FORMAT, owner: owner.to_owned(), incarnation: 0 };
+    let label = Label { format: FORMAT, owner: owner.to_owned(), incarnation: 0 };
     transaction.open_table(META)?.insert("label", serde_json::to_string(&label)?.as_str())?;
     transaction.commit()?;
     drop(database);

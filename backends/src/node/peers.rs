@@ -32,13 +32,15 @@ pub(super) struct PeerReply {
     pub(super) reply: Option<Box<RawValue>>,
 }
 
+pub(super) type ReplySender = mpsc::UnboundedSender<PeerReply>;
+
 pub(super) struct Peers {
     queues: Vec<mpsc::UnboundedSender<Queued>>,
 }
 
 struct Queued {
     payload: Payload,
-    replies_to: mpsc::UnboundedSender<PeerReply>,
+    replies_to: ReplySender,
     since: Instant,
 }
 
@@ -72,12 +74,7 @@ impl Peers {
     }
 
     /// Sends `payload` once. Exactly one [`PeerReply`] follows.
-    pub(super) fn send(
-        &self,
-        to: ServerId,
-        payload: &Payload,
-        replies_to: &mpsc::UnboundedSender<PeerReply>,
-    ) {
+    pub(super) fn send(&self, to: ServerId, payload: &Payload, replies_to: &ReplySender) {
         let (payload, replies_to) = (payload.clone(), replies_to.clone());
         let _ = self.queues[to.0].send(Queued { payload, replies_to, since: Instant::now() });
     }

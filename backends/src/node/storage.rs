@@ -4,9 +4,9 @@
 //! the ticket before it leaves the node. Changes made during one sync share the next.
 
 use std::collections::HashMap;
-use std::sync::Arc;
+use std::sync::{Arc, mpsc};
 
-use parking_lot::{Condvar, Mutex};
+use parking_lot::Mutex;
 use tokio::sync::{oneshot, watch};
 
 use super::Error;
@@ -18,13 +18,10 @@ use crate::machine::Opaque;
 pub(super) struct Ticket(u64);
 
 pub(super) struct Storage {
-    queue: Arc<WriteQueue>,
+    states: Arc<Mutex<States>>,
+    /// Wakes the thread that writes, which ends once this is dropped.
+    wake: mpsc::SyncSender<()>,
     durable: watch::Receiver<Ticket>,
-}
-
-struct WriteQueue {
-    states: Mutex<States>,
-    work: Condvar,
 }
 
 #[derive(Default)]
@@ -32,7 +29,6 @@ struct States {
     current: HashMap<Slot, (Opaque, Ticket)>,
     unsaved: HashMap<Slot, Opaque>,
     last: Ticket,
-    closed: bool,
 }
 
 impl Storage {
@@ -42,20 +38,21 @@ impl Storage {
         states: HashMap<Slot, Opaque>,
     ) -> (Storage, oneshot::Receiver<Error>) {
         let states = states.into_iter().map(|(slot, state)| (slot, (state, Ticket(0)))).collect();
-        let states = Mutex::new(States { current: states, ..States::default() });
-        let queue = Arc::new(WriteQueue { states, work: Condvar::new() });
+        let states = Arc::new(Mutex::new(States { current: states, ..States::default() }));
+        let (wake, wakes) = mpsc::sync_channel(1);
         let (announce, durable) = watch::channel(Ticket(0));
         let (fail, failure) = oneshot::channel();
-        let writer = queue.clone();
+        let shared = states.clone();
         std::thread::spawn(move || {
-            while let Some((changes, last)) = writer.next_group() {
+            for () in wakes {
+                let Some((changes, last)) = shared.lock().next_group() else { continue };
                 if let Err(error) = disk.commit(&changes) {
                     return drop(fail.send(error));
                 }
                 announce.send_replace(last);
             }
         });
-        (Storage { queue, durable }, failure)
+        (Storage { states, wake, durable }, failure)
     }
 
     /// Lets `change` replace the state in `slot`, which is `blank` if it was never changed.
@@ -65,7 +62,7 @@ impl Storage {
         blank: &Opaque,
         change: impl FnOnce(&mut Opaque) -> R,
     ) -> (R, Ticket) {
-        let mut states = self.queue.states.lock();
+        let mut states = self.states.lock();
         let (before, ticket) = match states.current.get(&slot) {
             Some((state, ticket)) => (state, *ticket),
             None => (blank, Ticket(0)),
@@ -90,25 +87,16 @@ impl Storage {
         }
         // The requests that are ready to run get to join the same group.
         tokio::task::yield_now().await;
-        self.queue.work.notify_one();
+        // If the channel is full, the wake-up in it will find this change too.
+        let _ = self.wake.try_send(());
         if self.durable.clone().wait_for(|&durable| durable >= ticket).await.is_err() {
             std::future::pending().await
         }
     }
 }
 
-impl Drop for Storage {
-    fn drop(&mut self) {
-        self.queue.states.lock().closed = true;
-        self.queue.work.notify_one();
-    }
-}
-
-impl WriteQueue {
-    fn next_group(&self) -> Option<(HashMap<Slot, Opaque>, Ticket)> {
-        let idle = |states: &mut States| states.unsaved.is_empty() && !states.closed;
-        let mut states = self.states.lock();
-        self.work.wait_while(&mut states, idle);
-        (!states.closed).then(|| (std::mem::take(&mut states.unsaved), states.last))
+impl States {
+    fn next_group(&mut self) -> Option<(HashMap<Slot, Opaque>, Ticket)> {
+        (!self.unsaved.is_empty()).then(|| (std::mem::take(&mut self.unsaved), self.last))
     }
 }

@@ -50,46 +50,35 @@ pub(crate) struct Args {
 
 pub(crate) fn execute(args: Args) -> Result<Exit> {
     let id = ServerId(usize::from(args.id) - 1);
-    let Some(own_entry) = args.peers.get(id.0) else {
-        return Err(bad_input!(
-            "--id must be from 1 to {}, the number of --peers",
-            args.peers.len()
-        ));
-    };
+    let nodes = args.peers.len();
+    let unlisted = || bad_input!("--id must be from 1 to {nodes}, the number of --peers");
+    let own_entry = args.peers.get(id.0).ok_or_else(unlisted)?;
     let own_port = own_entry.rsplit_once(':').and_then(|(_, port)| port.parse().ok());
     let address = args.listen.or(own_port.map(|port| (Ipv4Addr::LOCALHOST, port).into()));
     let address =
         address.ok_or_else(|| bad_input!("the peer address {own_entry:?} is not HOST:PORT"))?;
 
     let mut config = args.shape.config();
-    config.nodes.get_or_insert(args.peers.len());
+    config.nodes.get_or_insert(nodes);
     let instance = Backend::named(&args.backend).and_then(|backend| backend.instantiate(&config));
     let data = args.data.unwrap_or_else(|| format!("quorate-{id}").into());
-    let mut config = Config::new(instance.map_err(exit::bad_input)?, id, args.peers, data);
-    config.cluster = args.cluster;
+    let instance = instance.map_err(exit::bad_input)?;
+    let config = Config { instance, id, peers: args.peers, data, cluster: args.cluster };
 
     // Nodes share a machine, so threads within one would only get in each other's way.
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-    let error = runtime.block_on(async {
-        let backend = config.instance.backend.name;
-        match Node::start(config, address).await {
-            Ok(node) => {
-                say!("{READY}{}", node.address());
-                let now = humantime::format_rfc3339_millis(std::time::SystemTime::now());
-                note!(
-                    "{now} {id} serves {backend} at {} as process {}, incarnation {}",
-                    node.address(),
-                    std::process::id(),
-                    node.incarnation()
-                );
-                node.serve().await
-            }
-            Err(error) => error,
-        }
-    });
-    Err(if matches!(error, Error::Misconfigured(_)) {
-        exit::bad_input(error)
-    } else {
-        error.into()
+    runtime.block_on(serve(config, address)).map_err(|error| match error {
+        Error::Misconfigured(_) => exit::bad_input(error),
+        Error::Failed(_) => error.into(),
     })
+}
+
+async fn serve(config: Config, address: SocketAddr) -> Result<Exit, Error> {
+    let (id, backend, pid) = (config.id, config.instance.backend.name, std::process::id());
+    let node = Node::start(config, address).await?;
+    let Node { address, incarnation, .. } = node;
+    say!("{READY}{address}");
+    let now = humantime::format_rfc3339_millis(std::time::SystemTime::now());
+    note!("{now} {id} serves {backend} at {address} as process {pid}, incarnation {incarnation}");
+    Err(node.serve().await)
 }

@@ -1,5 +1,6 @@
 //! `quorate serve`: the files of one directory, and nothing else.
 
+use std::ffi::OsStr;
 use std::net::{IpAddr, Ipv4Addr};
 use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
@@ -120,10 +121,7 @@ async fn file(path: &Path, request: Request) -> Response {
     };
     let mut response = response.map(Body::new);
     // Browsers would offer to save these, and they are for reading.
-    if path
-        .extension()
-        .is_some_and(|ending| ["jsonl", "log", "md", "txt"].iter().any(|text| ending == *text))
-    {
+    if matches!(path.extension().and_then(OsStr::to_str), Some("jsonl" | "log" | "md" | "txt")) {
         let plain = HeaderValue::from_static("text/plain; charset=utf-8");
         response.headers_mut().insert(header::CONTENT_TYPE, plain);
     }

@@ -166,11 +166,7 @@ pub(crate) fn read_duration(value: &Value) -> Result<Duration, String> {
 }
 
 fn read_seed(value: &Value) -> Result<Option<u64>, String> {
-    match spell(value).trim().to_lowercase().as_str() {
-        "nightly" => Ok(None),
-        seed => seed
-            .parse()
-            .map(Some)
-            .map_err(|_| "`seed` is a whole number, or \"nightly\"".to_owned()),
-    }
+    let seed = spell(value).trim().to_lowercase();
+    let number = (seed != "nightly").then(|| seed.parse()).transpose();
+    number.map_err(|_| "`seed` is a whole number, or \"nightly\"".to_owned())
 }

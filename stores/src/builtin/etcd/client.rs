@@ -56,8 +56,9 @@ impl EtcdClient {
         }
     }
 
-    /// Puts `value` if `compare` holds. Otherwise the same transaction reads the key.
-    async fn put_if(&self, compare: Json, key: &str, value: &Value) -> Result<Txn, Failure> {
+    /// Puts `value` if `compare` holds, and says whether it did. Otherwise the same transaction
+    /// reads the key.
+    async fn put_if(&self, compare: Json, key: &str, value: &Value) -> Result<Response, Failure> {
         let txn = json!({
             "compare": [compare],
             "success": [{"request_put": {"key": key, "value": encode(value)}}],
@@ -65,16 +66,11 @@ impl EtcdClient {
         });
         let reply = self.call("kv/txn", txn).await?;
         if reply["succeeded"] == true {
-            written(value, &reply).map(Txn::Put)
+            written(value, &reply).map(|it| it.with_changed(true))
         } else {
-            found(&reply["responses"][0]["response_range"]).map(Txn::Found)
+            found(&reply["responses"][0]["response_range"]).map(|it| it.with_changed(false))
         }
     }
-}
-
-enum Txn {
-    Put(Response),
-    Found(Response),
 }
 
 #[async_trait]
@@ -98,16 +94,11 @@ impl Client for EtcdClient {
                 } else {
                     json!({"key": key, "target": "VALUE", "value": encode(expected)})
                 };
-                match self.put_if(compare, key, value).await? {
-                    Txn::Put(response) => Ok(response),
-                    Txn::Found(_) => Err(mismatch()),
-                }
+                let mut response = self.put_if(compare, key, value).await?;
+                if response.changed.take() == Some(true) { Ok(response) } else { Err(mismatch()) }
             }
             Operation::CvrWrite { value, revises } => {
-                match self.put_if(at_revision(counter(revises)?), key, value).await? {
-                    Txn::Put(response) => Ok(response.with_changed(true)),
-                    Txn::Found(response) => Ok(response.with_changed(false)),
-                }
+                self.put_if(at_revision(counter(revises)?), key, value).await
             }
             _ => Err(unsupported()),
         }

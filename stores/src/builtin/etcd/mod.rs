@@ -111,9 +111,8 @@ impl Cluster for Etcd {
         }
         self.replaced.lock().insert(node);
         let peer_url = self.peer_url(node);
-        for other in
-            NodeId::all(self.local.ports.nodes).filter(|&other| other != node).cycle().take(30)
-        {
+        let others = NodeId::all(self.local.ports.nodes).filter(|&other| other != node);
+        for other in others.cycle().take(30) {
             let replace = self.probes[other.0].replace_member(&peer_url);
             if let Ok(Ok(())) = timeout(Duration::from_secs(2), replace).await {
                 return Ok(());

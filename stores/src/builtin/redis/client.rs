@@ -22,19 +22,15 @@ return {1, ARGV[1], held.version + 1}";
 pub(super) struct RedisClient {
     address: SocketAddr,
     /// The name of the primary, if `address` is that of a sentinel.
-    monitored: Option<String>,
+    monitored: Option<&'static str>,
     connection: Option<Connection>,
 }
 
 impl RedisClient {
-    /// A client of the server at `server`.
-    pub(super) fn new(server: SocketAddr) -> Self {
-        RedisClient { address: server, monitored: None, connection: None }
-    }
-
-    /// A client of whichever server `sentinel` calls the primary `name`, asked after every error.
-    pub(super) fn through_sentinel(sentinel: SocketAddr, name: &str) -> Self {
-        RedisClient { address: sentinel, monitored: Some(name.to_owned()), connection: None }
+    /// A client of the server at `address`. With `monitored`, that is a sentinel, which is asked
+    /// for the primary again after every error.
+    pub(super) fn new(address: SocketAddr, monitored: Option<&'static str>) -> Self {
+        RedisClient { address, monitored, connection: None }
     }
 
     /// The field `name` of what the server or sentinel at `address` answers to `INFO`.
@@ -46,7 +42,7 @@ impl RedisClient {
 
     async fn primary(&self) -> Result<Connection, Box<dyn std::error::Error + Send + Sync>> {
         let mut connection = connect(self.address).await?;
-        let Some(name) = &self.monitored else { return Ok(connection) };
+        let Some(name) = self.monitored else { return Ok(connection) };
         let mut ask = cmd("SENTINEL");
         let (host, port): (String, u16) =
             ask.arg("get-master-addr-by-name").arg(name).query_async(&mut connection).await?;

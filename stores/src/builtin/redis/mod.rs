@@ -37,9 +37,7 @@ pub(super) fn single(config: &ClusterConfig) -> Result<Definition, Error> {
     let faults = leaderless(&local::faults(&ports));
     let mut profile = Profile::new("redis", 1, VERSIONED, &faults, config)?;
     profile.pace = Duration::from_secs(1);
-    Ok(local::define(profile, ports, |local| {
-        Ok(Redis { program: find()?, local, sentinels: false })
-    }))
+    Ok(local::define(profile, ports, |local| Redis::new(local, false)))
 }
 
 pub(super) fn sentinel(config: &ClusterConfig) -> Result<Definition, Error> {
@@ -53,13 +51,7 @@ pub(super) fn sentinel(config: &ClusterConfig) -> Result<Definition, Error> {
     profile.default_faults.retain(|&fault| fault != Fault::Pause);
     profile.time_limit = Some(Duration::from_secs(20));
     profile.recovery = Duration::from_secs(60);
-    Ok(local::define(profile, ports, |local| {
-        Ok(Redis { program: find()?, local, sentinels: true })
-    }))
-}
-
-fn find() -> Result<PathBuf> {
-    program::require("redis-server", &[], ("redis-server", "redis"))
+    Ok(local::define(profile, ports, |local| Redis::new(local, true)))
 }
 
 struct Redis {
@@ -69,6 +61,11 @@ struct Redis {
 }
 
 impl Redis {
+    fn new(local: Arc<Local>, sentinels: bool) -> Result<Redis> {
+        let program = program::require("redis-server", &[], ("redis-server", "redis"))?;
+        Ok(Redis { program, local, sentinels })
+    }
+
     /// The address that other nodes dial, as a configuration file spells it.
     fn advertised(&self, node: NodeId, port: &str) -> String {
         let address = self.local.ports.advertised(node, port);
@@ -130,11 +127,9 @@ impl Redis {
 #[async_trait]
 impl Cluster for Redis {
     fn client(&self, node: NodeId) -> Box<dyn Client> {
-        Box::new(if self.sentinels {
-            RedisClient::through_sentinel(self.local.ports.listening(node, "sentinel"), GROUP)
-        } else {
-            RedisClient::new(self.local.ports.listening(node, "server"))
-        })
+        let (port, group) =
+            if self.sentinels { ("sentinel", Some(GROUP)) } else { ("server", None) };
+        Box::new(RedisClient::new(self.local.ports.listening(node, port), group))
     }
 
     async fn start(&self, node: NodeId) -> Result<()> {
@@ -157,9 +152,8 @@ impl Cluster for Redis {
     }
 
     async fn ready(&self, node: NodeId) -> Result<(), ProbeError> {
-        let link =
-            RedisClient::info(self.local.ports.listening(node, "server"), "master_link_status")
-                .await;
+        let server = self.local.ports.listening(node, "server");
+        let link = RedisClient::info(server, "master_link_status").await;
         if node != FIRST_PRIMARY && link.as_deref() != Some("up") {
             return Err("it has not caught up with the primary".to_owned().into());
         }
@@ -167,9 +161,7 @@ impl Cluster for Redis {
     }
 
     async fn leads(&self, node: NodeId) -> Result<(), ProbeError> {
-        is_leader(
-            RedisClient::info(self.local.ports.listening(node, "server"), "role").await.as_deref()
-                == Some("master"),
-        )
+        let server = self.local.ports.listening(node, "server");
+        is_leader(RedisClient::info(server, "role").await.as_deref() == Some("master"))
     }
 }

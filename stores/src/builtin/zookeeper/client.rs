@@ -27,17 +27,6 @@ impl ZooKeeperClient {
         ZooKeeperClient { server, sync, session: None }
     }
 
-    /// Whether the server believes that it leads.
-    pub(super) async fn leads(&self) -> bool {
-        let mut status = String::new();
-        let Ok(mut stream) = tokio::net::TcpStream::connect(self.server).await else {
-            return false;
-        };
-        let _ = stream.write_all(b"srvr").await;
-        let _ = stream.read_to_string(&mut status).await;
-        status.contains("Mode: leader")
-    }
-
     async fn read(&self, session: &Session, path: &str) -> Result<(Value, i64), Error> {
         if self.sync {
             session.sync(path).await?;
@@ -98,6 +87,15 @@ impl Client for ZooKeeperClient {
         let revised = matches!(operation, Operation::CvrWrite { .. });
         Ok(if revised { response.with_changed(true) } else { response })
     }
+}
+
+/// Whether the server at `server` believes that it leads.
+pub(super) async fn leads(server: SocketAddr) -> bool {
+    let Ok(mut stream) = tokio::net::TcpStream::connect(server).await else { return false };
+    let mut status = String::new();
+    let _ = stream.write_all(b"srvr").await;
+    let _ = stream.read_to_string(&mut status).await;
+    status.contains("Mode: leader")
 }
 
 fn version(stat: Stat) -> i64 {

@@ -123,10 +123,6 @@ impl Cluster for ZooKeeper {
     }
 
     async fn leads(&self, node: NodeId) -> Result<(), ProbeError> {
-        is_leader(
-            ZooKeeperClient::new(self.local.ports.listening(node, "client"), self.sync)
-                .leads()
-                .await,
-        )
+        is_leader(client::leads(self.local.ports.listening(node, "client")).await)
     }
 }
