@@ -73,6 +73,7 @@ impl Node {
 
     /// Kills the node for good. Only now does its shared memory go: a restart may look for it.
     pub(super) fn end(mut self) -> io::Result<()> {
+        self.tree.iter_mut().for_each(Tree::ask_to_tidy_up);
         let killed = self.kill();
         self.tree.iter_mut().for_each(Tree::remove_shared_memory);
         // Any that are left cannot be killed, and dropping them would wait for ever.

@@ -26,6 +26,7 @@ absent!(Tree {
     fn holder(SocketAddr, SocketAddr, bool) -> Holder;
     fn connections() -> io::Result<Vec<(u16, u16)>>;
     fn note_shared_memory();
+    fn ask_to_tidy_up();
     fn remove_shared_memory();
 });
 

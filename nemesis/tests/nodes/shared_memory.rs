@@ -55,6 +55,17 @@ async fn a_file_whose_maker_ended_unseen_is_the_nodes_once_the_node_uses_it() {
 }
 
 #[tokio::test]
+async fn a_node_gets_to_remove_what_it_was_never_seen_to_hold_even_when_paused() {
+    let (supervisor, path) = (supervisor(None), posix_path("unseen"));
+    let script = format!("trap 'rm {path}; exit' TERM; echo; while :; do sleep 1; done");
+    Console::shell(&supervisor, &script).hear().await;
+    bystander("unseen");
+    supervisor.pause().await.unwrap();
+    drop(supervisor);
+    assert!(fs::remove_file(&path).is_err());
+}
+
+#[tokio::test]
 async fn what_others_made_stays_even_if_the_node_uses_it() {
     let earlier = bystander("earlier");
     let (supervisor, neighbour) = (supervisor(None), supervisor(None));

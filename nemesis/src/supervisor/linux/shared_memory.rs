@@ -3,7 +3,7 @@
 //! A segment of System V is the node's if the kernel names one of its processes as the creator.
 //! One of POSIX is a file in `/dev/shm`, with no creator on record. It is the node's if it appeared
 //! during the run, the node was seen to have it open or mapped, and nobody else has at the end.
-//! What cannot be traced is left alone.
+//! What cannot be traced is never removed, but the node gets a chance to remove it.
 
 use std::collections::{HashMap, HashSet};
 use std::fs;
@@ -79,6 +79,16 @@ impl SharedMemory {
         self.posix = files.into_iter().map(|inode| (inode, claim(inode))).collect();
     }
 
+    /// The files that may be the node's although it was never seen to use them: they appeared
+    /// during the run, are this user's, and nobody holds them.
+    pub(super) fn strays(&self) -> Vec<PathBuf> {
+        let user = fs::metadata("/proc/self").map(|it| it.uid()).ok();
+        let is_ours = |path: &PathBuf| fs::metadata(path).map(|it| it.uid()).ok() == user;
+        let unclaimed = posix().filter(|it| self.posix.get(&it.0) == Some(&Claim::Unclaimed));
+        let held = std::cell::LazyCell::new(inodes_held_by_anyone);
+        unclaimed.filter(|it| is_ours(&it.1) && !held.contains(&it.0)).map(|it| it.1).collect()
+    }
+
     /// Removes what is the node's, once all its processes are dead.
     pub(super) fn remove(&mut self) {
         for (id, _) in system_v().into_iter().filter(|it| self.system_v.get(it) == Some(&true)) {
@@ -92,8 +102,7 @@ impl SharedMemory {
             if own.is_empty() {
                 return;
             }
-            let held =
-                inodes_held(all_processes().into_iter().flatten().flatten().map(|it| it.pid));
+            let held = inodes_held_by_anyone();
             let (used, unused): (Vec<_>, _) = own.into_iter().partition(|it| held.contains(&it.0));
             unused.iter().for_each(|(_, path)| drop(fs::remove_file(path)));
             if !used.is_empty() {
@@ -116,6 +125,10 @@ fn posix() -> impl Iterator<Item = (u64, PathBuf)> {
     let entries = fs::read_dir(POSIX_DIR).into_iter().flatten().flatten();
     let files = entries.filter(|entry| entry.file_type().is_ok_and(|it| it.is_file()));
     files.map(|file| (file.ino(), file.path()))
+}
+
+fn inodes_held_by_anyone() -> HashSet<u64> {
+    inodes_held(all_processes().into_iter().flatten().flatten().map(|it| it.pid))
 }
 
 /// The files of `/dev/shm` that these processes have open or mapped.

@@ -22,6 +22,8 @@ use crate::supervisor::protocol::{Holder, Signalled};
 
 /// How long processes may take to stop, and to die. One that waits for a slow disk can take seconds.
 const PATIENCE: Duration = Duration::from_secs(25);
+/// How long a node may take to remove its shared memory, before it is killed.
+const TIDYING: Duration = Duration::from_secs(3);
 const POLL: Duration = Duration::from_millis(1);
 
 pub(crate) struct Tree {
@@ -152,6 +154,28 @@ impl Tree {
 
     pub(crate) fn note_shared_memory(&mut self) {
         self.memory.note(false, || self.descendants.list().iter().map(|it| it.pid).collect());
+    }
+
+    /// If there is shared memory that may be the node's, asks the node to end by itself. It knows
+    /// what it made, and a server that is told to stop removes that.
+    pub(crate) fn ask_to_tidy_up(&mut self) {
+        self.memory.note(true, || self.descendants.list().iter().map(|it| it.pid).collect());
+        let strays = self.memory.strays();
+        if strays.is_empty() {
+            return;
+        }
+        self.list();
+        // What cannot be signalled is reported by the kill that follows.
+        let _ =
+            signal_all(&self.known, Signal::SIGTERM).and(signal_all(&self.known, Signal::SIGCONT));
+        let deadline = Instant::now() + TIDYING;
+        while !self.known.is_empty()
+            && strays.iter().any(|it| it.exists())
+            && Instant::now() < deadline
+        {
+            std::thread::sleep(10 * POLL);
+            self.list();
+        }
     }
 
     pub(crate) fn remove_shared_memory(&mut self) {
