@@ -4,4 +4,4 @@ set -euo pipefail
 
 cargo fmt --check --manifest-path fuzz/Cargo.toml
 # Checking needs no libFuzzer, and building it is most of the time.
-CUSTOM_LIBFUZZER_PATH=libfuzzer.a cargo clippy --locked --manifest-path fuzz/Cargo.toml -- -D warnings
+CUSTOM_LIBFUZZER_PATH=unused/libfuzzer.a cargo clippy --locked --manifest-path fuzz/Cargo.toml -- -D warnings
