@@ -5,18 +5,20 @@ use std::process::Command;
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow};
-use quorate_nemesis::{Namespace, NodeId, Signalled, Supervisor, Writer};
+use quorate_nemesis::{Fault, Namespace, NodeId, Signalled, Supervisor, Writer};
 
 use crate::program::{self, Lines};
 use crate::secrets::Secrets;
 
-/// Where a cluster keeps its files.
+/// Where a cluster keeps its files, and what it must be ready for.
 #[derive(Clone, Default)]
 pub struct Dirs {
     /// For logs, which stay after the run.
     pub logs: PathBuf,
     /// An absolute path for the nodes' data, which the run removes afterwards.
     pub data: PathBuf,
+    /// The faults that may be asked of it. Some need a node to be watched from its start.
+    pub faults: Vec<Fault>,
 }
 
 impl Dirs {
