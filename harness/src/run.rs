@@ -1,19 +1,19 @@
 //! One run: a cluster, a load, faults, and a verdict on what the clients saw.
 
 mod clients;
-mod execution;
-mod faults;
+pub(crate) mod execution;
+pub(crate) mod faults;
 mod flags;
 mod judge;
 mod phases;
 mod progress;
 mod rate_limit;
-mod recorder;
-mod session;
+pub(crate) mod recorder;
+pub(crate) mod session;
 mod settings;
 mod signals;
 mod slow_updates;
-mod smoke;
+pub(crate) mod smoke;
 mod summary;
 
 use std::path::Path;
@@ -32,7 +32,7 @@ pub(crate) use self::settings::Settings;
 pub(crate) use self::signals::watch_signals;
 use crate::out;
 
-const HISTORY: &str = "history.jsonl";
+pub(crate) const HISTORY: &str = "history.jsonl";
 
 /// Why the run broke down, unless it proved a violation, which stands whatever went wrong besides.
 pub(crate) fn verdict(results: Results) -> Result<Verdict> {
@@ -94,7 +94,7 @@ fn save_schedule(dir: &Path, settings: &Settings) -> Result<()> {
 }
 
 /// The links of S nodes take some 5·S² descriptors, and the usual soft limit is 1024.
-fn raise_descriptor_limit() {
+pub(crate) fn raise_descriptor_limit() {
     use nix::sys::resource::{Resource::RLIMIT_NOFILE, getrlimit, setrlimit};
     if let Ok((soft, hard)) = getrlimit(RLIMIT_NOFILE) {
         let _ = setrlimit(RLIMIT_NOFILE, hard.min(65_536).max(soft), hard);

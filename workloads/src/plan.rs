@@ -23,12 +23,16 @@ pub struct Plan {
     pub clients: usize,
     /// How many bytes the `file` workload writes at a time.
     pub file_size: usize,
+    /// What the numbers in the keys' names start from, so that many plans can share one store.
+    #[doc(hidden)]
+    pub first_key: usize,
 }
 
 impl Plan {
     /// A plan with at least one key and one client, and files of 1 MiB.
     pub fn new(workload: Workload, seed: u64, keys: usize, clients: usize) -> Self {
-        Plan { workload, seed, keys: keys.max(1), clients: clients.max(1), file_size: 1 << 20 }
+        let (keys, clients) = (keys.max(1), clients.max(1));
+        Plan { workload, seed, keys, clients, file_size: 1 << 20, first_key: 0 }
     }
 
     /// The same plan with files of `bytes`.
@@ -38,7 +42,7 @@ impl Plan {
 
     /// The generator of client number `client`, counted from 0.
     pub fn generator(self, client: usize, role: Role) -> Generator {
-        let Plan { workload, seed, keys, clients, file_size } = self;
+        let Plan { workload, seed, keys, clients, file_size, .. } = self;
         let mut rng = ChaCha8Rng::seed_from_u64(seed);
         rng.set_stream(client as u64);
         let (number, key, values_made, seen) = (client, 0, 0, HashMap::new());
@@ -48,7 +52,7 @@ impl Plan {
 
     /// The name of key number `key`.
     pub fn key_name(self, key: usize) -> String {
-        format!("k{key}")
+        format!("k{}", self.first_key + key)
     }
 
     /// What to ask of each key at the end of a run, if the workload has a way to look.

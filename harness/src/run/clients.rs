@@ -1,19 +1,17 @@
 //! The clients of a run: the load, and the final read of every key.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use anyhow::Result;
-use quorate_history::{Event, Failure, Kind, Operation, Response};
+use quorate_history::{Failure, Operation, Response};
 use quorate_nemesis::NodeId;
-use quorate_simulator::rounds;
 use quorate_workloads::{Role, Workload};
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep};
 use tokio_util::sync::CancellationToken;
 
-use super::execution::Execution;
+use super::execution::{Caller, Execution};
 use super::rate_limit::RateLimit;
 use super::session::Session;
 use super::slow_updates::SLOW;
@@ -21,14 +19,11 @@ use super::slow_updates::SLOW;
 /// Keeps a client of a dead node from filling the history with failures.
 const PAUSE_AFTER_FAILURE: Duration = Duration::from_millis(20);
 
-/// A client, and the process number under which the history records it.
 struct Worker {
     execution: Arc<Execution>,
+    /// Where its operations go, unless clients follow a leader.
     home: NodeId,
-    /// Where the current operation goes: `home`, unless clients follow a leader.
-    node: NodeId,
-    session: Session,
-    process: i64,
+    caller: Caller,
     /// How long its last operation took. A slow client reads a slow update's key too late to
     /// catch it half done.
     latency: Duration,
@@ -118,8 +113,8 @@ pub(super) async fn final_reads(execution: &Arc<Execution>) -> Result<Vec<String
 
 impl Worker {
     fn new(execution: Arc<Execution>, home: NodeId, process: i64) -> Self {
-        let (session, latency) = (Session::default(), Duration::ZERO);
-        Worker { execution, home, node: home, session, process, latency }
+        let caller = Caller { session: Session::default(), process };
+        Worker { execution, home, caller, latency: Duration::ZERO }
     }
 
     /// The outer error is the harness's own; the inner result is the operation's.
@@ -128,51 +123,17 @@ impl Worker {
         key: &str,
         operation: &Operation,
     ) -> Result<Result<Response, Failure>> {
-        let Execution { cluster, settings, .. } = &*self.execution;
-        self.node = cluster.route(self.home, operation);
-        let line = self.record(key, operation.invocation(self.process))?;
-        let began = Instant::now();
+        let Worker { execution, caller, .. } = self;
+        let (node, began) = (execution.cluster.route(self.home, operation), Instant::now());
         let result =
-            self.session.invoke(&**cluster, self.node, key, operation, settings.timeout).await;
+            execution.perform(caller, node, key, operation, execution.settings.timeout).await?;
         self.latency = began.elapsed();
-        let completion = operation.completion(self.process, &result);
-        let kind = completion.kind;
-        self.record(key, completion)?;
-
-        let counters = &self.execution.counters;
-        let count = match kind {
-            Kind::Ok => &counters.ok,
-            Kind::Info => &counters.unknown,
-            Kind::Fail | Kind::Invoke => &counters.failed,
-        };
-        count.fetch_add(1, Ordering::Relaxed);
-        if kind == Kind::Info {
-            // The operation stays open for ever, and a process has only one at a time.
-            self.process = self.execution.fresh_process();
-        }
         match &result {
-            Ok(response) => self.examine(line, operation, response),
+            Ok(_) => {}
             // A cas fails whenever it finds another value; that is no sign of trouble.
             Err(Failure::Definite(_)) if matches!(operation, Operation::Cas { .. }) => {}
             Err(_) => sleep(PAUSE_AFTER_FAILURE).await,
         }
         Ok(result)
-    }
-
-    fn record(&self, key: &str, event: Event) -> Result<usize> {
-        let event = self.execution.settings.plan.record(event);
-        self.execution.recorder.record(event.on(key).with("node", self.node.to_string()))
-    }
-
-    fn examine(&self, line: usize, operation: &Operation, response: &Response) {
-        let Execution { counters, settings, .. } = &*self.execution;
-        if operation.is_update() && response.changed != Some(false) {
-            counters.changes.fetch_add(1, Ordering::Relaxed);
-        }
-        if let Some(instance) = &settings.profile.instance
-            && let Some(violation) = rounds::overlong(instance, operation, response, || line)
-        {
-            let _ = counters.overlong.set(violation);
-        }
     }
 }

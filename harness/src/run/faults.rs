@@ -3,9 +3,8 @@
 
 mod links;
 
-use std::mem::take;
-
 use anyhow::{Result, bail};
+use futures_util::future::join_all;
 use quorate_history::Event;
 use quorate_nemesis::{Action, Fault, Grudge, NodeId, Signalled, Step, Target};
 use quorate_reports::fault_log::{FaultAttempt, FaultLog};
@@ -18,14 +17,15 @@ use links::LinkFault;
 
 /// What the nemesis did in a run.
 #[derive(Default)]
-pub(super) struct Injected {
-    pub(super) log: FaultLog,
+pub(crate) struct Injected {
+    pub(crate) log: FaultLog,
     /// When the first fault was in force, and when the last heal began, on the history's clock.
     pub(super) first_fault_s: Option<f64>,
     pub(super) last_heal_s: Option<f64>,
 }
 
-struct Nemesis<'a> {
+/// Carries out actions, for a run's schedule and for a hunt's recipes. Faults add up until healed.
+pub(crate) struct Nemesis<'a> {
     execution: &'a Execution,
     stop: &'a CancellationToken,
     injected: &'a mut Injected,
@@ -48,29 +48,42 @@ pub(super) async fn inject(
 ) -> Result<()> {
     let asked = execution.settings.faults.iter();
     injected.log.extend(asked.map(|fault| (fault.name().to_owned(), Default::default())));
-    let mut nemesis = Nemesis {
-        execution,
-        stop,
-        injected,
-        began: Instant::now(),
-        down: Vec::new(),
-        paused: Vec::new(),
-        cut: None,
-        delay: None,
-        wipe: None,
-    };
-    let mut result = nemesis.follow(&execution.settings.schedule.steps).await;
+    let mut nemesis = Nemesis::new(execution, stop, injected);
+    let followed = nemesis.follow(&execution.settings.schedule.steps).await;
     // Even after an error: a store that we only attached to must not be left broken.
-    result = result.and(nemesis.heal()).and(nemesis.undelay());
-    result.and(nemesis.resume().await).and(nemesis.restart().await)
+    followed.and(nemesis.heal_everything().await)
 }
 
-impl Nemesis<'_> {
+impl<'a> Nemesis<'a> {
+    pub(crate) fn new(
+        execution: &'a Execution,
+        stop: &'a CancellationToken,
+        injected: &'a mut Injected,
+    ) -> Self {
+        Nemesis {
+            execution,
+            stop,
+            injected,
+            began: Instant::now(),
+            down: Vec::new(),
+            paused: Vec::new(),
+            cut: None,
+            delay: None,
+            wipe: None,
+        }
+    }
+
+    /// Tries every heal, even after one has failed.
+    pub(crate) async fn heal_everything(&mut self) -> Result<()> {
+        let links = self.heal().and(self.undelay());
+        links.and(self.resume().await).and(self.restart().await)
+    }
+
     async fn follow(&mut self, steps: &[Step]) -> Result<()> {
         for step in steps {
             let due = self.began + step.at;
             if self.stop.run_until_cancelled(sleep_until(due)).await.is_some() {
-                self.take(step).await?;
+                self.take(step.fault, &step.action).await?;
             } else if due + self.execution.settings.profile.pace > Instant::now() {
                 break;
             } else if !matches!(
@@ -84,7 +97,8 @@ impl Nemesis<'_> {
         Ok(())
     }
 
-    async fn take(&mut self, &Step { fault, ref action, .. }: &Step) -> Result<()> {
+    /// Carries out `action`, and logs what it did under `fault`.
+    pub(crate) async fn take(&mut self, fault: Fault, action: &Action) -> Result<()> {
         match action {
             Action::Kill { target } => self.kill(fault, target).await,
             Action::Wipe => self.wipe(fault).await,
@@ -107,15 +121,18 @@ impl Nemesis<'_> {
 
     async fn kill(&mut self, fault: Fault, target: &Target) -> Result<()> {
         let cluster = &self.execution.cluster;
-        self.down = self.resolve(fault, target).await;
+        let nodes = self.resolve(fault, target).await;
         // The kill must not cover up a death that came before it.
         cluster.check_alive()?;
-        if self.down.is_empty() {
+        if nodes.is_empty() {
             return Ok(());
         }
-        let (mut attempt, mut reached) = (self.record_fault("kill", json!(self.down))?, Vec::new());
-        for &node in &self.down {
-            reached.extend(cluster.kill(node).await?.map(|processes| (node, processes)));
+        self.down.extend(&nodes);
+        let (mut attempt, mut reached) = (self.record_fault("kill", json!(nodes))?, Vec::new());
+        // Side by side, so that no node has the time to act on another's death.
+        let killed = join_all(nodes.iter().map(|&node| cluster.kill(node))).await;
+        for (&node, processes) in nodes.iter().zip(killed) {
+            reached.extend(processes?.map(|processes| (node, processes)));
         }
         self.note_in_force();
         count_processes(&mut attempt, "processes_killed", &reached);
@@ -139,7 +156,12 @@ impl Nemesis<'_> {
     }
 
     async fn restart(&mut self) -> Result<()> {
-        let down = take(&mut self.down);
+        self.restart_only(&self.down.clone()).await
+    }
+
+    /// Starts those of `nodes` that are down.
+    pub(crate) async fn restart_only(&mut self, nodes: &[NodeId]) -> Result<()> {
+        let down: Vec<_> = self.down.extract_if(.., |node| nodes.contains(node)).collect();
         if down.is_empty() {
             return Ok(());
         }
@@ -152,13 +174,13 @@ impl Nemesis<'_> {
 
     async fn pause(&mut self, fault: Fault, target: &Target) -> Result<()> {
         let cluster = &self.execution.cluster;
-        self.paused = self.resolve(fault, target).await;
-        if self.paused.is_empty() {
+        let nodes = self.resolve(fault, target).await;
+        if nodes.is_empty() {
             return Ok(());
         }
-        let (mut attempt, mut reached) =
-            (self.record_fault("pause", json!(self.paused))?, Vec::new());
-        for &node in &self.paused {
+        self.paused.extend(&nodes);
+        let (mut attempt, mut reached) = (self.record_fault("pause", json!(nodes))?, Vec::new());
+        for &node in &nodes {
             reached.extend(cluster.pause(node).await?.map(|processes| (node, processes)));
         }
         self.note_in_force();
@@ -168,7 +190,12 @@ impl Nemesis<'_> {
     }
 
     async fn resume(&mut self) -> Result<()> {
-        let paused = take(&mut self.paused);
+        self.resume_only(&self.paused.clone()).await
+    }
+
+    /// Lets those of `nodes` go on that are paused.
+    pub(crate) async fn resume_only(&mut self, nodes: &[NodeId]) -> Result<()> {
+        let paused: Vec<_> = self.paused.extract_if(.., |node| nodes.contains(node)).collect();
         if paused.is_empty() {
             return Ok(());
         }

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicI64, Ordering};
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
@@ -11,12 +11,11 @@ use quorate_stores::{Definition, Dirs};
 use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 
-use super::execution::{Counters, Execution};
+use super::execution::Execution;
 use super::faults::Injected;
 use super::progress::Progress;
 use super::recorder::Recorder;
 use super::settings::Settings;
-use super::slow_updates::SlowUpdates;
 use super::{clients, faults, smoke};
 
 const WATCH: Duration = Duration::from_millis(100);
@@ -62,14 +61,7 @@ pub(super) async fn run(
             anyhow::Ok(cluster)
         };
         let Some(cluster) = interrupt.run_until_cancelled(ready).await else { return Ok(()) };
-        let execution = Arc::new(Execution {
-            settings: settings.clone(),
-            cluster: cluster?,
-            recorder,
-            counters: Counters::default(),
-            slow_updates: SlowUpdates::default(),
-            next_process: AtomicI64::new(settings.plan.clients as i64),
-        });
+        let execution = Arc::new(Execution::new(settings.clone(), cluster?.into(), recorder));
         load_and_heal(&execution, &interrupt, &mut outcome).await
     };
     let result = result.await;

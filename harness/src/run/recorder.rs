@@ -9,7 +9,7 @@ use anyhow::{Context, Result};
 use parking_lot::Mutex;
 use quorate_history::Event;
 
-pub(super) struct Recorder {
+pub(crate) struct Recorder {
     path: PathBuf,
     began: Instant,
     output: Mutex<Output>,
@@ -23,7 +23,7 @@ struct Output {
 }
 
 impl Recorder {
-    pub(super) fn create(path: &Path) -> Result<Recorder> {
+    pub(crate) fn create(path: &Path) -> Result<Recorder> {
         let file = File::create_new(path).map_err(|error| match error.kind() {
             io::ErrorKind::AlreadyExists => {
                 bad_input!("{} belongs to another run; give --out a new directory", path.display())
@@ -35,12 +35,12 @@ impl Recorder {
     }
 
     /// The time that an event would get now, in seconds.
-    pub(super) fn now_s(&self) -> f64 {
+    pub(crate) fn now_s(&self) -> f64 {
         self.began.elapsed().as_secs_f64()
     }
 
     /// Appends `event` and gives its line. An operation is sent only after this has returned.
-    pub(super) fn record(&self, mut event: Event) -> Result<usize> {
+    pub(crate) fn record(&self, mut event: Event) -> Result<usize> {
         let mut output = self.output.lock();
         if output.broken.is_none() {
             event.time = Some(self.began.elapsed().as_nanos() as u64);

@@ -10,7 +10,7 @@ use tokio::time::timeout;
 
 /// One client's connections. It has more than one only if it follows a leader.
 #[derive(Default)]
-pub(super) struct Session {
+pub(crate) struct Session {
     clients: HashMap<NodeId, Box<dyn Client>>,
     /// Whether the last operation failed as if the store had not understood it.
     pub(super) suspects_mistake: bool,

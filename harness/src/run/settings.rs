@@ -25,14 +25,14 @@ const MAX_TIME_LIMIT: Duration = Duration::from_secs(7 * 24 * 3600);
 /// Everything about a run that is known before it starts.
 #[derive(Clone)]
 pub(crate) struct Settings {
-    pub(super) profile: Profile,
-    pub(super) plan: Plan,
-    pub(super) faults: Vec<Fault>,
-    pub(super) schedule: Arc<Schedule>,
-    pub(super) rate: f64,
-    pub(super) time_limit: Duration,
-    pub(super) timeout: Duration,
-    pub(super) model: Model,
+    pub(crate) profile: Profile,
+    pub(crate) plan: Plan,
+    pub(crate) faults: Vec<Fault>,
+    pub(crate) schedule: Arc<Schedule>,
+    pub(crate) rate: f64,
+    pub(crate) time_limit: Duration,
+    pub(crate) timeout: Duration,
+    pub(crate) model: Model,
     file_size: Option<usize>,
 }
 
@@ -84,7 +84,7 @@ impl Settings {
     }
 
     /// Which node client number `client` talks to, and what it may do there.
-    pub(super) fn placement(&self, client: usize) -> (NodeId, Role) {
+    pub(crate) fn placement(&self, client: usize) -> (NodeId, Role) {
         let node = |identity: usize| NodeId(identity % self.profile.nodes);
         match roles(&self.profile) {
             None => (node(client), Role::Both),
@@ -98,19 +98,19 @@ impl Settings {
     }
 
     /// The nodes that can be asked to read.
-    pub(super) fn reading_nodes(&self) -> Vec<NodeId> {
+    pub(crate) fn reading_nodes(&self) -> Vec<NodeId> {
         let roles = roles(&self.profile);
         let nodes = self.profile.nodes;
         let readers = roles.map_or(0..nodes, |roles| roles.writers..roles.writers + roles.readers);
         readers.take(nodes).map(|client| self.placement(client).0).collect()
     }
 
-    pub(super) fn nemesis(&self) -> String {
+    pub(crate) fn nemesis(&self) -> String {
         if self.faults.is_empty() { "none".to_owned() } else { joined(&self.faults, ",") }
     }
 
     /// The command that repeats the run, or for a store inside a test, the flags that do.
-    pub(super) fn command(&self) -> String {
+    pub(crate) fn command(&self) -> String {
         let mut words = self.profile.config.flags();
         for (name, value) in self.load() {
             let value = value.as_str().map_or_else(|| value.to_string(), str::to_owned);
@@ -127,7 +127,7 @@ impl Settings {
     }
 
     /// The settings as `results.json` holds them.
-    pub(super) fn to_json(&self) -> Map<String, Json> {
+    pub(crate) fn to_json(&self) -> Map<String, Json> {
         let profile = &self.profile;
         let mut settings = vec![
             ("backend", json!(profile.name)),

@@ -30,7 +30,7 @@ struct Attempt<'a> {
     key: String,
 }
 
-pub(super) async fn test(cluster: &dyn Cluster, settings: &Settings) -> Result<()> {
+pub(crate) async fn test(cluster: &dyn Cluster, settings: &Settings) -> Result<()> {
     let mut patience = Patience::new(settings.profile.recovery);
     // Each attempt has a key of its own, since an earlier one may yet take effect. Nodes take
     // turns, since some stores take updates only at their leader.

@@ -18,44 +18,40 @@ const HABIT: u8 = 8;
 /// What a cluster's clients know that tells a whole reply from one that was cut short.
 #[derive(Default)]
 pub(super) struct Framing {
-    kill: Mutex<Kill>,
+    kills: Mutex<Kills>,
     /// For each operation and status, how many replies were empty before any was not.
     empty_replies: Mutex<HashMap<(&'static str, StatusCode), Option<u8>>>,
     /// The numbers that each key may hold, if a read's whole body is the value.
     numbers: Mutex<HashMap<String, BTreeSet<u64>>>,
 }
 
-/// The latest kill of a node.
+/// The kills of nodes, of which several may be under way at once.
 #[derive(Clone, Copy, Default)]
-enum Kill {
-    #[default]
-    Never,
-    UnderWay,
-    Ended(Instant),
+struct Kills {
+    under_way: usize,
+    last_ended: Option<Instant>,
 }
 
 pub(super) struct Killing<'a>(&'a Framing);
 
 impl Drop for Killing<'_> {
     fn drop(&mut self) {
-        *self.0.kill.lock() = Kill::Ended(Instant::now());
+        let mut kills = self.0.kills.lock();
+        *kills = Kills { under_way: kills.under_way - 1, last_ended: Some(Instant::now()) };
     }
 }
 
 impl Framing {
     /// Doubts the replies to all requests that overlap the life of the result.
     pub(super) fn killing(&self) -> Killing<'_> {
-        *self.kill.lock() = Kill::UnderWay;
+        self.kills.lock().under_way += 1;
         Killing(self)
     }
 
     /// Whether the body of `reply`, to an `operation` that was `sent` then, may lack its end.
     pub(super) fn doubts(&self, operation: &'static str, reply: &Reply, sent: Instant) -> bool {
-        let killed = match *self.kill.lock() {
-            Kill::Never => false,
-            Kill::UnderWay => true,
-            Kill::Ended(at) => at >= sent,
-        };
+        let Kills { under_way, last_ended } = *self.kills.lock();
+        let killed = under_way > 0 || last_ended.is_some_and(|at| at >= sent);
         if killed && !reply.is_whole {
             return true;
         }
