@@ -34,6 +34,7 @@ pub use topology::{Link, NodeId};
 // For quorate's own crates, which pin this one's version.
 #[doc(hidden)]
 pub use {
-    network::{PortProxies, Traffic},
+    network::{HeldMessages, PortProxies, Traffic},
+    schedule::{ClientCut, Skew},
     supervisor::{Namespace, Reader, Signalled, Supervisor, Writer, serve},
 };

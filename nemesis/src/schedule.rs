@@ -1,8 +1,10 @@
 //! Choosing faults: which strikes when, decided by the seed alone. Nothing here does any I/O.
 
+mod client_cut;
 mod delays;
 mod fault;
 mod grudge;
+mod skew;
 mod step;
 mod terms;
 mod track;
@@ -11,10 +13,12 @@ use std::collections::BTreeSet;
 
 use serde::Serialize;
 
+pub use self::client_cut::ClientCut;
 pub use self::delays::Delays;
 use self::fault::Track;
 pub use self::fault::{Fault, UnknownFault};
 pub use self::grudge::Grudge;
+pub use self::skew::Skew;
 pub use self::step::{Action, Step, Target};
 pub use self::terms::Terms;
 

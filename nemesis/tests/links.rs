@@ -104,3 +104,80 @@ async fn what_a_slow_link_holds_dies_with_its_sender() {
     server.write_u8(2).await.unwrap();
     assert!(dialer.read_u8().await.is_err());
 }
+
+async fn until_held(pair: &Pair, bytes: u64) {
+    while pair.proxies.traffic().unwrap().held < bytes {
+        tokio::time::sleep(Duration::from_millis(1)).await;
+    }
+}
+
+fn is_silent(stream: &TcpStream) -> bool {
+    stream.try_read(&mut [0]).is_err_and(|error| error.kind() == ErrorKind::WouldBlock)
+}
+
+#[tokio::test]
+async fn a_stall_holds_little_pushes_back_and_then_delivers_everything_in_order() {
+    let pair = Pair::new().await;
+    let (mut dialer, mut server) = pair.connect().await;
+    passes(&mut dialer, &mut server, 1).await;
+    pair.proxies.stall(&Grudge::from_iter([OUT])).unwrap();
+    // More than any socket buffer holds.
+    let sent = Vec::from_iter(0..251).repeat(128 << 10);
+    let sending = async {
+        dialer.write_all(&sent).await.unwrap();
+        assert_eq!(dialer.read_u8().await.unwrap(), 2);
+        dialer.shutdown().await.unwrap();
+    };
+    let receiving = async {
+        until_held(&pair, 64 << 10).await;
+        server.write_u8(2).await.unwrap();
+        while pair.proxies.bytes_delivered() < Some(2) {
+            tokio::task::yield_now().await;
+        }
+        assert!(is_silent(&server));
+        assert_eq!(pair.proxies.traffic().unwrap().held, 64 << 10);
+        pair.proxies.stall(&Grudge::default()).unwrap();
+        let mut arrived = Vec::new();
+        server.read_to_end(&mut arrived).await.unwrap();
+        assert!(arrived == sent);
+    };
+    tokio::join!(sending, receiving);
+}
+
+#[tokio::test]
+async fn a_stall_delivers_for_a_sender_that_has_hung_up_and_only_then_says_so() {
+    for abruptly in [false, true] {
+        let pair = Pair::new().await;
+        pair.proxies.stall(&Grudge::from_iter([OUT])).unwrap();
+        let (mut dialer, mut server) = pair.connect().await;
+        dialer.write_all(b"old").await.unwrap();
+        until_held(&pair, 3).await;
+        abruptly.then(|| dialer.set_zero_linger().unwrap());
+        drop(dialer);
+        for _ in 0..2 {
+            server.write_u8(0).await.unwrap();
+            tokio::time::sleep(Duration::from_millis(5)).await;
+        }
+        assert!(is_silent(&server));
+        pair.proxies.stall(&Grudge::default()).unwrap();
+        let mut arrived = Vec::new();
+        let _ = server.read_to_end(&mut arrived).await;
+        assert_eq!(arrived, b"old");
+    }
+}
+
+#[tokio::test]
+async fn a_cut_that_follows_a_stall_loses_what_it_held() {
+    let pair = Pair::new().await;
+    let (mut dialer, mut server) = pair.connect().await;
+    pair.proxies.stall(&Grudge::from_iter([OUT])).unwrap();
+    dialer.write_all(b"old").await.unwrap();
+    until_held(&pair, 3).await;
+    pair.proxies.cut(&Grudge::from_iter([OUT])).unwrap();
+    pair.proxies.stall(&Grudge::default()).unwrap();
+    while pair.proxies.traffic().unwrap().dropped < 3 {
+        tokio::task::yield_now().await;
+    }
+    pair.proxies.cut(&Grudge::default()).unwrap();
+    assert!(server.read_u8().await.is_err());
+}

@@ -1,6 +1,8 @@
 // Operations by client, to zoom, search and step through.
 
 const FAULT_ROW = 18;
+/** More than the kinds of fault that a run can have. */
+const MAX_FAULT_ROWS = 20;
 const MARGIN = 14;
 
 /**
@@ -18,7 +20,7 @@ class Timeline extends Plot {
    * @param {Operation[]} operations
    */
   constructor(run, operations) {
-    const kinds = [...new Set(run.faults.map((fault) => fault.kind))].slice(0, 8);
+    const kinds = [...new Set(run.faults.map((fault) => fault.kind))].slice(0, MAX_FAULT_ROWS);
     const row = Math.max(8, Math.min(26, Math.floor(560 / run.lanes.length)));
     const top = kinds.length * FAULT_ROW + MARGIN;
     super(

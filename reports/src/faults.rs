@@ -7,6 +7,9 @@ use crate::words;
 
 /// A history has it as a partition of this shape. It may find no leader, so it is counted apart.
 const ISOLATE_LEADER: &str = "isolate-leader";
+/// What `restart` ends, and what `mend-disk` does.
+const DOWN: [&str; 3] = ["kill", "power-loss", "stopped"];
+const BAD_DISK: [&str; 2] = ["slow-disk", "disk-error"];
 
 /// The line and the time of an event.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -64,9 +67,22 @@ struct Matcher {
 
 impl Matcher {
     fn record(&mut self, now: Moment, event: &Event, repeated: bool) {
-        let nodes = names(&event.value);
+        let nodes = named_nodes(&event.value);
         match event.f.as_str() {
-            "restart" => self.close("kill", &nodes, now),
+            "restart" => DOWN.iter().for_each(|kind| self.close(kind, &nodes, now)),
+            "mend-disk" => BAD_DISK.iter().for_each(|kind| self.close(kind, &nodes, now)),
+            "heal-clients" => self.close("cut-clients", &[], now),
+            "reset-clock" => self.close("clock", &nodes, now),
+            "stall" if event.value["cut"].is_object() => {
+                self.heal(now);
+                self.open("stall", now, &event.value);
+            }
+            kind @ ("power-loss" | "stopped" | "slow-disk" | "disk-error" | "cut-clients"
+            | "clock")
+                if !nodes.is_empty() =>
+            {
+                self.open(kind, now, &event.value);
+            }
             "resume" => self.close("pause", &nodes, now),
             "heal" => self.heal(now),
             "undelay" => self.close("delay", &[], now),
@@ -97,6 +113,7 @@ impl Matcher {
     fn heal(&mut self, now: Moment) {
         self.close("partition", &[], now);
         self.close(ISOLATE_LEADER, &[], now);
+        self.close("stall", &[], now);
     }
 
     fn find(&self, kind: &str) -> Option<usize> {
@@ -139,12 +156,17 @@ fn names(list: &Json) -> Vec<String> {
     list.as_array().into_iter().flatten().filter_map(Json::as_str).map(str::to_owned).collect()
 }
 
+/// An event names its nodes in a list, which is all of its value or the field `nodes`.
+fn named_nodes(value: &Json) -> Vec<String> {
+    names(value.get("nodes").unwrap_or(value))
+}
+
 fn struck(value: &Json) -> Vec<String> {
     if let Some(cut) = value["cut"].as_object() {
         let deaf = cut.iter().filter(|(_, unheard)| !names(unheard).is_empty());
         return deaf.map(|(node, _)| node.clone()).collect();
     }
-    names(value)
+    named_nodes(value)
 }
 
 fn describe(value: &Json) -> String {
@@ -160,12 +182,30 @@ fn describe(value: &Json) -> String {
             format!("{from}→{to} {ms} ms")
         };
         links.iter().map(link).collect::<Vec<_>>().join(", ")
+    } else if let Some(fields) = value.as_object().filter(|_| value["nodes"].is_array()) {
+        let details = fields.iter().filter(|(name, it)| *name != "nodes" && !it.is_null());
+        let details: Vec<_> = details.map(|(name, it)| describe_detail(name, it)).collect();
+        let colon = if details.is_empty() { "" } else { ": " };
+        format!("{}{colon}{}", named_nodes(value).join(", "), details.join(", "))
     } else if value.is_null() {
         String::new()
     } else {
         words::plain(value)
     };
     words::line(&text, 200)
+}
+
+/// One field of a fault's value, as in `replies lost` or `2.5 s behind`.
+fn describe_detail(name: &str, value: &Json) -> String {
+    let words = name.replace('_', " ");
+    match (name, value.as_f64().filter(|_| name.ends_with("_ms"))) {
+        ("offset_ms", Some(ms)) if ms < 0.0 => format!("{} behind", words::duration(-ms)),
+        ("offset_ms", Some(ms)) => format!("{} ahead", words::duration(ms)),
+        ("flicker_ms", Some(ms)) => format!("flickering every {}", words::duration(ms)),
+        (_, Some(ms)) => format!("{} {}", words.trim_end_matches(" ms"), words::duration(ms)),
+        ("how", _) => words::plain(value).replace('-', " "),
+        _ => format!("{words} {}", words::plain(value)),
+    }
 }
 
 /// Groups the nodes that miss the same nodes: `n1, n2 cannot hear n3`.

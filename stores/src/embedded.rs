@@ -61,6 +61,8 @@ pub enum Disruption {
     Delay(Vec<(usize, usize, Duration)>),
     /// Every open connection between nodes breaks.
     Reset,
+    /// Messages wait on exactly these links. Any other link delivers, in order, those it held.
+    Stall(Vec<(usize, usize)>),
 }
 
 /// `store` as something that a run can test.
@@ -134,6 +136,11 @@ impl<S: Store> Network for Embedded<S> {
     fn cut(&self, grudge: &Grudge) -> io::Result<()> {
         let links = grudge.links().map(|link| (link.from.0, link.to.0));
         self.store.disrupt(Disruption::Cut(links.collect()))
+    }
+
+    fn stall(&self, grudge: &Grudge) -> io::Result<()> {
+        let links = grudge.links().map(|link| (link.from.0, link.to.0));
+        self.store.disrupt(Disruption::Stall(links.collect()))
     }
 
     fn delay(&self, delays: &Delays) -> io::Result<()> {

@@ -13,6 +13,7 @@ macro_rules! refuse {
 mod adapter;
 mod builtin;
 mod client;
+mod client_links;
 mod cluster;
 mod embedded;
 mod file;
@@ -35,6 +36,7 @@ pub use embedded::{Disruption, Store};
 pub use {
     builtin::{BUILTINS, named},
     client::Client,
+    client_links::ClientLinks,
     cluster::{Cluster, Definition, Mistake, ProbeError},
     embedded::embed,
     file::from_file,

@@ -38,7 +38,8 @@ pub(crate) const OPERATIONS: &[OperationKind] = &[Read, Write, Cas];
 /// Maelstrom gives its nodes no disk, so only one that says it is durable can be killed fairly.
 pub(crate) fn faults(durable: bool) -> Vec<Fault> {
     let kills = [KILLS, &[Fault::Wipe]].concat();
-    [PAUSES, CUTS, &[Fault::Delay, Fault::Reset], if durable { &kills } else { &[] }].concat()
+    let links = [Fault::Delay, Fault::Reset, Fault::Stall];
+    [PAUSES, CUTS, &links, if durable { &kills } else { &[] }].concat()
 }
 
 /// The program that `--option bin` names.

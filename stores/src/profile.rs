@@ -101,7 +101,9 @@ impl Profile {
         if tolerated > nodes {
             refuse!("--faults {tolerated} is more than the {nodes} nodes");
         }
-        let applies = |fault: &Fault| faults.contains(fault) && fault.least_nodes() <= nodes;
+        // The clients are the harness's own, so any store can be cut off from them.
+        let reaches = |fault: &Fault| faults.contains(fault) || *fault == Fault::CutClients;
+        let applies = |fault: &Fault| reaches(fault) && fault.least_nodes() <= nodes;
         let usual = [Fault::Kill, Fault::Pause, Fault::Partition, Fault::IsolateLeader];
         let mut workloads = Workload::ALL.to_vec();
         workloads.retain(|workload| workload.needs_only(operations));
@@ -130,6 +132,23 @@ impl Profile {
             refusals_may_be_unknown: false,
             instance: None,
         })
+    }
+
+    /// Whether it can say which node leads.
+    pub fn has_leader(&self) -> bool {
+        self.faults.iter().any(|fault| fault.needs_leader())
+    }
+
+    /// Says that `fault`, which is not among its faults, cannot reach it, and why.
+    pub fn refusal(&self, fault: Fault) -> String {
+        let why = match fault {
+            Fault::Stall => {
+                ": only links that run through quorate can hold traffic, which takes several nodes \
+                 under [maelstrom], or under [node] with an {address} or namespaces"
+            }
+            _ => "",
+        };
+        format!("{} cannot be put through {fault}{why}", self.name)
     }
 }
 

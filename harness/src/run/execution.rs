@@ -7,9 +7,9 @@ use std::time::Duration;
 use anyhow::Result;
 use quorate_checker::Violation;
 use quorate_history::{Event, Failure, Kind, Operation, Response};
-use quorate_nemesis::NodeId;
+use quorate_nemesis::{Fault, NodeId};
 use quorate_simulator::rounds;
-use quorate_stores::Cluster;
+use quorate_stores::{ClientLinks, Cluster};
 
 use super::recorder::Recorder;
 use super::session::Session;
@@ -23,6 +23,8 @@ pub(crate) struct Execution {
     pub(crate) recorder: Recorder,
     pub(crate) counters: Counters,
     pub(super) slow_updates: SlowUpdates,
+    /// Only if `cut-clients` was asked for.
+    pub(super) client_links: Option<Arc<ClientLinks>>,
     next_process: AtomicI64,
 }
 
@@ -48,7 +50,16 @@ impl Execution {
     pub(crate) fn new(settings: Settings, cluster: Arc<dyn Cluster>, recorder: Recorder) -> Self {
         let next_process = AtomicI64::new(settings.plan.clients as i64);
         let (counters, slow_updates) = Default::default();
-        Execution { settings, cluster, recorder, counters, slow_updates, next_process }
+        let client_links = settings.faults.contains(&Fault::CutClients).then(Arc::default);
+        Execution {
+            settings,
+            cluster,
+            recorder,
+            counters,
+            slow_updates,
+            client_links,
+            next_process,
+        }
     }
 
     /// A process number that the history has not used yet.
@@ -71,6 +82,7 @@ impl Execution {
             self.recorder.record(event.on(key).with("node", node.to_string()))
         };
         let line = record(operation.invocation(caller.process))?;
+        caller.session.links.clone_from(&self.client_links);
         let result = caller.session.invoke(&*self.cluster, node, key, operation, timeout).await;
         let completion = operation.completion(caller.process, &result);
         let kind = completion.kind;

@@ -1,6 +1,7 @@
 //! Carries out a fault schedule. Each fault and heal goes into the history, and what each fault
 //! did, or why it did nothing, into the log.
 
+mod clients;
 mod links;
 
 use anyhow::{Result, bail};
@@ -13,6 +14,7 @@ use tokio::time::{Instant, sleep_until};
 use tokio_util::sync::CancellationToken;
 
 use super::execution::Execution;
+use clients::ClientFault;
 use links::LinkFault;
 
 /// What the nemesis did in a run.
@@ -36,6 +38,7 @@ pub(crate) struct Nemesis<'a> {
     paused: Vec<NodeId>,
     cut: Option<LinkFault>,
     delay: Option<LinkFault>,
+    clients: Option<ClientFault>,
     /// A wipe whose nodes have been killed, and whose disks come next.
     wipe: Option<FaultAttempt>,
 }
@@ -69,13 +72,14 @@ impl<'a> Nemesis<'a> {
             paused: Vec::new(),
             cut: None,
             delay: None,
+            clients: None,
             wipe: None,
         }
     }
 
     /// Tries every heal, even after one has failed.
     pub(crate) async fn heal_everything(&mut self) -> Result<()> {
-        let links = self.heal().and(self.undelay());
+        let links = self.heal().and(self.undelay()).and(self.heal_clients());
         links.and(self.resume().await).and(self.restart().await)
     }
 
@@ -88,7 +92,12 @@ impl<'a> Nemesis<'a> {
                 break;
             } else if !matches!(
                 step.action,
-                Action::Heal | Action::Undelay | Action::Resume | Action::Restart | Action::Wipe
+                Action::Heal
+                    | Action::HealClients
+                    | Action::Undelay
+                    | Action::Resume
+                    | Action::Restart
+                    | Action::Wipe
             ) {
                 self.skip(step.fault, "earlier faults and heals took until the end of the run");
             }
@@ -111,6 +120,10 @@ impl<'a> Nemesis<'a> {
                 let cut = Grudge::isolate(leader, self.execution.settings.profile.nodes);
                 self.partition(fault, fault.name(), &cut)
             }
+            Action::Stall { shape, cut } => self.stall(fault, shape, cut),
+            Action::StallLeader => self.stall_leader(fault).await,
+            Action::CutClients { target, how } => self.cut_clients(fault, target, *how).await,
+            Action::HealClients => self.heal_clients(),
             Action::Heal => self.heal(),
             Action::Delay { links } => self.delay(fault, links),
             Action::Undelay => self.undelay(),

@@ -1,17 +1,20 @@
 //! A client's connections to the nodes.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 use std::time::Duration;
 
 use quorate_history::{Failure, Operation, Response};
 use quorate_nemesis::NodeId;
-use quorate_stores::{Client, Cluster};
+use quorate_stores::{Client, ClientLinks, Cluster};
 use tokio::time::timeout;
 
 /// One client's connections. It has more than one only if it follows a leader.
 #[derive(Default)]
 pub(crate) struct Session {
     clients: HashMap<NodeId, Box<dyn Client>>,
+    /// What its connections cross, if faults may strike them.
+    pub(super) links: Option<Arc<ClientLinks>>,
     /// Whether the last operation failed as if the store had not understood it.
     pub(super) suspects_mistake: bool,
 }
@@ -26,7 +29,10 @@ impl Session {
         operation: &Operation,
         time_limit: Duration,
     ) -> Result<Response, Failure> {
-        let client = self.clients.entry(node).or_insert_with(|| cluster.client(node));
+        let client = self.clients.entry(node).or_insert_with(|| match &self.links {
+            Some(links) => links.connect(node, cluster.client(node)),
+            None => cluster.client(node),
+        });
         let answer = timeout(time_limit, client.invoke(key, operation)).await;
         self.suspects_mistake = answer.is_ok() && client.suspects_mistake();
         let result = answer.unwrap_or_else(|_| Err(Failure::Unknown("timeout".to_owned())));

@@ -70,6 +70,7 @@ impl Settings {
         let model = choose_model(plan, workload.model_for(profile.model), flags.model.as_deref())?;
         let mut terms = Terms::new(profile.nodes, profile.tolerated, &faults, time_limit);
         terms.pace = profile.pace;
+        terms.has_leader = profile.has_leader();
         Ok(Settings {
             schedule: Arc::new(Schedule::new(plan.seed, &terms)),
             faults,
@@ -211,7 +212,7 @@ fn choose_faults(profile: &Profile, names: Option<&str>) -> Result<Vec<Fault>> {
     if let Some(fault) = faults.iter().find(|fault| !possible(fault)) {
         let why = match profile.faults.contains(fault) {
             true => format!("{fault} needs at least {} nodes", fault.least_nodes()),
-            false => format!("{} cannot be put through {fault}", profile.name),
+            false => profile.refusal(*fault),
         };
         let choices = if all.is_empty() { "none".to_owned() } else { joined(&all, ", ") };
         return Err(bad_input!("{why}; here --nemesis takes {choices}"));

@@ -24,6 +24,7 @@ fn each_fault_is_logged_under_its_own_name_with_what_it_did() {
         ("one-way", "bytes_dropped"),
         ("delay", "bytes_delayed"),
         ("reset", "connections_reset"),
+        ("stall", "bytes_held"),
     ];
     let test = |(fault, effect): (&str, &str)| {
         let scratch = Scratch::new();

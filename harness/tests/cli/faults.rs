@@ -83,12 +83,10 @@ fn a_paused_node_serves_nobody_while_the_others_go_on() {
 
 #[test]
 fn a_cut_stalls_one_node_of_three_while_the_others_go_on() {
-    for fault in ["partition", "one-way"] {
+    for (fault, f) in [("partition", "partition"), ("one-way", "partition"), ("stall", "stall")] {
         let run = Run::under(fault);
-        let mut serving: Vec<_> = Run::serving(run.during("partition", "heal").1)
-            .iter()
-            .map(|node| node.to_string())
-            .collect();
+        let mut serving: Vec<_> =
+            Run::serving(run.during(f, "heal").1).iter().map(|node| node.to_string()).collect();
         serving.sort();
         serving.dedup();
         assert_eq!(serving.len(), 2, "{fault}");
@@ -110,4 +108,17 @@ fn a_slow_link_between_the_only_two_nodes_holds_up_both_rounds() {
     let mut latencies: Vec<_> = (0..events.len()).filter_map(latency).collect();
     latencies.sort();
     assert!(latencies[latencies.len() / 2] >= least, "{latencies:?}");
+}
+
+#[test]
+fn a_client_that_is_cut_off_never_learns_an_outcome_while_the_others_go_on() {
+    let run = Run::under("cut-clients");
+    let (cut, events) = run.during("cut-clients", "heal-clients");
+    let (node, serving) = (&cut["nodes"][0], Run::serving(events));
+    assert!(!serving.is_empty() && !serving.contains(&node));
+    let is_update = |event: &&Json| event["f"] != "read" && event["node"] == *node;
+    assert!(run.history.iter().filter(is_update).all(|event| event["type"] != "fail"));
+    let record = &run.scratch.json("run/results.json")["fault_log"]["cut-clients"];
+    let effect = cut["how"].as_str().unwrap().replace('-', "_");
+    assert!(record["effects"][effect].as_u64() > Some(0), "{record}");
 }

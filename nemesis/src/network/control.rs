@@ -15,6 +15,12 @@ pub trait Network: Send + Sync {
     /// Breaks every open connection between nodes.
     fn reset(&self) -> io::Result<()>;
 
+    /// Holds traffic on exactly these links. Any other link delivers what it held, in order.
+    #[doc(hidden)]
+    fn stall(&self, _grudge: &Grudge) -> io::Result<()> {
+        Err(io::Error::other("these links cannot hold traffic"))
+    }
+
     /// How many bytes the links have delivered, if that is known.
     fn bytes_delivered(&self) -> Option<u64> {
         None
@@ -36,6 +42,8 @@ pub struct Traffic {
     pub dropped: u64,
     /// Bytes that a slow link held back.
     pub delayed: u64,
+    /// Bytes that had to wait for a stall to end.
+    pub held: u64,
     /// Connections that were open at a reset.
     pub reset: u64,
 }

@@ -19,6 +19,7 @@ pub(super) struct Links {
     pub(super) delivered: AtomicU64,
     pub(super) dropped: AtomicU64,
     pub(super) delayed: AtomicU64,
+    pub(super) held: AtomicU64,
     reset: AtomicU64,
 }
 
@@ -27,12 +28,25 @@ pub(super) struct State {
     /// Where each running node listens.
     pub(super) addresses: HashMap<NodeId, SocketAddr>,
     pub(super) grudge: Grudge,
+    pub(super) stalled: Grudge,
     pub(super) delays: Delays,
+}
+
+/// What is wrong with a link. Of two, the greater is the worse.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Condition {
+    pub(super) cut: bool,
+    pub(super) stalled: bool,
+    pub(super) delay: Duration,
 }
 
 impl Links {
     pub(super) fn cut(&self, grudge: &Grudge) {
         self.state.send_modify(|state| state.grudge = grudge.clone());
+    }
+
+    pub(super) fn stall(&self, grudge: &Grudge) {
+        self.state.send_modify(|state| state.stalled = grudge.clone());
     }
 
     pub(super) fn delay(&self, delays: &Delays) {
@@ -44,10 +58,9 @@ impl Links {
         self.resets.send_replace(());
     }
 
-    /// Whether `link` is cut, and how late it delivers.
-    pub(super) fn condition(&self, link: Link) -> (bool, Duration) {
-        let state = self.state.borrow();
-        (state.grudge.cuts(link), state.delays.on(link))
+    pub(super) fn condition(&self, link: Link) -> Condition {
+        let State { grudge, stalled, delays, .. } = &*self.state.borrow();
+        Condition { cut: grudge.cuts(link), stalled: stalled.cuts(link), delay: delays.on(link) }
     }
 
     pub(super) fn address(&self, node: NodeId) -> Option<SocketAddr> {
@@ -55,13 +68,22 @@ impl Links {
     }
 
     pub(super) async fn until_healed(&self, link: Link) {
+        self.until(|state| !state.grudge.cuts(link) && !state.stalled.cuts(link)).await;
+    }
+
+    pub(super) async fn until_unstalled(&self, link: Link) {
+        self.until(|state| !state.stalled.cuts(link)).await;
+    }
+
+    async fn until(&self, holds: impl FnMut(&State) -> bool) {
         // The sender lives in `self`, so this cannot fail.
-        let _ = self.state.subscribe().wait_for(|state| !state.grudge.cuts(link)).await;
+        let _ = self.state.subscribe().wait_for(holds).await;
     }
 
     pub(super) fn traffic(&self) -> Traffic {
-        let counters = [&self.delivered, &self.dropped, &self.delayed, &self.reset];
-        let [delivered, dropped, delayed, reset] = counters.map(|counter| counter.load(Relaxed));
-        Traffic { delivered, dropped, delayed, reset }
+        let counters = [&self.delivered, &self.dropped, &self.delayed, &self.held, &self.reset];
+        let [delivered, dropped, delayed, held, reset] =
+            counters.map(|counter| counter.load(Relaxed));
+        Traffic { delivered, dropped, delayed, held, reset }
     }
 }

@@ -152,6 +152,14 @@ impl Network for PortProxies {
         Ok(())
     }
 
+    fn stall(&self, grudge: &Grudge) -> io::Result<()> {
+        if *grudge != Grudge::default() {
+            self.check_reach()?;
+        }
+        self.shared.links.stall(grudge);
+        Ok(())
+    }
+
     fn delay(&self, delays: &Delays) -> io::Result<()> {
         if *delays != Delays::default() {
             self.check_reach()?;

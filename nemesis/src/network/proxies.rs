@@ -57,6 +57,11 @@ impl Network for Proxies {
         Ok(())
     }
 
+    fn stall(&self, grudge: &Grudge) -> io::Result<()> {
+        self.links.stall(grudge);
+        Ok(())
+    }
+
     fn delay(&self, delays: &Delays) -> io::Result<()> {
         self.links.delay(delays);
         Ok(())

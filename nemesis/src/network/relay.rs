@@ -1,4 +1,4 @@
-//! Carries a TCP connection over a link that may be cut or slow.
+//! Carries a TCP connection over a link that may be cut, stalled or slow.
 
 use std::io;
 use std::sync::atomic::Ordering::Relaxed;
@@ -10,7 +10,7 @@ use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep_until};
 
-use super::links::Links;
+use super::links::{Condition, Links};
 use crate::tcp;
 use crate::topology::Link;
 
@@ -19,6 +19,8 @@ const FIRST_CHUNK_BYTES: usize = 2 * 1024;
 const CHUNK_BYTES: usize = 64 * 1024;
 /// What a slow link holds before it pushes back on its sender.
 const CHUNKS_IN_FLIGHT: usize = 256;
+/// What a stalled link takes from one connection. More waits in the sender's socket, as under TCP.
+const HELD_BYTES: usize = 64 * 1024;
 
 /// Hands each connection to `serve`. Cancelling this ends them all.
 pub(super) async fn serve_each<F>(listener: TcpListener, serve: impl Fn(TcpStream) -> F)
@@ -70,12 +72,17 @@ async fn carry(
     let receive = async move {
         let mut buffer = Vec::with_capacity(FIRST_CHUNK_BYTES);
         loop {
-            if buffer.len() == FIRST_CHUNK_BYTES {
+            if buffer.len() >= FIRST_CHUNK_BYTES && buffer.capacity() < CHUNK_BYTES {
                 buffer = Vec::with_capacity(CHUNK_BYTES);
             }
             buffer.clear();
             let read = source.read_buf(&mut buffer).await;
-            let (cut, delay) = links.condition(link);
+            let mut condition = links.condition(link);
+            if condition.stalled && !condition.cut {
+                hold(&mut source, &mut buffer, link, links).await;
+                condition = links.condition(link);
+            }
+            let Condition { cut, delay, .. } = condition;
             if cut {
                 return Err(discard(source, buffer, link, links).await);
             }
@@ -93,8 +100,12 @@ async fn carry(
         while let Some((due, chunk)) = queue.recv().await {
             if let Some(due) = due {
                 sleep_until(due).await;
+                if links.condition(link).stalled {
+                    links.held.fetch_add(chunk.len() as u64, Relaxed);
+                    links.until_unstalled(link).await;
+                }
                 // What a slow link still holds is lost to a cut, and with a sender that dies.
-                let (cut, _) = links.condition(link);
+                let Condition { cut, .. } = links.condition(link);
                 if cut || links.address(link.from) != sender {
                     links.dropped.fetch_add(if cut { chunk.len() as u64 } else { 0 }, Relaxed);
                     links.until_healed(link).await;
@@ -106,7 +117,34 @@ async fn carry(
         }
         sink.shutdown().await
     };
+    let deliver = async {
+        let delivered = deliver.await;
+        if delivered.is_err() && links.condition(link.reversed()).stalled {
+            // The news that the receiver is gone travels behind what it sent before.
+            links.until_unstalled(link.reversed()).await;
+            tokio::task::yield_now().await;
+        }
+        delivered
+    };
     tokio::try_join!(biased; receive, deliver).map(drop)
+}
+
+/// Adds to `held` what follows it, until the stall ends. The end of the stream waits as well.
+async fn hold(source: &mut ReadHalf<'_>, held: &mut Vec<u8>, link: Link, links: &Links) {
+    let gather = async {
+        let mut read = held.len();
+        while read > 0 {
+            links.held.fetch_add(read as u64, Relaxed);
+            let room = HELD_BYTES.saturating_sub(held.len()) as u64;
+            read = (&mut *source).take(room).read_buf(held).await.unwrap_or(0);
+        }
+        std::future::pending().await
+    };
+    tokio::select! {
+        biased;
+        () = gather => {}
+        () = links.until_unstalled(link) => {}
+    }
 }
 
 /// Drops `lost` and all that follows until the link heals. A stream with a hole must then break.

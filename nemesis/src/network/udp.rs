@@ -1,11 +1,14 @@
-//! Carries datagrams from one node's namespace to another's, over links that may be cut or slow.
+//! Carries datagrams from one node's namespace to another's, over links that may be cut, stalled
+//! or slow.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use tokio::sync::mpsc;
+use tokio::task::JoinSet;
 
-use super::links::Links;
+use super::held::HeldMessages;
+use super::links::{Condition, Links};
 use crate::supervisor::{Connection, Datagram};
 use crate::topology::{Link, NodeId};
 
@@ -18,34 +21,51 @@ pub(super) fn carry(
     supervisors: Arc<[Arc<Connection>]>,
     links: Arc<Links>,
 ) -> impl Future<Output = ()> {
-    let (sender, mut sent) = mpsc::channel(QUEUE);
+    let (sender, mut sent) = mpsc::channel::<Datagram>(QUEUE);
     let _ = supervisors[from.0].datagrams.set(sender);
     async move {
-        while let Some(Datagram { port, peer, peer_port, bytes }) = sent.recv().await {
-            let Some(receiver) = supervisors.get(peer).cloned() else { continue };
-            let (link, length) = (Link { from, to: NodeId(peer) }, bytes.len() as u64);
-            let ((cut, delay), links) = (links.condition(link), links.clone());
-            let delay = Some(delay).filter(|delay| !cut && !delay.is_zero());
-            links.delayed.fetch_add(delay.map_or(0, |_| length), Relaxed);
-            let arrive = move || {
-                if cut || links.condition(link).0 {
-                    links.dropped.fetch_add(length, Relaxed);
-                    return;
+        let (mut held, mut slow) = (HeldMessages::default(), JoinSet::new());
+        let mut changes = links.state.subscribe();
+        let link_of = |datagram: &Datagram| Link { from, to: NodeId(datagram.peer) };
+        loop {
+            let due = tokio::select! {
+                datagram = sent.recv() => {
+                    let Some(datagram) = datagram else { return };
+                    let Condition { cut, stalled, delay } = links.condition(link_of(&datagram));
+                    if !cut && !stalled && !delay.is_zero() {
+                        links.delayed.fetch_add(datagram.bytes.len() as u64, Relaxed);
+                        slow.spawn(async move {
+                            tokio::time::sleep(delay).await;
+                            datagram
+                        });
+                        continue;
+                    }
+                    Some(datagram)
                 }
-                links.delivered.fetch_add(length, Relaxed);
-                receiver.deliver(Datagram {
-                    port: peer_port,
-                    peer: from.0,
-                    peer_port: port,
-                    bytes,
-                });
+                Some(datagram) = slow.join_next() => datagram.ok(),
+                _ = changes.changed() => None,
             };
-            match delay {
-                None => arrive(),
-                Some(delay) => drop(tokio::spawn(async move {
-                    tokio::time::sleep(delay).await;
-                    arrive();
-                })),
+            // One look serves both steps, so that no datagram overtakes those that were held.
+            let stalled = links.state.borrow().stalled.clone();
+            let due = due.map(|datagram| (link_of(&datagram), datagram));
+            for (link, datagram) in held.release(&stalled).into_iter().chain(due) {
+                let length = datagram.bytes.len();
+                let counter = if links.condition(link).cut {
+                    &links.dropped
+                } else if stalled.cuts(link) {
+                    if held.hold(link, datagram, length) { &links.held } else { &links.dropped }
+                } else {
+                    let Datagram { port, peer, peer_port, bytes } = datagram;
+                    let Some(receiver) = supervisors.get(peer) else { continue };
+                    receiver.deliver(Datagram {
+                        port: peer_port,
+                        peer: from.0,
+                        peer_port: port,
+                        bytes,
+                    });
+                    &links.delivered
+                };
+                counter.fetch_add(length as u64, Relaxed);
             }
         }
     }

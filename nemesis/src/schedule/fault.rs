@@ -11,6 +11,7 @@ pub(super) enum Track {
     Cuts,
     Delays,
     Resets,
+    Clients,
 }
 
 macro_rules! faults {
@@ -64,6 +65,8 @@ faults! {
     PauseLeader "pause-leader" Processes 1 "SIGSTOP the leader, then let it go on",
     IsolateLeader "isolate-leader" Cuts 2 "cut the leader off from the other nodes",
     Wipe "wipe" Processes 1 "kill up to t nodes and erase their disks; not part of all",
+    Stall "stall" Cuts 2 "a partition that delivers all it held when it heals; not part of all",
+    CutClients "cut-clients" Clients 1 "lose or hold clients' requests or replies; not part of all",
 }
 
 impl Fault {

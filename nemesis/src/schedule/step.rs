@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use serde::{Serialize, Serializer};
 
+use super::client_cut::ClientCut;
 use super::delays::Delays;
 use super::fault::Fault;
 use super::grudge::Grudge;
@@ -78,6 +79,25 @@ pub enum Action {
     Undelay,
     /// Break the open connections.
     Reset,
+    /// Make links hold their traffic until the next [`Action::Heal`].
+    Stall {
+        /// What the partition looks like, in a word.
+        shape: &'static str,
+        /// The links.
+        cut: Grudge,
+    },
+    /// Stall every link to and from whoever leads at that moment.
+    StallLeader,
+    /// Come between nodes and their clients.
+    #[doc(hidden)]
+    CutClients {
+        /// Whose clients.
+        target: Target,
+        /// What becomes of their traffic.
+        how: ClientCut,
+    },
+    /// Let clients reach every node again.
+    HealClients,
 }
 
 fn milliseconds<S: Serializer>(at: &Duration, serializer: S) -> Result<S::Ok, S::Error> {

@@ -18,11 +18,15 @@ pub struct Terms {
     pub length: Duration,
     /// About how long a fault lasts. A system with elections needs a pace above their timeout.
     pub pace: Duration,
+    /// Whether there is a leader, at which some faults are then aimed half of the time.
+    #[doc(hidden)]
+    pub has_leader: bool,
 }
 
 impl Terms {
     /// Terms with a pace of one second.
     pub fn new(nodes: usize, tolerated: usize, faults: &[Fault], length: Duration) -> Self {
-        Terms { nodes, tolerated, faults: faults.to_vec(), length, pace: Duration::from_secs(1) }
+        let (faults, pace) = (faults.to_vec(), Duration::from_secs(1));
+        Terms { nodes, tolerated, faults, length, pace, has_leader: false }
     }
 }

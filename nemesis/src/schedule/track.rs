@@ -7,6 +7,7 @@ use rand::seq::SliceRandom;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
+use super::client_cut::ClientCut;
 use super::fault::{Fault, Track};
 use super::grudge::Grudge;
 use super::step::{Action, Step, Target};
@@ -113,7 +114,29 @@ impl Timeline<'_> {
                 self.slow(links[..links.len() / 2].iter().copied(), SLOW_MS);
             }
             Fault::Reset => self.push(Action::Reset),
+            Fault::Stall if coin && self.terms.has_leader => {
+                self.hold(Action::StallLeader, EPISODE, Action::Heal);
+            }
+            // One way only, requests arrive in time and their replies do not, or the reverse.
+            Fault::Stall => {
+                let (shape, cut) = match self.rng.random_range(0..4) {
+                    0 => ("halves", Grudge::halves(&order)),
+                    1 => ("isolate", Grudge::isolate(order[0], nodes)),
+                    2 => ("one-way", Grudge::one_way(few, rest)),
+                    _ => ("one-way", Grudge::one_way(rest, few)),
+                };
+                self.hold(Action::Stall { shape, cut }, EPISODE, Action::Heal);
+            }
+            Fault::CutClients => {
+                let how = ClientCut::ALL[self.rng.random_range(0..ClientCut::ALL.len())];
+                let target = self.leader_or(few, coin);
+                self.hold(Action::CutClients { target, how }, EPISODE, Action::HealClients);
+            }
         }
+    }
+
+    fn leader_or(&self, nodes: &[NodeId], coin: bool) -> Target {
+        if coin && self.terms.has_leader { Target::Leader } else { Target::Nodes(nodes.to_vec()) }
     }
 
     fn cut(&mut self, shape: &'static str, cut: Grudge, paces: Range<f64>) {

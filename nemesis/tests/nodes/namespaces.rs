@@ -62,6 +62,25 @@ async fn a_cut_drops_tcp_and_udp_on_exactly_its_links() {
 
 #[tokio::test]
 #[ignore = "needs user namespaces"]
+async fn a_stall_holds_tcp_and_udp_and_delivers_each_in_order() {
+    let (proxies, _supervisors, [(mut a, port_a), (mut b, port_b), (mut c, port_c)]) =
+        cluster().await;
+    proxies.stall(&Grudge::one_way(&[NodeId(0)], &[NodeId(2)])).unwrap();
+    a.tell(format!("connect {port_c}\nsend a\nsend b\nsend-to {port_c} x\nsend-to {port_c} y"))
+        .await;
+    until("all is held", || proxies.traffic().unwrap().held == 6).await;
+    b.tell(format!("send-to {port_c} other")).await;
+    assert_eq!(c.hear().await, format!("other from {port_b}"));
+
+    proxies.stall(&Grudge::default()).unwrap();
+    let mut heard = [c.hear().await, c.hear().await, c.hear().await, c.hear().await];
+    // This keeps the order within the stream, and among the datagrams.
+    heard.sort_by_key(String::len);
+    assert_eq!(heard, ["a", "b", &format!("x from {port_a}"), &format!("y from {port_a}")]);
+}
+
+#[tokio::test]
+#[ignore = "needs user namespaces"]
 async fn datagrams_can_be_slowed_and_connections_reset() {
     let (proxies, _supervisors, [(mut a, _), (mut b, port_b), _]) = cluster().await;
     let (late, sent) = (Duration::from_millis(200), Instant::now());

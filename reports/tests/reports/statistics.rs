@@ -197,3 +197,43 @@ fn isolating_the_leader_is_not_counted_as_a_partition() {
     assert_eq!(json!(statistics.faults), json!({"isolate-leader": 1, "partition": 1}));
     assert!(statistics.during_faults.iter().all(|fault| fault.duration_s == Some(1.0)));
 }
+
+#[test]
+fn faults_of_disks_clocks_and_clients_each_last_until_their_own_heal() {
+    let mut script = Script::default();
+    let clock = json!({"nodes": ["n2"], "offset_ms": -2500, "flicker_ms": 40});
+    for (second, (f, value)) in (0..).zip([
+        ("slow-disk", json!(["n1"])),
+        ("clock", clock),
+        ("stall", json!({"shape": "one-way", "cut": {"n1": ["n2"]}})),
+        ("cut-clients", json!({"nodes": ["n3"], "how": "replies-lost"})),
+        ("power-loss", json!(["n1"])),
+        ("corrupt", json!(["n1"])),
+        ("heal", json!(null)),
+        ("restart", json!(["n1"])),
+        ("mend-disk", json!(null)),
+        ("disk-error", json!({"nodes": ["n2"], "error": "EIO"})),
+        ("stopped", json!(["n2"])),
+        ("reset-clock", json!(["n2"])),
+        ("heal-clients", json!(null)),
+        ("mend-disk", json!(["n2"])),
+        ("restart", json!(["n2"])),
+    ]) {
+        script.nemesis(second * 1000, f, value);
+    }
+    let statistics = Statistics::of(&script.read((20_000, 20_001), Ok, "n1").history());
+    let faults = statistics.during_faults.iter();
+    let faults: Vec<_> =
+        faults.map(|it| (&*it.kind, &*it.description, it.duration_s.unwrap())).collect();
+    let expected = [
+        ("slow-disk", "n1", 8.0),
+        ("clock", "n2: flickering every 40 ms, 2.5 s behind", 10.0),
+        ("stall", "one-way: n1 cannot hear n2", 4.0),
+        ("cut-clients", "n3: replies lost", 9.0),
+        ("power-loss", "n1", 3.0),
+        ("disk-error", "n2: error EIO", 4.0),
+        ("stopped", "n2", 4.0),
+    ];
+    assert_eq!(faults, expected);
+    assert_eq!((statistics.faults.len(), statistics.faults["corrupt"]), (8, 1));
+}

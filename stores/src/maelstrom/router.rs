@@ -5,7 +5,7 @@ use std::io;
 use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
-use quorate_nemesis::{Delays, Grudge, Link, Network, NodeId, Traffic, Writer};
+use quorate_nemesis::{Delays, Grudge, HeldMessages, Link, Network, NodeId, Traffic, Writer};
 use serde_json::value::RawValue;
 use serde_json::{Value as Json, json};
 use tokio::sync::mpsc;
@@ -36,6 +36,8 @@ struct State {
     messages: u64,
     traffic: Traffic,
     grudge: Grudge,
+    stalled: Grudge,
+    held: HeldMessages<String>,
     delays: Delays,
     resets: u64,
     /// The links whose next message is lost to a reset.
@@ -137,7 +139,7 @@ impl Router {
         let (delay, resets) = (state.delays.on(link), state.resets);
         if broken {
             return;
-        } else if delay.is_zero() || state.grudge.cuts(link) {
+        } else if delay.is_zero() || state.grudge.cuts(link) || state.stalled.cuts(link) {
             return state.cross(link, line);
         }
         state.traffic.delayed += line.len() as u64;
@@ -160,6 +162,11 @@ impl State {
     fn cross(&mut self, link: Link, line: &str) {
         if self.grudge.cuts(link) {
             self.traffic.dropped += line.len() as u64;
+        } else if self.stalled.cuts(link) {
+            match self.held.hold(link, line.to_owned(), line.len()) {
+                true => self.traffic.held += line.len() as u64,
+                false => self.traffic.dropped += line.len() as u64,
+            }
         } else if self.deliver(link.to, line) {
             self.traffic.delivered += line.len() as u64;
         }
@@ -192,6 +199,15 @@ impl Network for Router {
         Ok(())
     }
 
+    fn stall(&self, grudge: &Grudge) -> io::Result<()> {
+        let mut state = self.state.lock();
+        state.stalled = grudge.clone();
+        for (link, line) in state.held.release(grudge) {
+            state.cross(link, &line);
+        }
+        Ok(())
+    }
+
     fn delay(&self, delays: &Delays) -> io::Result<()> {
         self.state.lock().delays = delays.clone();
         Ok(())
@@ -201,6 +217,7 @@ impl Network for Router {
     fn reset(&self) -> io::Result<()> {
         let mut state = self.state.lock();
         state.resets += 1;
+        state.held = HeldMessages::default();
         state.broken = Link::all(self.names.len()).collect();
         state.traffic.reset += state.broken.len() as u64;
         Ok(())
@@ -211,7 +228,7 @@ impl Network for Router {
     }
 }
 
-/// A client's end of the network, which no fault touches.
+/// A client's end of the network, which no fault of the links touches.
 pub(super) struct Connection {
     router: Arc<Router>,
     name: String,
@@ -255,6 +272,21 @@ mod tests {
     use futures_util::FutureExt;
 
     use super::*;
+
+    #[test]
+    fn a_stalled_link_delivers_in_order_when_it_heals() {
+        let router = Arc::new(Router::new(vec!["n0".into(), "n1".into()], Secrets::NONE));
+        let (lines, mut heard) = mpsc::channel(2);
+        router.state.lock().inboxes.insert(NodeId(1), Inbox { lines, early: None });
+        router.stall(&Grudge::isolate(NodeId(0), 2)).unwrap();
+        let bodies = [r#"{"n":1}"#, r#"{"n":2}"#];
+        for body in bodies {
+            router.route(NodeId(0), &format!(r#"{{"dest":"n1","body":{body}}}"#)).unwrap();
+        }
+        assert!(heard.is_empty() && router.traffic().unwrap().held > 0);
+        router.stall(&Grudge::default()).unwrap();
+        assert!(bodies.iter().all(|body| heard.try_recv().unwrap().contains(body)));
+    }
 
     #[test]
     fn a_message_that_comes_before_init_follows_it_with_an_id_and_its_digits() {

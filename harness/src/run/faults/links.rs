@@ -14,6 +14,7 @@ pub(super) struct LinkFault {
     fault: Fault,
     attempt: FaultAttempt,
     before: Option<Traffic>,
+    stalls: bool,
 }
 
 /// How to tell what a fault did.
@@ -28,6 +29,11 @@ const DROPPED: Measure = Measure {
     counter: |traffic| traffic.dropped,
     if_none: "nothing was sent on the links that were cut",
 };
+const HELD: Measure = Measure {
+    effect: "bytes_held",
+    counter: |traffic| traffic.held,
+    if_none: "nothing was sent on the links that were stalled",
+};
 const DELAYED: Measure = Measure {
     effect: "bytes_delayed",
     counter: |traffic| traffic.delayed,
@@ -41,6 +47,9 @@ const RESET: Measure = Measure {
 
 impl Nemesis<'_> {
     pub(super) fn partition(&mut self, fault: Fault, shape: &str, cut: &Grudge) -> Result<()> {
+        if self.cut.as_ref().is_some_and(|it| it.stalls) {
+            self.heal()?;
+        }
         let network = self.execution.cluster.network();
         let event = ("partition", json!({"shape": shape, "cut": cut}));
         let begun = self.begin(fault, event, || network.cut(cut));
@@ -49,11 +58,31 @@ impl Nemesis<'_> {
         Ok(())
     }
 
+    pub(super) fn stall(&mut self, fault: Fault, shape: &str, cut: &Grudge) -> Result<()> {
+        self.heal()?;
+        let network = self.execution.cluster.network();
+        let event = ("stall", json!({"shape": shape, "cut": cut}));
+        let begun = self.begin(fault, event, || network.stall(cut))?;
+        self.cut = begun.map(|begun| LinkFault { stalls: true, ..begun });
+        Ok(())
+    }
+
+    pub(super) async fn stall_leader(&mut self, fault: Fault) -> Result<()> {
+        let Some(leader) = self.find_leader(fault).await else { return Ok(()) };
+        self.stall(fault, "leader", &Grudge::isolate(leader, self.execution.settings.profile.nodes))
+    }
+
     pub(super) fn heal(&mut self) -> Result<()> {
         let Some(cut) = self.cut.take() else { return Ok(()) };
         self.note_healing();
-        self.execution.cluster.network().cut(&Grudge::default())?;
-        self.end(cut, DROPPED);
+        let network = self.execution.cluster.network();
+        if cut.stalls {
+            network.stall(&Grudge::default())?;
+            self.end(cut, HELD);
+        } else {
+            network.cut(&Grudge::default())?;
+            self.end(cut, DROPPED);
+        }
         self.record_heal("heal", Json::Null)
     }
 
@@ -91,7 +120,8 @@ impl Nemesis<'_> {
         match apply() {
             Ok(()) => {
                 self.note_in_force();
-                Ok(Some(LinkFault { fault, attempt: self.record_fault(f, value)?, before }))
+                let attempt = self.record_fault(f, value)?;
+                Ok(Some(LinkFault { fault, attempt, before, stalls: false }))
             }
             // A Rust store's `Unsupported` is an error like its others, as `Store` documents.
             Err(why) if why.kind() == ErrorKind::Unsupported && before.is_some() => {
@@ -102,7 +132,7 @@ impl Nemesis<'_> {
         }
     }
 
-    fn end(&mut self, LinkFault { fault, mut attempt, before }: LinkFault, measure: Measure) {
+    fn end(&mut self, LinkFault { fault, mut attempt, before, .. }: LinkFault, measure: Measure) {
         let cluster = &self.execution.cluster;
         if let (Some(before), Some(after)) = (before, cluster.network().traffic()) {
             let amount = (measure.counter)(after).saturating_sub((measure.counter)(before));

@@ -1,0 +1,61 @@
+//! Faults between clients and nodes.
+
+use anyhow::{Context, Result};
+use quorate_nemesis::{ClientCut, Fault, Target};
+use quorate_reports::fault_log::FaultAttempt;
+use serde_json::{Value as Json, json};
+
+use super::Nemesis;
+
+/// A cut between clients and nodes that is in force.
+pub(super) struct ClientFault {
+    fault: Fault,
+    how: ClientCut,
+    attempt: FaultAttempt,
+}
+
+impl Nemesis<'_> {
+    pub(super) async fn cut_clients(
+        &mut self,
+        fault: Fault,
+        target: &Target,
+        how: ClientCut,
+    ) -> Result<()> {
+        self.heal_clients()?;
+        let links = self.execution.client_links.as_ref().context("the clients have no links")?;
+        let nodes = self.resolve(fault, target).await;
+        if nodes.is_empty() {
+            return Ok(());
+        }
+        let value = json!({"nodes": nodes, "how": how});
+        links.cut(nodes, how);
+        self.note_in_force();
+        let attempt = self.record_fault("cut-clients", value)?;
+        self.clients = Some(ClientFault { fault, how, attempt });
+        Ok(())
+    }
+
+    pub(super) fn heal_clients(&mut self) -> Result<()> {
+        let (Some(ClientFault { fault, how, mut attempt }), Some(links)) =
+            (self.clients.take(), &self.execution.client_links)
+        else {
+            return Ok(());
+        };
+        self.note_healing();
+        let recorded = self.record_heal("heal-clients", Json::Null);
+        let met = links.heal(self.execution.settings.timeout);
+        let effect = match how {
+            ClientCut::RequestsLost => "requests_lost",
+            ClientCut::RepliesLost => "replies_lost",
+            ClientCut::RequestsHeld => "requests_held",
+            ClientCut::RepliesHeld => "replies_held",
+        };
+        attempt.effects.insert(effect.to_owned(), met);
+        if met == 0 {
+            attempt.cut_short = self.stop.is_cancelled();
+            attempt.skipped = Some("nothing passed between those nodes and a client".to_owned());
+        }
+        self.log(fault, attempt);
+        recorded
+    }
+}
