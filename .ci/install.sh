@@ -10,7 +10,7 @@ trap 'wait; rm -rf "$scratch"' EXIT
 # The dependencies that the tests built are reused, and only our own crates are built again, fast.
 quick=(--debug --target-dir "$checkout/target" --config "$checkout/.cargo/config.toml")
 patches=()
-cargo package --quiet --workspace --no-verify --locked --allow-dirty
+cargo package --quiet --workspace --exclude quorate-raft --no-verify --locked --allow-dirty
 for crate in target/package/quorate-*.crate; do
     tar -xzf "$crate" -C "$scratch"
     name=$(basename "${crate%-*}")

@@ -1,0 +1,6 @@
+//! Tests of the Raft test subject, as one program because linking many is slow.
+
+mod cluster;
+mod processes;
+mod scenarios;
+mod simulation;
