@@ -36,5 +36,7 @@ pub use topology::{Link, NodeId};
 pub use {
     network::{HeldMessages, PortProxies, Traffic},
     schedule::{ClientCut, Skew},
-    supervisor::{Namespace, Reader, Signalled, Supervisor, Writer, serve},
+    supervisor::{
+        ClockReading, ClockReport, Namespace, Reader, Signalled, Supervisor, Writer, serve,
+    },
 };

@@ -16,7 +16,7 @@ mod stream;
 
 pub(crate) use connection::Connection;
 pub use handle::Supervisor;
+pub use protocol::{ClockReading, ClockReport, Namespace, Signalled};
 pub(crate) use protocol::{Datagram, Holder, Reply, Request};
-pub use protocol::{Namespace, Signalled};
 pub use server::serve;
 pub use stream::{Reader, Writer};

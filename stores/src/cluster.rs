@@ -161,6 +161,9 @@ impl Definition {
     pub async fn start(&self, dirs: Dirs) -> Result<Box<dyn Cluster>> {
         let cluster = (self.start)(dirs).await?;
         cluster.set_up().await?;
+        if let Some(processes) = cluster.processes() {
+            processes.try_clocks().await?;
+        }
         Ok(cluster)
     }
 }

@@ -74,6 +74,7 @@ pub fn embed<S: Store>(store: S, config: &ClusterConfig) -> Result<Definition, E
     profile.origin = Origin::Embedded;
     (profile.pace, profile.recovery) = (Duration::from_millis(200), Duration::from_secs(10));
     profile.workloads.sort_by_key(|&workload| workload != Workload::Register);
+    profile.faults.retain(|&fault| fault != Fault::Clock);
     profile.default_faults.clear();
     let (store, nodes) = (Arc::new(store), profile.nodes);
     Ok(Definition::new(profile, move |dirs| async move {

@@ -14,6 +14,7 @@ mod adapter;
 mod builtin;
 mod client;
 mod client_links;
+mod clocks;
 mod cluster;
 mod embedded;
 mod file;

@@ -25,7 +25,11 @@ pub(crate) struct Local {
 
 /// The faults that nodes with these ports can be put through.
 pub(crate) fn faults(ports: &PortKinds) -> Vec<Fault> {
-    if can_cut(ports) { Fault::ALL.to_vec() } else { [KILLS, PAUSES, &[Fault::Wipe]].concat() }
+    if can_cut(ports) {
+        Fault::ALL.to_vec()
+    } else {
+        [KILLS, PAUSES, &[Fault::Wipe, Fault::Clock]].concat()
+    }
 }
 
 fn can_cut(ports: &PortKinds) -> bool {

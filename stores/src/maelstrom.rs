@@ -39,7 +39,7 @@ pub(crate) const OPERATIONS: &[OperationKind] = &[Read, Write, Cas];
 pub(crate) fn faults(durable: bool) -> Vec<Fault> {
     let kills = [KILLS, &[Fault::Wipe]].concat();
     let links = [Fault::Delay, Fault::Reset, Fault::Stall];
-    [PAUSES, CUTS, &links, if durable { &kills } else { &[] }].concat()
+    [PAUSES, CUTS, &links, &[Fault::Clock], if durable { &kills } else { &[] }].concat()
 }
 
 /// The program that `--option bin` names.

@@ -64,7 +64,9 @@ impl Processes {
             let what = if namespace.is_some() { "namespaces" } else { "supervisor" };
             program::supervisor(namespace).with_context(|| format!("{node} cannot have its {what}"))
         };
-        Ok(Processes { supervisors: NodeId::all(nodes).map(start).collect::<Result<_>>()?, dirs })
+        let supervisors = NodeId::all(nodes).map(start).collect::<Result<_>>()?;
+        let processes = Processes { supervisors, dirs };
+        processes.prepare_clocks().map(|()| processes)
     }
 
     /// Starts `command` as a process of `node`, with `secrets` kept out of its log.

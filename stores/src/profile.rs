@@ -146,6 +146,7 @@ impl Profile {
                 ": only links that run through quorate can hold traffic, which takes several nodes \
                  under [maelstrom], or under [node] with an {address} or namespaces"
             }
+            Fault::Clock => ": only a process that quorate starts has a clock that it can move",
             _ => "",
         };
         format!("{} cannot be put through {fault}{why}", self.name)

@@ -2,6 +2,7 @@
 //! did, or why it did nothing, into the log.
 
 mod clients;
+mod clocks;
 mod links;
 
 use anyhow::{Result, bail};
@@ -15,6 +16,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::execution::Execution;
 use clients::ClientFault;
+use clocks::ClockFault;
 use links::LinkFault;
 
 /// What the nemesis did in a run.
@@ -39,6 +41,7 @@ pub(crate) struct Nemesis<'a> {
     cut: Option<LinkFault>,
     delay: Option<LinkFault>,
     clients: Option<ClientFault>,
+    clocks: Option<ClockFault>,
     /// A wipe whose nodes have been killed, and whose disks come next.
     wipe: Option<FaultAttempt>,
 }
@@ -73,6 +76,7 @@ impl<'a> Nemesis<'a> {
             cut: None,
             delay: None,
             clients: None,
+            clocks: None,
             wipe: None,
         }
     }
@@ -80,6 +84,7 @@ impl<'a> Nemesis<'a> {
     /// Tries every heal, even after one has failed.
     pub(crate) async fn heal_everything(&mut self) -> Result<()> {
         let links = self.heal().and(self.undelay()).and(self.heal_clients());
+        let links = links.and(self.reset_clocks().await);
         links.and(self.resume().await).and(self.restart().await)
     }
 
@@ -94,6 +99,7 @@ impl<'a> Nemesis<'a> {
                 step.action,
                 Action::Heal
                     | Action::HealClients
+                    | Action::ResetClocks
                     | Action::Undelay
                     | Action::Resume
                     | Action::Restart
@@ -124,6 +130,8 @@ impl<'a> Nemesis<'a> {
             Action::StallLeader => self.stall_leader(fault).await,
             Action::CutClients { target, how } => self.cut_clients(fault, target, *how).await,
             Action::HealClients => self.heal_clients(),
+            Action::Clock { target, skew } => self.set_clocks(fault, target, *skew).await,
+            Action::ResetClocks => self.reset_clocks().await,
             Action::Heal => self.heal(),
             Action::Delay { links } => self.delay(fault, links),
             Action::Undelay => self.undelay(),

@@ -25,6 +25,8 @@ fn each_fault_is_logged_under_its_own_name_with_what_it_did() {
         ("delay", "bytes_delayed"),
         ("reset", "connections_reset"),
         ("stall", "bytes_held"),
+        #[cfg(all(target_os = "linux", target_arch = "x86_64"))]
+        ("clock", "processes_misled"),
     ];
     let test = |(fault, effect): (&str, &str)| {
         let scratch = Scratch::new();

@@ -12,6 +12,7 @@ pub(super) enum Track {
     Delays,
     Resets,
     Clients,
+    Clocks,
 }
 
 macro_rules! faults {
@@ -67,6 +68,7 @@ faults! {
     Wipe "wipe" Processes 1 "kill up to t nodes and erase their disks; not part of all",
     Stall "stall" Cuts 2 "a partition that delivers all it held when it heals; not part of all",
     CutClients "cut-clients" Clients 1 "lose or hold clients' requests or replies; not part of all",
+    Clock "clock" Clocks 1 "make the wall clock of up to t nodes jump or flicker; not part of all",
 }
 
 impl Fault {

@@ -8,6 +8,7 @@ use super::client_cut::ClientCut;
 use super::delays::Delays;
 use super::fault::Fault;
 use super::grudge::Grudge;
+use super::skew::Skew;
 use crate::topology::NodeId;
 
 /// An action and when it is due.
@@ -98,6 +99,16 @@ pub enum Action {
     },
     /// Let clients reach every node again.
     HealClients,
+    /// Make wall clocks wrong.
+    #[doc(hidden)]
+    Clock {
+        /// Whose.
+        target: Target,
+        /// How.
+        skew: Skew,
+    },
+    /// Make every clock right again.
+    ResetClocks,
 }
 
 fn milliseconds<S: Serializer>(at: &Duration, serializer: S) -> Result<S::Ok, S::Error> {

@@ -10,6 +10,7 @@ use rand_chacha::ChaCha8Rng;
 use super::client_cut::ClientCut;
 use super::fault::{Fault, Track};
 use super::grudge::Grudge;
+use super::skew::Skew;
 use super::step::{Action, Step, Target};
 use super::terms::Terms;
 use crate::topology::{Link, NodeId};
@@ -39,8 +40,8 @@ pub(super) fn steps(track: Track, seed: u64, terms: &Terms) -> Vec<Step> {
     while timeline.now < terms.length {
         faults.shuffle(&mut timeline.rng);
         for &fault in &faults {
-            // Slow links stop no client, so they follow closely and also cover the calm spells.
-            timeline.wait(if fault == Fault::Delay { FLAP } else { CALM });
+            // These stop no client, so they follow closely and also cover the calm spells.
+            timeline.wait(if matches!(fault, Fault::Delay | Fault::Clock) { FLAP } else { CALM });
             timeline.add(fault);
         }
     }
@@ -131,6 +132,11 @@ impl Timeline<'_> {
                 let how = ClientCut::ALL[self.rng.random_range(0..ClientCut::ALL.len())];
                 let target = self.leader_or(few, coin);
                 self.hold(Action::CutClients { target, how }, EPISODE, Action::HealClients);
+            }
+            Fault::Clock => {
+                let skew = Skew::random(&mut self.rng, self.terms.pace);
+                let target = self.leader_or(few, coin);
+                self.hold(Action::Clock { target, skew }, EPISODE, Action::ResetClocks);
             }
         }
     }

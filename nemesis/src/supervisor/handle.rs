@@ -7,8 +7,11 @@ use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 
 use super::connection::Connection;
-use super::protocol::{self, GREETING, Namespace, Program, Reply, Request, Signalled, ToHarness};
+use super::protocol::{
+    self, ClockReport, GREETING, Namespace, Program, Reply, Request, Signalled, ToHarness,
+};
 use super::stream::{Reader, Writer};
+use crate::schedule::Skew;
 
 /// Owns every process that descends from those it spawns, whatever groups or sessions they make.
 ///
@@ -81,6 +84,25 @@ impl Supervisor {
     /// Lets every process go on.
     pub async fn resume(&self) -> io::Result<Vec<Signalled>> {
         self.signal(Request::Resume).await
+    }
+
+    /// Must come before any spawn if the clock is to be set. Fails if this system cannot do that.
+    pub fn prepare_clock(&self) -> io::Result<()> {
+        self.connection.ask_blocking(Request::PrepareClock)().map(drop)
+    }
+
+    /// Makes the wall clock of every process wrong, also of those that start later. If one cannot
+    /// be reached, this says why and the clock stays right.
+    pub async fn set_clock(&self, skew: Skew) -> io::Result<()> {
+        self.connection.ask(Request::SetClock(skew)).await.map(drop)
+    }
+
+    /// Makes the clock right again, and says what the node saw.
+    pub async fn reset_clock(&self) -> io::Result<ClockReport> {
+        match self.connection.ask(Request::ResetClock).await? {
+            Reply::Clock(report) => Ok(report),
+            _ => Err(io::ErrorKind::InvalidData.into()),
+        }
     }
 
     /// How a spawned process ended that nobody killed, if one ever has. Its log is written by then.

@@ -5,7 +5,7 @@ use std::os::unix::process::ExitStatusExt;
 use std::path::Path;
 use std::process::{Child, Command};
 
-use super::os::Tree;
+use super::os::{Clock, Tree};
 use super::protocol::Signalled;
 use crate::process::Process;
 
@@ -14,21 +14,41 @@ pub(super) struct Node {
     spawned: Vec<(Process, Signalled)>,
     /// All that descends from them, where the system tells. Elsewhere faults reach the groups.
     tree: Option<Tree>,
+    /// Only if it may be set.
+    clock: Option<Clock>,
 }
 
 impl Node {
     pub(super) fn new() -> Node {
-        Node { spawned: Vec::new(), tree: Tree::adopt() }
+        Node { spawned: Vec::new(), tree: Tree::adopt(), clock: None }
     }
 
     pub(super) fn tree(&mut self) -> io::Result<&mut Tree> {
         self.tree.as_mut().ok_or_else(|| io::Error::other("this needs the /proc of Linux"))
     }
 
+    pub(super) fn prepare_clock(&mut self) -> io::Result<()> {
+        self.clock = Some(Clock::new()?);
+        self.tree().map(drop)
+    }
+
+    pub(super) fn clock(&mut self) -> io::Result<(&mut Clock, &mut Tree)> {
+        let both = self.clock.as_mut().zip(self.tree.as_mut());
+        both.ok_or_else(|| io::Error::other("its clock was not prepared"))
+    }
+
+    pub(super) fn tend_clock(&mut self) {
+        if let (Some(clock), Some(tree)) = (&mut self.clock, &mut self.tree) {
+            clock.tend(tree);
+        }
+    }
+
     pub(super) fn spawn(&mut self, command: &mut Command) -> io::Result<&mut Child> {
+        self.clock.iter_mut().for_each(|clock| clock.prepare(command));
         let mut process = Process::spawn(command)?;
         let pid = process.child().id();
         self.tree.iter_mut().for_each(|tree| tree.add(pid, process.watchdog_id()));
+        self.tend_clock();
         let name = Path::new(command.get_program()).file_name().unwrap_or_default();
         let signalled = Signalled { pid, name: name.to_string_lossy().into_owned() };
         Ok(self.spawned.push_mut((process, signalled)).0.child())
@@ -49,6 +69,8 @@ impl Node {
     }
 
     pub(super) fn kill(&mut self) -> io::Result<Vec<Signalled>> {
+        // What the processes read from a wrong clock dies with them.
+        self.tend_clock();
         let Some(tree) = &mut self.tree else {
             return Ok(self.spawned.drain(..).map(|(_, signalled)| signalled).collect());
         };

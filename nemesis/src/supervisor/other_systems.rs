@@ -3,7 +3,8 @@
 use std::io;
 use std::net::SocketAddr;
 
-use super::protocol::{Datagram, Holder, Namespace, Signalled};
+use super::protocol::{ClockReport, Datagram, Holder, Namespace, Signalled};
+use crate::schedule::Skew;
 
 /// Declares a type that has no values, with methods that therefore cannot be called.
 macro_rules! absent {
@@ -30,6 +31,13 @@ absent!(Tree {
     fn remove_shared_memory();
 });
 
+absent!(Clock {
+    fn prepare(&mut std::process::Command);
+    fn set(&mut Tree, Skew) -> io::Result<()>;
+    fn reset(&mut Tree) -> io::Result<ClockReport>;
+    fn tend(&mut Tree);
+});
+
 absent!(Gateway {
     fn deliver(Datagram);
     fn mirror_ports();
@@ -38,6 +46,12 @@ absent!(Gateway {
 impl Tree {
     pub(super) fn adopt() -> Option<Tree> {
         None
+    }
+}
+
+impl Clock {
+    pub(super) fn new() -> io::Result<Clock> {
+        Err(io::Error::other("that can be done only on Linux"))
     }
 }
 

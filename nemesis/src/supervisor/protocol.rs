@@ -12,6 +12,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::stream::Flow;
+use crate::schedule::Skew;
 
 /// The messages may change with any version, so both ends must have the same one.
 pub(super) const GREETING: &str = concat!("quorate supervisor ", env!("CARGO_PKG_VERSION"), "\n");
@@ -55,6 +56,10 @@ pub(crate) enum Request {
     },
     /// Which TCP connections does the node hold?
     Connections,
+    /// Before any spawn, if the clock may be set.
+    PrepareClock,
+    SetClock(Skew),
+    ResetClock,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -64,6 +69,7 @@ pub(crate) enum Reply {
     Holder(Holder),
     /// The near and the far port of each.
     Connections(Vec<(u16, u16)>),
+    Clock(ClockReport),
 }
 
 /// A process that a fault reached.
@@ -73,6 +79,26 @@ pub struct Signalled {
     pub pid: u32,
     /// What `ps` calls it.
     pub name: String,
+}
+
+/// What a node made of a wrong clock.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct ClockReport {
+    /// One for each process that read it.
+    pub readings: Vec<ClockReading>,
+    /// Why the node may have seen nothing of it.
+    pub missed: Option<String>,
+}
+
+/// The last wrong time that a process was told.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct ClockReading {
+    /// Its id, on the node's machine.
+    pub pid: u32,
+    /// What `ps` calls it.
+    pub name: String,
+    /// In nanoseconds since 1970.
+    pub unix_ns: u64,
 }
 
 /// Who holds a socket, as far as one supervisor can tell.

@@ -18,7 +18,8 @@ use super::os::{Gateway, watch_shared_memory};
 use super::protocol::{self, GREETING, Namespace, Reply, Request, ToHarness, ToSupervisor};
 use super::stream::{self, CHUNK_BYTES, Flow, Inbox};
 
-/// How often it looks for new shared memory, and in a namespace, for ports that opened or closed.
+/// How often it looks for new shared memory, for new processes while the clock is wrong, and in a
+/// namespace, for ports that opened or closed.
 const TICK: Duration = Duration::from_millis(50);
 
 /// Acts as a [`Supervisor`](crate::Supervisor) on standard input and output, until the input ends.
@@ -141,6 +142,15 @@ impl Server {
             Request::Holder { near, far, thorough } => {
                 Reply::Holder(self.node.tree()?.holder(near, far, thorough))
             }
+            Request::PrepareClock => self.node.prepare_clock().map(|()| Reply::Done)?,
+            Request::SetClock(skew) => {
+                let (clock, tree) = self.node.clock()?;
+                clock.set(tree, skew).map(|()| Reply::Done)?
+            }
+            Request::ResetClock => {
+                let (clock, tree) = self.node.clock()?;
+                Reply::Clock(clock.reset(tree)?)
+            }
             Request::Connections => Reply::Connections(self.node.tree()?.connections()?),
         })
     }
@@ -185,6 +195,7 @@ impl Server {
 
     fn look_around(&mut self) {
         self.node.note_shared_memory();
+        self.node.tend_clock();
         self.gateway.iter_mut().for_each(Gateway::mirror_ports);
     }
 }

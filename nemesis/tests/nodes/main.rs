@@ -3,6 +3,7 @@
 //! This executable plays every part: started with an argument, it is a supervisor or a toy node.
 #![cfg(target_os = "linux")]
 
+mod clocks;
 mod namespaces;
 mod node;
 mod port_proxies;

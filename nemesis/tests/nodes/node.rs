@@ -17,7 +17,7 @@ pub(crate) fn this_executable(part: &str) -> Command {
     command
 }
 
-fn supervisor_command() -> Command {
+pub(crate) fn supervisor_command() -> Command {
     let mut command = this_executable("--as-supervisor");
     if nix::unistd::geteuid().is_root() {
         command.uid(65534).gid(65534);

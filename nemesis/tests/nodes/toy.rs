@@ -29,6 +29,13 @@ pub(crate) fn obey() {
             "send-to" => drop(socket.as_ref().unwrap().send_to(words[2].as_bytes(), address())),
             "system-v" => println!("{}", make_segment()),
             "map" => map(words[1]),
+            "clocks" => println!("{}", clocks().map(|ms| ms.to_string()).join(" ")),
+            "watch-clock" => drop(thread::spawn(|| {
+                loop {
+                    clocks();
+                    thread::yield_now();
+                }
+            })),
             "echo" => println!("{}", words[1]),
             _ => panic!("{line}"),
         }
@@ -64,6 +71,29 @@ fn bind(socket: UdpSocket) -> UdpSocket {
         }
     });
     socket
+}
+
+/// The wall clock as each of libc's functions tells it, and then the monotonic one, in milliseconds.
+pub(crate) fn clocks() -> [i64; 5] {
+    let get = |clock| {
+        let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
+        // SAFETY: it fills `time`.
+        assert_eq!(unsafe { libc::clock_gettime(clock, &mut time) }, 0);
+        time.tv_sec * 1000 + time.tv_nsec / 1_000_000
+    };
+    let (mut time, mut seconds) = (libc::timeval { tv_sec: 0, tv_usec: 0 }, 0);
+    // SAFETY: each fills its first argument.
+    unsafe {
+        assert_eq!(libc::gettimeofday(&mut time, ptr::null_mut()), 0);
+        assert_eq!(libc::time(&mut seconds), seconds);
+    }
+    [
+        get(libc::CLOCK_REALTIME),
+        get(libc::CLOCK_REALTIME_COARSE),
+        time.tv_sec * 1000 + time.tv_usec / 1000,
+        seconds * 1000,
+        get(libc::CLOCK_MONOTONIC),
+    ]
 }
 
 pub(crate) fn make_segment() -> i32 {

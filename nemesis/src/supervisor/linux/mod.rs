@@ -1,5 +1,6 @@
 //! What a supervisor can do only on Linux.
 
+mod clock;
 mod datagrams;
 mod descendants;
 mod gateway;
@@ -9,6 +10,7 @@ mod sockets;
 mod syscalls;
 mod tree;
 
+pub(super) use clock::Clock;
 pub(super) use gateway::Gateway;
 pub(super) use shared_memory::watch_shared_memory;
 pub(super) use tree::Tree;

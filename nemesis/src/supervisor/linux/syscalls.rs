@@ -1,4 +1,4 @@
-//! The system calls that `nix` does not wrap. All the `unsafe` of the crate is here.
+//! The system calls that `nix` does not wrap. All the `unsafe` code of the crate is here.
 
 use std::io;
 use std::net::UdpSocket;

@@ -34,6 +34,7 @@ pub(crate) struct Tree {
     watchdogs: Vec<i32>,
     /// The node's processes when they were last listed.
     known: Vec<Stat>,
+    is_stopped: bool,
     memory: SharedMemory,
 }
 
@@ -44,8 +45,15 @@ impl Tree {
         prctl::set_child_subreaper(true).ok()?;
         // Under another name it survives `pkill -9 quorate`, and can clean up after it.
         let _ = prctl::set_name(c"supervisor");
-        let (spawned, watchdogs, known) = Default::default();
-        Some(Tree { descendants, spawned, watchdogs, known, memory: SharedMemory::new() })
+        let (spawned, watchdogs, known, is_stopped) = Default::default();
+        Some(Tree {
+            descendants,
+            spawned,
+            watchdogs,
+            known,
+            is_stopped,
+            memory: SharedMemory::new(),
+        })
     }
 
     pub(crate) fn add(&mut self, spawned: u32, watchdog: u32) {
@@ -54,11 +62,22 @@ impl Tree {
         self.list();
     }
 
+    /// The node's processes, each after its parent.
+    pub(super) fn processes(&mut self) -> &[Stat] {
+        self.list();
+        &self.known
+    }
+
+    pub(super) fn is_stopped(&self) -> bool {
+        self.is_stopped
+    }
+
     /// Parents go first, so that none sees its child stop.
     ///
     /// A process may fork until it has stopped, so this ends only with a list that was made after
     /// all had stopped, and has nobody new.
     pub(crate) fn stop(&mut self) -> io::Result<Vec<Signalled>> {
+        self.is_stopped = true;
         let (deadline, mut stopped) = (Instant::now() + PATIENCE, HashSet::new());
         loop {
             self.list();
@@ -79,6 +98,7 @@ impl Tree {
     }
 
     pub(crate) fn resume(&mut self) -> io::Result<Vec<Signalled>> {
+        self.is_stopped = false;
         self.list();
         signal_all(self.known.iter().rev(), Signal::SIGCONT).map(|()| self.signalled())
     }
@@ -87,6 +107,7 @@ impl Tree {
     pub(crate) fn kill(&mut self) -> io::Result<Vec<Signalled>> {
         // What does not stop must be killed all the same.
         let _ = self.stop();
+        self.is_stopped = false;
         self.memory.note(true, || self.descendants.list().iter().map(|it| it.pid).collect());
         signal_all(self.known.iter().rev(), Signal::SIGKILL).map(|()| self.signalled())
     }
