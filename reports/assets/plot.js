@@ -96,7 +96,7 @@ class Plot {
     this.axis = axis;
     /** @type {Span} */
     this.view = view;
-    this.left = 68;
+    this.left = 76;
     this.right = this.left + 1;
     this.pending = false;
     new ResizeObserver(() => this.redraw()).observe(this.canvas);

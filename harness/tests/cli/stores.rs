@@ -1,6 +1,8 @@
 //! Other people's stores: built in, described by a file, or plugged in as programs.
 
 mod attached;
+#[cfg(target_os = "linux")]
+mod clocks;
 mod examples;
 mod files;
 mod http;
@@ -10,6 +12,8 @@ mod servers;
 mod set_up;
 #[cfg(target_os = "linux")]
 mod supervised;
+#[cfg(target_os = "linux")]
+mod trusting;
 mod user;
 
 use std::path::Path;
