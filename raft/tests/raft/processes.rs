@@ -14,7 +14,7 @@ fn the_sound_store_is_valid_under_faults() {
     let ended = Command::new(Path::new(program).with_file_name("quorate"))
         .args(["run", "--store", concat!(env!("CARGO_MANIFEST_DIR"), "/raft.toml")])
         .args(["--option", &format!("program={program}")])
-        .args(["--nemesis", "kill-leader,pause,partition", "--seed", "1", "--time-limit", "20"])
+        .args(["--nemesis", "kill-all,pause,partition", "--seed", "1", "--time-limit", "20"])
         .arg("--out")
         .arg(&out)
         .output()
@@ -29,5 +29,5 @@ fn the_sound_store_is_valid_under_faults() {
     assert!(["read", "write", "cas"].iter().all(|f| happened(*f, "ok")));
     assert!(["kill", "pause", "partition"].iter().all(|f| happened(*f, "info")));
     let logs = ["n1.log", "n2.log", "n3.log"].map(read).concat();
-    assert!(logs.matches("leading from").count() > 1, "the lead never changed hands");
+    assert!(logs.matches("leading from").count() > 1, "there was only one election");
 }
