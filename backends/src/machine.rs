@@ -28,32 +28,45 @@ pub enum Part {
 
 /// A protocol, set up for one cluster.
 #[derive(Clone)]
-pub struct Machine(Arc<dyn Erased>);
+pub struct Machine {
+    protocol: Arc<dyn Erased>,
+    syncs: bool,
+}
 
 impl Machine {
     pub(crate) fn new(protocol: impl Protocol) -> Self {
-        Machine(Arc::new(protocol))
+        Machine { protocol: Arc::new(protocol), syncs: true }
+    }
+
+    pub(crate) fn without_syncs(self) -> Self {
+        Machine { syncs: false, ..self }
+    }
+
+    /// Whether what a server saves outlasts a power loss.
+    #[doc(hidden)]
+    pub fn syncs(&self) -> bool {
+        self.syncs
     }
 
     /// A server's state for a key that it has never heard of.
     pub fn new_server(&self) -> Opaque {
-        self.0.new_server()
+        self.protocol.new_server()
     }
 
     /// A client's memory of a key that it has never used.
     pub fn new_memory(&self) -> Opaque {
-        self.0.new_memory()
+        self.protocol.new_memory()
     }
 
     /// Handles `request` and gives the reply. Every server runs the same code.
     ///
     /// `state` is replaced only if it changed, which [`Opaque::is`] shows at no cost.
     pub fn serve(&self, _server: ServerId, state: &mut Opaque, request: &Opaque) -> Opaque {
-        self.0.serve(state, request)
+        self.protocol.serve(state, request)
     }
 
     /// Reads back what [`Opaque::encode`] wrote.
     pub fn decode(&self, part: Part, json: &str) -> serde_json::Result<Opaque> {
-        self.0.decode(part, json)
+        self.protocol.decode(part, json)
     }
 }

@@ -31,6 +31,7 @@ pub static BACKENDS: &[Backend] = &[
     broken::small_quorum::BACKEND,
     broken::blind_write::BACKEND,
     broken::traceless_read::BACKEND,
+    broken::no_fsync::BACKEND,
     as_printed::abd::BACKEND,
     as_printed::cwfr::BACKEND,
     as_printed::w2r1::BACKEND,

@@ -35,8 +35,7 @@ pub use topology::{Link, NodeId};
 #[doc(hidden)]
 pub use {
     network::{HeldMessages, PortProxies, Traffic},
-    schedule::{ClientCut, Skew},
-    supervisor::{
-        ClockReading, ClockReport, Namespace, Reader, Signalled, Supervisor, Writer, serve,
-    },
+    schedule::{ClientCut, DiskEffect, DiskTrouble, Skew},
+    supervisor::{ClockReading, ClockReport, Corruption, DiskStatus, PowerLoss},
+    supervisor::{Namespace, Reader, Signalled, Supervisor, Writer, serve},
 };

@@ -2,6 +2,7 @@
 
 mod client_cut;
 mod delays;
+mod disk_trouble;
 mod fault;
 mod grudge;
 mod skew;
@@ -15,6 +16,7 @@ use serde::Serialize;
 
 pub use self::client_cut::ClientCut;
 pub use self::delays::Delays;
+pub use self::disk_trouble::{DiskEffect, DiskTrouble};
 use self::fault::Track;
 pub use self::fault::{Fault, UnknownFault};
 pub use self::grudge::Grudge;

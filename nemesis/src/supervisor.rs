@@ -5,6 +5,8 @@
 //! When it closes, for whatever reason, the supervisor ends the node and removes what it left.
 
 mod connection;
+mod corrupt;
+mod disk;
 mod handle;
 mod node;
 #[cfg_attr(target_os = "linux", path = "supervisor/linux/mod.rs")]
@@ -15,6 +17,7 @@ mod server;
 mod stream;
 
 pub(crate) use connection::Connection;
+pub use disk::{Corruption, DiskStatus, PowerLoss};
 pub use handle::Supervisor;
 pub use protocol::{ClockReading, ClockReport, Namespace, Signalled};
 pub(crate) use protocol::{Datagram, Holder, Reply, Request};

@@ -56,12 +56,43 @@ fn kills_and_partitions_come_both_alone_and_together() {
 #[test]
 fn every_fault_does_something_on_the_smallest_cluster_that_it_claims() {
     for &fault in Fault::ALL {
-        let steps = schedule(1, fault.least_nodes(), &[fault], 20).steps;
+        // Only a cluster that may lose a node can have a file corrupted.
+        let (nodes, tolerated) = (fault.least_nodes(), usize::from(fault == Fault::Corrupt));
+        let terms = Terms::new(nodes, tolerated, &[fault], Duration::from_secs(20));
+        let steps = Schedule::new(1, &terms).steps;
         assert!(!steps.is_empty(), "{fault}");
         for step in steps {
             if let Action::Partition { cut, .. } = step.action {
                 assert!(cut.links().next().is_some(), "{fault}");
             }
         }
+    }
+}
+
+#[test]
+fn no_more_than_t_nodes_of_a_run_are_ever_corrupted() {
+    for (seed, nodes) in (0..100).zip([1, 3, 5, 7].into_iter().cycle()) {
+        let mut corrupted = std::collections::BTreeSet::new();
+        for step in schedule(seed, nodes, &[Fault::Corrupt, Fault::Kill], 120).steps {
+            if let Action::Corrupt { nodes, .. } = step.action {
+                corrupted.extend(nodes);
+            }
+        }
+        assert_eq!(corrupted.len(), (nodes - 1) / 2, "seed {seed}");
+    }
+}
+
+#[test]
+fn the_power_goes_while_disks_are_slow() {
+    for seed in 0..20 {
+        let (mut is_slow, mut losses) = (false, 0);
+        for step in schedule(seed, 3, &[Fault::PowerLossAll, Fault::SlowDisk], 10).steps {
+            match step.action {
+                Action::TroubleDisk { .. } | Action::MendDisk => is_slow = !is_slow,
+                Action::PowerLoss { .. } => losses += usize::from(is_slow),
+                _ => {}
+            }
+        }
+        assert!(losses >= 2, "seed {seed}");
     }
 }

@@ -265,7 +265,10 @@ impl World {
     }
 }
 
-/// What is left of `state` after a restart.
+/// What is left of `state` after a restart, which for a server is a power loss.
 pub(crate) fn through_disk(machine: &Machine, part: Part, state: &Opaque) -> Opaque {
+    if matches!(part, Part::Server) && !machine.syncs() {
+        return machine.new_server();
+    }
     machine.decode(part, state.encode().get()).expect("a protocol reads back what it saved")
 }

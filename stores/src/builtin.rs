@@ -15,7 +15,7 @@ type Define = fn(&ClusterConfig) -> Result<Definition, Error>;
 /// Each store's name, its line in `quorate list`, and the function that defines it.
 pub const BUILTINS: &[(&str, &str, Define)] = &[
     ("etcd", "three etcd members; --option reads=linearizable or serializable", etcd::define),
-    ("redis", "one Redis server that syncs every write to disk", redis::single),
+    ("redis", "one Redis server; --option appendfsync=always, everysec or no", redis::single),
     (
         "redis-sentinel",
         "a Redis primary and two replicas, each beside a sentinel; loses writes",

@@ -163,6 +163,7 @@ impl Definition {
         cluster.set_up().await?;
         if let Some(processes) = cluster.processes() {
             processes.try_clocks().await?;
+            processes.settle_disks().await?;
         }
         Ok(cluster)
     }

@@ -14,6 +14,7 @@ use quorate_workloads::Workload;
 
 use crate::client::Client;
 use crate::cluster::{Cluster, Definition};
+use crate::disks::DISKS;
 use crate::profile::{Origin, Profile, VERSIONED, leaderless, options};
 
 /// A store that `quorate::test` can put under load and faults. Nodes are numbered from 0.
@@ -72,6 +73,7 @@ pub fn embed<S: Store>(store: S, config: &ClusterConfig) -> Result<Definition, E
     options(name, [], config)?;
     let mut profile = Profile::new(name, 1, VERSIONED, &leaderless(Fault::ALL), config)?;
     profile.origin = Origin::Embedded;
+    profile.faults.retain(|fault| !DISKS.contains(fault));
     (profile.pace, profile.recovery) = (Duration::from_millis(200), Duration::from_secs(10));
     profile.workloads.sort_by_key(|&workload| workload != Workload::Register);
     profile.faults.retain(|&fault| fault != Fault::Clock);

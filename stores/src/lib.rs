@@ -16,6 +16,7 @@ mod client;
 mod client_links;
 mod clocks;
 mod cluster;
+mod disks;
 mod embedded;
 mod file;
 mod http;
@@ -39,11 +40,12 @@ pub use {
     client::Client,
     client_links::ClientLinks,
     cluster::{Cluster, Definition, Mistake, ProbeError},
+    disks::{DiskRefused, WATCHED_DISK},
     embedded::embed,
     file::from_file,
     own_nodes::READY,
     probe::{Patience, check_leader_probe, leader},
-    processes::Dirs,
+    processes::{Dirs, Processes},
     profile::{Origin, Profile},
 };
 

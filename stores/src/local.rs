@@ -8,6 +8,7 @@ use anyhow::Result;
 use quorate_nemesis::{Fault, NodeId, PortProxies};
 
 use crate::cluster::{Cluster, Definition};
+use crate::disks::DISKS;
 use crate::ports::{PortKind, PortKinds, Ports};
 use crate::probe::{Patience, await_ready};
 use crate::processes::{Dirs, Processes};
@@ -28,7 +29,7 @@ pub(crate) fn faults(ports: &PortKinds) -> Vec<Fault> {
     if can_cut(ports) {
         Fault::ALL.to_vec()
     } else {
-        [KILLS, PAUSES, &[Fault::Wipe, Fault::Clock]].concat()
+        [KILLS, PAUSES, DISKS, &[Fault::Wipe, Fault::Clock]].concat()
     }
 }
 

@@ -25,6 +25,7 @@ use self::lin_kv::{Keys, LinKv};
 use self::router::Router;
 use crate::client::Client;
 use crate::cluster::{Cluster, Definition};
+use crate::disks::DISKS;
 use crate::processes::Processes;
 use crate::profile::{CUTS, KILLS, PAUSES, Profile, leaderless, options};
 use crate::program;
@@ -37,7 +38,7 @@ pub(crate) const OPERATIONS: &[OperationKind] = &[Read, Write, Cas];
 
 /// Maelstrom gives its nodes no disk, so only one that says it is durable can be killed fairly.
 pub(crate) fn faults(durable: bool) -> Vec<Fault> {
-    let kills = [KILLS, &[Fault::Wipe]].concat();
+    let kills = [KILLS, DISKS, &[Fault::Wipe]].concat();
     let links = [Fault::Delay, Fault::Reset, Fault::Stall];
     [PAUSES, CUTS, &links, &[Fault::Clock], if durable { &kills } else { &[] }].concat()
 }
@@ -119,7 +120,7 @@ impl Maelstrom {
             .call(node, json!({"type": "init", "node_id": names[node.0], "node_ids": names}));
         let mut init = std::pin::pin!(init);
         let deadline = Instant::now() + INIT_WITHIN;
-        while Instant::now() < deadline {
+        while Instant::now() < deadline && !self.processes.has_stopped(node) {
             self.check_alive()?;
             match tokio::time::timeout(Duration::from_millis(50), &mut init).await {
                 Ok(Some(reply)) if reply["type"] == "init_ok" => return Ok(()),

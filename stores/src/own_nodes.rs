@@ -107,7 +107,9 @@ impl Cluster for OwnNodes {
         command.arg("--data").arg(dirs.data(node));
         let (_, mut output) = self.processes.spawn_piped(node, &command, &Secrets::NONE)?;
         let address = announced_address(output.next(), profile.startup).await;
-        let address = address.map_err(|happened| dirs.error_with_log(node, &happened))?;
+        let lost_power = self.processes.harm.lock()[node.0].lost_power;
+        let after = if lost_power { ", after a power loss" } else { "" };
+        let address = address.map_err(|happened| dirs.error_with_log(node, &(happened + after)))?;
         self.set_address(node, Some(address));
         Ok(())
     }

@@ -5,8 +5,10 @@ use std::process::Command;
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow};
+use parking_lot::Mutex;
 use quorate_nemesis::{Fault, Namespace, NodeId, Signalled, Supervisor, Writer};
 
+use crate::disks::Harm;
 use crate::program::{self, Lines};
 use crate::secrets::Secrets;
 
@@ -53,6 +55,7 @@ impl Dirs {
 pub struct Processes {
     pub(crate) supervisors: Vec<Supervisor>,
     pub(crate) dirs: Dirs,
+    pub(crate) harm: Mutex<Vec<Harm>>,
 }
 
 impl Processes {
@@ -65,12 +68,14 @@ impl Processes {
             program::supervisor(namespace).with_context(|| format!("{node} cannot have its {what}"))
         };
         let supervisors = NodeId::all(nodes).map(start).collect::<Result<_>>()?;
-        let processes = Processes { supervisors, dirs };
+        let processes = Processes { supervisors, dirs, harm: vec![Harm::default(); nodes].into() };
+        processes.watch_disks()?;
         processes.prepare_clocks().map(|()| processes)
     }
 
     /// Starts `command` as a process of `node`, with `secrets` kept out of its log.
     pub(crate) fn spawn(&self, node: NodeId, command: &Command, secrets: &Secrets) -> Result<()> {
+        self.harm.lock()[node.0].is_down = false;
         Ok(program::spawn(&self.supervisors[node.0], command, &self.dirs.log(node), secrets)?)
     }
 
@@ -81,10 +86,12 @@ impl Processes {
         command: &Command,
         secrets: &Secrets,
     ) -> Result<(Writer, Lines)> {
+        self.harm.lock()[node.0].is_down = false;
         Ok(program::spawn_piped(&self.supervisors[node.0], command, &self.dirs.log(node), secrets)?)
     }
 
     pub(crate) async fn kill(&self, node: NodeId) -> Result<Option<Vec<Signalled>>> {
+        self.harm.lock()[node.0].is_down = true;
         let killed = self.supervisors[node.0].kill().await;
         killed.map(Some).with_context(|| format!("cannot kill {node}"))
     }
@@ -104,15 +111,18 @@ impl Processes {
         resumed.map(drop).with_context(|| format!("cannot resume {node}"))
     }
 
-    /// Fails if a process that nobody killed has ended.
+    /// Fails if a process that nobody killed has ended, unless its node has an [excuse](Self::excuse).
     pub(crate) fn check_alive(&self) -> Result<()> {
         for (node, supervisor) in NodeId::all(self.supervisors.len()).zip(&self.supervisors) {
             let exited = supervisor.exited().with_context(|| format!("{node} is lost"))?;
-            let Some(status) = exited else { continue };
+            let Some(status) = exited.filter(|_| self.excuse(node).is_none()) else { continue };
             // Its last lines may still be in the thread that removes secrets from its log.
             std::thread::sleep(Duration::from_millis(100));
             let hint = if status.success() { "; a node must stay in the foreground" } else { "" };
-            let happened = format!("died though nobody killed it ({status}{hint})");
+            let happened = match self.harm.lock()[node.0].lost_power {
+                true => format!("failed to start, or died, after a power loss ({status})"),
+                false => format!("died though nobody killed it ({status}{hint})"),
+            };
             return Err(self.dirs.error_with_log(node, &happened));
         }
         Ok(())

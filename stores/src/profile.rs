@@ -11,6 +11,8 @@ use quorate_nemesis::Fault;
 use quorate_workloads::OperationKind::{self, Cas, CvrWrite, Read, Write};
 use quorate_workloads::Workload;
 
+use crate::disks::DISKS;
+
 /// More nodes than one machine runs well.
 pub(crate) const MAX_NODES: usize = 32;
 
@@ -147,6 +149,10 @@ impl Profile {
                  under [maelstrom], or under [node] with an {address} or namespaces"
             }
             Fault::Clock => ": only a process that quorate starts has a clock that it can move",
+            _ if DISKS.contains(&fault) => {
+                ": only the disks of nodes that quorate starts can be reached, under [node], or \
+                 under [maelstrom] with durable = true"
+            }
             _ => "",
         };
         format!("{} cannot be put through {fault}{why}", self.name)
@@ -189,7 +195,7 @@ pub(crate) fn choice<T: Copy>(
     let chosen = options(store, [(name, choices[0].0)], config)?[name].to_lowercase();
     let Some(&(_, value)) = choices.iter().find(|(word, _)| *word == chosen) else {
         let words: Vec<_> = choices.iter().map(|&(word, _)| word).collect();
-        refuse!("{store}'s {name} are {}, not {chosen:?}", words.join(" or "));
+        refuse!("{store} takes --option {name}={}, not {chosen:?}", words.join(" or "));
     };
     Ok(value)
 }

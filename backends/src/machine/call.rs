@@ -72,7 +72,7 @@ impl Call {
             current: None,
             replies: Vec::new(),
         };
-        let next = machine.0.begin(caller, memory, operation);
+        let next = machine.protocol.begin(caller, memory, operation);
         let action = call.take(machine, memory, next);
         (call, action)
     }
@@ -94,7 +94,7 @@ impl Call {
             return Action::Wait;
         };
         self.replies.insert(place, (from, reply));
-        let next = machine.0.advance(self.caller, memory, phase, &self.replies);
+        let next = machine.protocol.advance(self.caller, memory, phase, &self.replies);
         self.take(machine, memory, next)
     }
 
@@ -124,7 +124,7 @@ impl Call {
             }
             Next::Recovered => {
                 self.recovery_rounds = rounds;
-                let next = machine.0.begin(self.caller, memory, &self.operation);
+                let next = machine.protocol.begin(self.caller, memory, &self.operation);
                 return self.take(machine, memory, next);
             }
             Next::Return(response) => Ok(response),

@@ -1,5 +1,8 @@
 //! A node's data file.
 
+mod commit_count;
+mod unsynced;
+
 use std::collections::HashMap;
 use std::fmt::Display;
 use std::fs::{self, File};
@@ -9,6 +12,8 @@ use std::path::{Path, PathBuf};
 use redb::{Database, ReadableTable, TableDefinition};
 use serde::{Deserialize, Serialize};
 
+use self::commit_count::CommitCount;
+use self::unsynced::Unsynced;
 use super::{Config, Error};
 use crate::machine::{ClientId, Opaque, Part};
 
@@ -39,6 +44,7 @@ struct Label {
 
 pub(super) struct Disk {
     database: Database,
+    commits: CommitCount,
     path: PathBuf,
 }
 
@@ -56,7 +62,7 @@ impl Disk {
         // redb asserts on some kinds of damage.
         let opened = catch_unwind(AssertUnwindSafe(|| recover(&path, config)));
         match opened.unwrap_or_else(|_| Err("the file is damaged".into())) {
-            Ok((database, recovered)) => Ok((Disk { database, path }, recovered)),
+            Ok(opened) => Ok(opened),
             Err(cause) => Err(match cause.downcast::<Error>() {
                 Ok(refusal) => *refusal,
                 Err(cause) => failed("open", &path, cause),
@@ -66,7 +72,7 @@ impl Disk {
 
     /// Returns once all of `changes` would survive a power cut.
     pub(super) fn commit(&self, changes: &HashMap<Slot, Opaque>) -> Result<(), Error> {
-        let commit = || -> Result<(), redb::Error> {
+        let commit = || -> Result<(), Cause> {
             let transaction = self.database.begin_write()?;
             let mut states = transaction.open_table(STATES)?;
             for (slot, state) in changes {
@@ -74,7 +80,7 @@ impl Disk {
                 states.insert((slot.key.as_str(), client), state.encode().get())?;
             }
             drop(states);
-            Ok(transaction.commit()?)
+            self.commits.commit(transaction)
         };
         commit().map_err(|cause| failed("write", &self.path, cause))
     }
@@ -84,14 +90,19 @@ fn failed(verb: &str, path: &Path, cause: impl Display) -> Error {
     Error::Failed(format!("cannot {verb} {}: {cause}", path.display()))
 }
 
-fn recover(path: &Path, config: &Config) -> Result<(Database, Recovered), Cause> {
+fn recover(path: &Path, config: &Config) -> Result<(Disk, Recovered), Cause> {
     let owner =
         format!("{} of {} in {}", config.id, config.instance.nodes, config.instance.backend.name);
     if !path.try_exists()? {
         create(path, &config.data, &owner)?;
     }
+    let mut builder = Database::builder();
     // Everything is read once and then served from memory, so a cache would only grow.
-    let database = Database::builder().set_cache_size(1 << 20).open(path)?;
+    builder.set_cache_size(1 << 20).set_check_integrity_on_open(true);
+    let database = match config.instance.machine.syncs() {
+        true => builder.open(path)?,
+        false => builder.create_with_backend(Unsynced::open(path)?)?,
+    };
     let transaction = database.begin_write()?;
     let mut meta = transaction.open_table(META)?;
     let mut label: Label =
@@ -106,6 +117,8 @@ fn recover(path: &Path, config: &Config) -> Result<(Database, Recovered), Cause>
             label.owner
         ));
     }
+    let commits = CommitCount::open(&config.data)?;
+    commits.check(&transaction)?;
     label.incarnation += 1;
     meta.insert("label", serde_json::to_string(&label)?.as_str())?;
     drop(meta);
@@ -118,8 +131,9 @@ fn recover(path: &Path, config: &Config) -> Result<(Database, Recovered), Cause>
         let slot = Slot { key: key.to_owned(), client: client.map(|id| ClientId(id as usize)) };
         states.insert(slot, config.instance.machine.decode(part, state.value())?);
     }
-    transaction.commit()?;
-    Ok((database, Recovered { incarnation: label.incarnation, states }))
+    commits.commit(transaction)?;
+    let disk = Disk { database, commits, path: path.to_owned() };
+    Ok((disk, Recovered { incarnation: label.incarnation, states }))
 }
 
 /// Builds the file under another name, so that a kill cannot leave half of one.

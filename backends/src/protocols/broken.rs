@@ -2,6 +2,7 @@
 
 pub(crate) mod blind_write;
 pub(crate) mod impossible;
+pub(crate) mod no_fsync;
 pub(crate) mod no_writeback;
 pub(crate) mod small_quorum;
 pub(crate) mod traceless_read;

@@ -96,7 +96,8 @@ pub(super) async fn final_reads(execution: &Arc<Execution>) -> Result<Vec<String
             for key in 0..plan.keys {
                 let deadline = Instant::now() + recovery;
                 while worker.perform(&plan.key_name(key), &read).await?.is_err() {
-                    if Instant::now() > deadline {
+                    let processes = worker.execution.cluster.processes();
+                    if Instant::now() > deadline || processes.is_some_and(|it| it.is_out(node)) {
                         return anyhow::Ok(key);
                     }
                 }

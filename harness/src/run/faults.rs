@@ -3,7 +3,11 @@
 
 mod clients;
 mod clocks;
+mod disks;
 mod links;
+
+use std::collections::BTreeMap;
+use std::time::Duration;
 
 use anyhow::{Result, bail};
 use futures_util::future::join_all;
@@ -17,7 +21,12 @@ use tokio_util::sync::CancellationToken;
 use super::execution::Execution;
 use clients::ClientFault;
 use clocks::ClockFault;
+use disks::DiskFault;
+pub(super) use disks::record_stops;
 use links::LinkFault;
+
+/// How often it looks for nodes that have stopped after a fault of their disk.
+const LOOK_EVERY: Duration = Duration::from_millis(50);
 
 /// What the nemesis did in a run.
 #[derive(Default)]
@@ -26,6 +35,8 @@ pub(crate) struct Injected {
     /// When the first fault was in force, and when the last heal began, on the history's clock.
     pub(super) first_fault_s: Option<f64>,
     pub(super) last_heal_s: Option<f64>,
+    /// How often each node stopped by itself with an excuse, and how it first did.
+    pub(crate) stops: BTreeMap<NodeId, (u64, String)>,
 }
 
 /// Carries out actions, for a run's schedule and for a hunt's recipes. Faults add up until healed.
@@ -42,6 +53,9 @@ pub(crate) struct Nemesis<'a> {
     delay: Option<LinkFault>,
     clients: Option<ClientFault>,
     clocks: Option<ClockFault>,
+    disk: Option<DiskFault>,
+    /// Those that are down with no fault to blame but an earlier one of their disk.
+    stopped: Vec<NodeId>,
     /// A wipe whose nodes have been killed, and whose disks come next.
     wipe: Option<FaultAttempt>,
 }
@@ -77,6 +91,8 @@ impl<'a> Nemesis<'a> {
             delay: None,
             clients: None,
             clocks: None,
+            disk: None,
+            stopped: Vec::new(),
             wipe: None,
         }
     }
@@ -85,13 +101,13 @@ impl<'a> Nemesis<'a> {
     pub(crate) async fn heal_everything(&mut self) -> Result<()> {
         let links = self.heal().and(self.undelay()).and(self.heal_clients());
         let links = links.and(self.reset_clocks().await);
-        links.and(self.resume().await).and(self.restart().await)
+        links.and(self.resume().await).and(self.mend_disks().await).and(self.restart().await)
     }
 
     async fn follow(&mut self, steps: &[Step]) -> Result<()> {
         for step in steps {
             let due = self.began + step.at;
-            if self.stop.run_until_cancelled(sleep_until(due)).await.is_some() {
+            if self.wait_until(due).await? {
                 self.take(step.fault, &step.action).await?;
             } else if due + self.execution.settings.profile.pace > Instant::now() {
                 break;
@@ -100,6 +116,7 @@ impl<'a> Nemesis<'a> {
                 Action::Heal
                     | Action::HealClients
                     | Action::ResetClocks
+                    | Action::MendDisk
                     | Action::Undelay
                     | Action::Resume
                     | Action::Restart
@@ -108,8 +125,20 @@ impl<'a> Nemesis<'a> {
                 self.skip(step.fault, "earlier faults and heals took until the end of the run");
             }
         }
-        self.stop.cancelled().await;
+        while self.wait_until(Instant::now() + LOOK_EVERY).await? {}
         Ok(())
+    }
+
+    /// Says whether the time came before the run was stopped.
+    async fn wait_until(&mut self, due: Instant) -> Result<bool> {
+        loop {
+            let next = due.min(Instant::now() + LOOK_EVERY);
+            let waited = self.stop.run_until_cancelled(sleep_until(next)).await.is_some();
+            self.notice_stops().await?;
+            if !waited || next == due {
+                return Ok(waited);
+            }
+        }
     }
 
     /// Carries out `action`, and logs what it did under `fault`.
@@ -132,6 +161,12 @@ impl<'a> Nemesis<'a> {
             Action::HealClients => self.heal_clients(),
             Action::Clock { target, skew } => self.set_clocks(fault, target, *skew).await,
             Action::ResetClocks => self.reset_clocks().await,
+            Action::PowerLoss { target, part } => self.lose_power(fault, target, *part).await,
+            Action::Corrupt { nodes, seed } => self.corrupt(fault, nodes, *seed).await,
+            Action::TroubleDisk { nodes, trouble } => {
+                self.trouble_disks(fault, nodes, *trouble).await
+            }
+            Action::MendDisk => self.mend_disks().await,
             Action::Heal => self.heal(),
             Action::Delay { links } => self.delay(fault, links),
             Action::Undelay => self.undelay(),
@@ -141,15 +176,34 @@ impl<'a> Nemesis<'a> {
     }
 
     async fn kill(&mut self, fault: Fault, target: &Target) -> Result<()> {
-        let cluster = &self.execution.cluster;
         let nodes = self.resolve(fault, target).await;
+        match self.take_down("kill", &nodes, false).await? {
+            Some(attempt) if fault == Fault::Wipe => self.wipe = Some(attempt),
+            Some(attempt) => self.log(fault, attempt),
+            None => {}
+        }
+        Ok(())
+    }
+
+    /// Kills `nodes`, if there are any, and records that as `f`.
+    async fn take_down(
+        &mut self,
+        f: &str,
+        nodes: &[NodeId],
+        cut_power: bool,
+    ) -> Result<Option<FaultAttempt>> {
+        let cluster = &self.execution.cluster;
         // The kill must not cover up a death that came before it.
         cluster.check_alive()?;
         if nodes.is_empty() {
-            return Ok(());
+            return Ok(None);
         }
-        self.down.extend(&nodes);
-        let (mut attempt, mut reached) = (self.record_fault("kill", json!(nodes))?, Vec::new());
+        self.down.retain(|node| !nodes.contains(node));
+        self.down.extend(nodes);
+        let (mut attempt, mut reached) = (self.record_fault(f, json!(nodes))?, Vec::new());
+        if cut_power {
+            self.processes()?.cut_power(nodes).await?;
+        }
         // Side by side, so that no node has the time to act on another's death.
         let killed = join_all(nodes.iter().map(|&node| cluster.kill(node))).await;
         for (&node, processes) in nodes.iter().zip(killed) {
@@ -157,12 +211,7 @@ impl<'a> Nemesis<'a> {
         }
         self.note_in_force();
         count_processes(&mut attempt, "processes_killed", &reached);
-        if fault == Fault::Wipe {
-            self.wipe = Some(attempt)
-        } else {
-            self.log(fault, attempt)
-        }
-        Ok(())
+        Ok(Some(attempt))
     }
 
     async fn wipe(&mut self, fault: Fault) -> Result<()> {
@@ -177,20 +226,31 @@ impl<'a> Nemesis<'a> {
     }
 
     async fn restart(&mut self) -> Result<()> {
-        self.restart_only(&self.down.clone()).await
+        self.notice_stops().await?;
+        self.restart_only(&[&self.down[..], &self.stopped].concat()).await
     }
 
     /// Starts those of `nodes` that are down.
     pub(crate) async fn restart_only(&mut self, nodes: &[NodeId]) -> Result<()> {
-        let down: Vec<_> = self.down.extract_if(.., |node| nodes.contains(node)).collect();
+        // First, or the end of a node's last life would be taken for the end of its next.
+        self.notice_stops().await?;
+        let mut down: Vec<_> = self.down.extract_if(.., |node| nodes.contains(node)).collect();
+        let stopped: Vec<_> = self.stopped.extract_if(.., |node| nodes.contains(node)).collect();
+        down.retain(|node| !stopped.contains(node));
+        down.extend(stopped);
         if down.is_empty() {
             return Ok(());
         }
         self.note_healing();
+        let mut refused = Vec::new();
         for &node in &down {
-            self.execution.cluster.start(node).await?;
+            refused.extend(self.execution.cluster.start(node).await.err().map(|why| (node, why)));
         }
-        self.record_heal("restart", json!(down))
+        self.record_heal("restart", json!(down))?;
+        for (node, why) in refused {
+            self.excuse_refusal(node, why).await?;
+        }
+        Ok(())
     }
 
     async fn pause(&mut self, fault: Fault, target: &Target) -> Result<()> {

@@ -49,6 +49,10 @@ pub(super) fn judge(history: &History, settings: &Settings, outcome: &Outcome) -
         results.cautions =
             [outage, idle, never_due(outcome), unnoticed(&results)].into_iter().flatten().collect();
     }
+    results.cautions.extend(outcome.injected.stops.iter().map(|(node, (count, first))| {
+        let times = if *count == 1 { "once".to_owned() } else { format!("{count} times") };
+        format!("{node} stopped or refused to start {times} {first}; see {node}.log")
+    }));
     Ok(results)
 }
 

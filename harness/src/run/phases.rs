@@ -86,6 +86,7 @@ async fn load_and_heal(
     let finished = async {
         watched.and(loaded).and(injected)?;
         outcome.unread = clients::final_reads(execution).await?;
+        faults::record_stops(execution, &mut outcome.injected)?;
         execution.cluster.check_alive()
     };
     let finished = finished.await;

@@ -217,6 +217,12 @@ fn choose_faults(profile: &Profile, names: Option<&str>) -> Result<Vec<Fault>> {
         let choices = if all.is_empty() { "none".to_owned() } else { joined(&all, ", ") };
         return Err(bad_input!("{why}; here --nemesis takes {choices}"));
     }
+    if faults.contains(&Fault::Corrupt) && profile.tolerated == 0 {
+        return Err(bad_input!(
+            "corrupt strikes at most t nodes, and t is 0 here, since no store can get back a lost \
+             file that has no copy; to see whether it notices the damage, add --faults 1"
+        ));
+    }
     faults.sort();
     faults.dedup();
     Ok(faults)

@@ -13,6 +13,7 @@ pub(super) enum Track {
     Resets,
     Clients,
     Clocks,
+    Disks,
 }
 
 macro_rules! faults {
@@ -69,6 +70,11 @@ faults! {
     Stall "stall" Cuts 2 "a partition that delivers all it held when it heals; not part of all",
     CutClients "cut-clients" Clients 1 "lose or hold clients' requests or replies; not part of all",
     Clock "clock" Clocks 1 "make the wall clock of up to t nodes jump or flicker; not part of all",
+    PowerLoss "power-loss" Processes 1 "like kill, but what was not synced is lost; not part of all",
+    PowerLossAll "power-loss-all" Processes 1 "cut every node's power at once; not part of all",
+    SlowDisk "slow-disk" Disks 1 "make writes or syncs wait; not part of all",
+    DiskError "disk-error" Disks 1 "make writes or syncs fail with EIO or ENOSPC; not part of all",
+    Corrupt "corrupt" Processes 1 "damage a file, on at most t nodes in a run; not part of all",
 }
 
 impl Fault {

@@ -6,6 +6,7 @@ use serde::{Serialize, Serializer};
 
 use super::client_cut::ClientCut;
 use super::delays::Delays;
+use super::disk_trouble::DiskTrouble;
 use super::fault::Fault;
 use super::grudge::Grudge;
 use super::skew::Skew;
@@ -109,6 +110,31 @@ pub enum Action {
     },
     /// Make every clock right again.
     ResetClocks,
+    /// Kill nodes at one instant, and undo what they had not synced.
+    PowerLoss {
+        /// Who.
+        target: Target,
+        /// The seed that picks how much is undone. Without one, all of it is.
+        part: Option<u64>,
+    },
+    /// Kill nodes, and damage a file of each.
+    Corrupt {
+        /// Who.
+        nodes: Vec<NodeId>,
+        /// It picks the file and the damage.
+        seed: u64,
+    },
+    /// Make disks slow, or make them fail.
+    #[doc(hidden)]
+    TroubleDisk {
+        /// Whose.
+        nodes: Vec<NodeId>,
+        /// What happens to their writes and syncs.
+        #[serde(flatten)]
+        trouble: DiskTrouble,
+    },
+    /// Make the disks sound again, and start the nodes that stopped because of them.
+    MendDisk,
 }
 
 fn milliseconds<S: Serializer>(at: &Duration, serializer: S) -> Result<S::Ok, S::Error> {

@@ -8,6 +8,7 @@ use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::client_cut::ClientCut;
+use super::disk_trouble::{DiskEffect, DiskTrouble};
 use super::fault::{Fault, Track};
 use super::grudge::Grudge;
 use super::skew::Skew;
@@ -24,6 +25,8 @@ const ROLLING_STEP: Range<f64> = 0.02..0.05;
 
 const SLOW_MS: Range<u64> = 5..50;
 const VERY_SLOW_MS: Range<u64> = 150..250;
+const SLOW_WRITE_MS: Range<u64> = 20..60;
+const SLOW_SYNC_MS: Range<u64> = 30..300;
 
 /// The steps of one track. Every fault comes once before any comes again, so that a short run
 /// sees them all.
@@ -36,12 +39,17 @@ pub(super) fn steps(track: Track, seed: u64, terms: &Terms) -> Vec<Step> {
     // From the top, since the clients use the same seed with streams that count up from zero.
     rng.set_stream(u64::MAX - track as u64);
     let Some(&fault) = faults.first() else { return Vec::new() };
-    let mut timeline = Timeline { terms, rng, now: Duration::ZERO, steps: Vec::new(), fault };
+    let (now, steps, corruptible) = Default::default();
+    let mut timeline = Timeline { terms, rng, now, steps, fault, corruptible };
     while timeline.now < terms.length {
         faults.shuffle(&mut timeline.rng);
         for &fault in &faults {
-            // These stop no client, so they follow closely and also cover the calm spells.
-            timeline.wait(if matches!(fault, Fault::Delay | Fault::Clock) { FLAP } else { CALM });
+            timeline.wait(match fault {
+                // These stop no client, so they follow closely and also cover the calm spells.
+                Fault::Delay | Fault::Clock => FLAP,
+                Fault::SlowDisk => OUTAGE,
+                _ => CALM,
+            });
             timeline.add(fault);
         }
     }
@@ -55,6 +63,8 @@ struct Timeline<'a> {
     steps: Vec<Step>,
     /// The one whose steps are being added.
     fault: Fault,
+    /// The t nodes whose files may be corrupted, once they are chosen.
+    corruptible: Vec<NodeId>,
 }
 
 impl Timeline<'_> {
@@ -138,7 +148,55 @@ impl Timeline<'_> {
                 let target = self.leader_or(few, coin);
                 self.hold(Action::Clock { target, skew }, EPISODE, Action::ResetClocks);
             }
+            Fault::PowerLoss if coin && nodes > 1 => {
+                order.iter().for_each(|&node| self.lose_power(&[node], ROLLING_STEP));
+            }
+            Fault::PowerLoss => self.lose_power(few, OUTAGE),
+            Fault::PowerLossAll => self.lose_power(&order, OUTAGE),
+            Fault::SlowDisk => {
+                let writes = DiskEffect::WaitMs(self.rng.random_range(SLOW_WRITE_MS));
+                let syncs = DiskEffect::WaitMs(self.rng.random_range(SLOW_SYNC_MS));
+                self.trouble_disks(if coin { few } else { &order }, writes, syncs, EPISODE);
+            }
+            Fault::DiskError => {
+                let error = if coin { DiskEffect::Eio } else { DiskEffect::Enospc };
+                self.trouble_disks(few, error, error, OUTAGE);
+            }
+            Fault::Corrupt => {
+                if self.corruptible.is_empty() {
+                    self.corruptible.extend(order.iter().take(self.terms.tolerated));
+                }
+                order.retain(|node| self.corruptible.contains(node));
+                order.truncate(struck);
+                let seed = self.rng.random::<u32>().into();
+                if !order.is_empty() {
+                    self.hold(Action::Corrupt { nodes: order, seed }, OUTAGE, Action::Restart);
+                }
+            }
         }
+    }
+
+    fn lose_power(&mut self, nodes: &[NodeId], paces: Range<f64>) {
+        let part = self.rng.random_bool(0.5).then(|| self.rng.random::<u32>().into());
+        let target = Target::Nodes(nodes.to_vec());
+        self.hold(Action::PowerLoss { target, part }, paces, Action::Restart);
+    }
+
+    /// Strikes writes, syncs or both. The first time it is both, since a store may never sync.
+    fn trouble_disks(
+        &mut self,
+        nodes: &[NodeId],
+        writes: DiskEffect,
+        syncs: DiskEffect,
+        paces: Range<f64>,
+    ) {
+        let is_first = self.steps.iter().all(|step| step.fault != self.fault);
+        let trouble = match self.rng.random_range(0..3) {
+            0 if !is_first => DiskTrouble::new(writes, DiskEffect::Work),
+            1 if !is_first => DiskTrouble::new(DiskEffect::Work, syncs),
+            _ => DiskTrouble::new(writes, syncs),
+        };
+        self.hold(Action::TroubleDisk { nodes: nodes.to_vec(), trouble }, paces, Action::MendDisk);
     }
 
     fn leader_or(&self, nodes: &[NodeId], coin: bool) -> Target {

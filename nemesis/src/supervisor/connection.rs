@@ -7,7 +7,7 @@ use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use parking_lot::Mutex;
-use tokio::sync::{mpsc, oneshot};
+use tokio::sync::{Notify, mpsc, oneshot};
 
 use super::protocol::{self, Datagram, Reply, Request, ToHarness, ToSupervisor};
 use super::stream::{self, Inbox, Reader, Writer};
@@ -25,7 +25,8 @@ pub(crate) struct Connection {
     pub(super) log: Mutex<Option<Box<dyn Write + Send>>>,
     /// The latest stream, and its number.
     stream: Mutex<(u32, Option<Inbox>)>,
-    pub(super) exit_status: OnceLock<i32>,
+    pub(super) exit_status: Mutex<Option<i32>>,
+    pub(super) sync_began: Notify,
     pub(crate) datagrams: OnceLock<mpsc::Sender<Datagram>>,
 }
 
@@ -80,7 +81,10 @@ impl Connection {
                 },
                 // A full queue drops it, as a busy switch would.
                 ToHarness::Datagram(it) => drop(self.datagrams.get().map(|to| to.try_send(it))),
-                ToHarness::Exited(status) => drop(self.exit_status.set(status)),
+                ToHarness::Exited(status) => {
+                    self.exit_status.lock().get_or_insert(status);
+                }
+                ToHarness::SyncBegan => self.sync_began.notify_waiters(),
             }
         }
         *self.pipe.lock() = None;

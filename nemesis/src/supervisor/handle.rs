@@ -110,7 +110,12 @@ impl Supervisor {
         if self.connection.pipe.lock().is_none() {
             return Err(io::Error::other("its supervisor has ended"));
         }
-        Ok(self.connection.exit_status.get().map(|&status| ExitStatus::from_raw(status)))
+        Ok(self.connection.exit_status.lock().map(ExitStatus::from_raw))
+    }
+
+    /// Has [`exited`](Self::exited) forget what it knows, and gives that.
+    pub fn take_exit(&self) -> Option<ExitStatus> {
+        self.connection.exit_status.lock().take().map(ExitStatus::from_raw)
     }
 
     /// Begins what dropping does, without waiting, so that many nodes can end side by side.

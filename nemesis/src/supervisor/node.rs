@@ -4,10 +4,16 @@ use std::io;
 use std::os::unix::process::ExitStatusExt;
 use std::path::Path;
 use std::process::{Child, Command};
+use std::sync::Arc;
 
-use super::os::{Clock, Tree};
+use tokio::sync::Notify;
+
+use super::corrupt::corrupt;
+use super::disk::{DiskReply, DiskRequest};
+use super::os::{Clock, Disk, Tree};
 use super::protocol::Signalled;
 use crate::process::Process;
+use crate::schedule::DiskTrouble;
 
 pub(super) struct Node {
     /// Each leads a process group, which dies even if the supervisor gets SIGKILL.
@@ -16,11 +22,16 @@ pub(super) struct Node {
     tree: Option<Tree>,
     /// Only if it may be set.
     clock: Option<Clock>,
+    /// Only once the harness has asked for it to be watched.
+    disk: Option<Disk>,
+    /// Told when a sync begins that the harness waits for.
+    pub(super) sync_began: Arc<Notify>,
 }
 
 impl Node {
     pub(super) fn new() -> Node {
-        Node { spawned: Vec::new(), tree: Tree::adopt(), clock: None }
+        let (clock, disk, sync_began) = Default::default();
+        Node { spawned: Vec::new(), tree: Tree::adopt(), clock, disk, sync_began }
     }
 
     pub(super) fn tree(&mut self) -> io::Result<&mut Tree> {
@@ -43,15 +54,18 @@ impl Node {
         }
     }
 
-    pub(super) fn spawn(&mut self, command: &mut Command) -> io::Result<&mut Child> {
-        self.clock.iter_mut().for_each(|clock| clock.prepare(command));
-        let mut process = Process::spawn(command)?;
+    pub(super) fn spawn(&mut self, mut command: Command) -> io::Result<&mut Child> {
+        let name = Path::new(command.get_program()).file_name().unwrap_or_default();
+        let name = name.to_string_lossy().into_owned();
+        self.clock.iter_mut().for_each(|clock| clock.prepare(&mut command));
+        let mut process = match &self.disk {
+            Some(disk) => disk.spawn(command),
+            None => Process::spawn(&mut command),
+        }?;
         let pid = process.child().id();
         self.tree.iter_mut().for_each(|tree| tree.add(pid, process.watchdog_id()));
         self.tend_clock();
-        let name = Path::new(command.get_program()).file_name().unwrap_or_default();
-        let signalled = Signalled { pid, name: name.to_string_lossy().into_owned() };
-        Ok(self.spawned.push_mut((process, signalled)).0.child())
+        Ok(self.spawned.push_mut((process, Signalled { pid, name })).0.child())
     }
 
     pub(super) fn pause(&mut self) -> io::Result<Vec<Signalled>> {
@@ -71,6 +85,46 @@ impl Node {
     pub(super) fn kill(&mut self) -> io::Result<Vec<Signalled>> {
         // What the processes read from a wrong clock dies with them.
         self.tend_clock();
+        let killed = self.kill_processes()?;
+        self.disk.iter().for_each(Disk::note_death);
+        Ok(killed)
+    }
+
+    pub(super) fn answer_about_disk(&mut self, request: DiskRequest) -> io::Result<DiskReply> {
+        Ok(DiskReply::Status(match request {
+            DiskRequest::Watch(data) => {
+                let disk = Disk::watch(data.as_ref(), self.sync_began.clone())?;
+                // Only once every process is known to be dead can their writes be undone.
+                self.tree()?;
+                self.disk.insert(disk).settle()
+            }
+            DiskRequest::Settle => self.disk()?.settle(),
+            DiskRequest::Trouble(trouble) => self.disk()?.trouble(trouble),
+            DiskRequest::HoldNextSync(hold) => self.disk()?.hold_next_sync(hold),
+            DiskRequest::CutPower => {
+                let status = self.disk()?.cut_power();
+                // What does not stop is killed all the same.
+                let _ = self.pause();
+                status
+            }
+            DiskRequest::LoseUnsynced(seed) => {
+                self.disk()?.cut_power();
+                self.kill()?;
+                return self.disk()?.lose_unsynced(seed).map(DiskReply::PowerLoss);
+            }
+            DiskRequest::Corrupt(data, seed) => {
+                let (corruption, file) = corrupt(data.as_ref(), seed)?.unzip();
+                self.disk.iter().zip(&file).for_each(|(disk, file)| disk.forget(file));
+                return Ok(DiskReply::Corrupted(corruption));
+            }
+        }))
+    }
+
+    fn disk(&self) -> io::Result<&Disk> {
+        self.disk.as_ref().ok_or_else(|| io::Error::other("its disk is not being watched"))
+    }
+
+    fn kill_processes(&mut self) -> io::Result<Vec<Signalled>> {
         let Some(tree) = &mut self.tree else {
             return Ok(self.spawned.drain(..).map(|(_, signalled)| signalled).collect());
         };
@@ -95,6 +149,7 @@ impl Node {
 
     /// Kills the node for good. Only now does its shared memory go: a restart may look for it.
     pub(super) fn end(mut self) -> io::Result<()> {
+        self.disk.iter().for_each(|disk| drop(disk.trouble(DiskTrouble::default())));
         self.tree.iter_mut().for_each(Tree::ask_to_tidy_up);
         let killed = self.kill();
         self.tree.iter_mut().for_each(Tree::remove_shared_memory);

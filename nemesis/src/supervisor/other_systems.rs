@@ -1,8 +1,12 @@
 //! Outside Linux there is no process tree to adopt, and there are no namespaces.
 
+#[path = "no_disk.rs"]
+mod disk;
+
 use std::io;
 use std::net::SocketAddr;
 
+pub(super) use self::disk::Disk;
 use super::protocol::{ClockReport, Datagram, Holder, Namespace, Signalled};
 use crate::schedule::Skew;
 

@@ -11,6 +11,7 @@ use std::process::Command;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use super::disk::{DiskReply, DiskRequest};
 use super::stream::Flow;
 use crate::schedule::Skew;
 
@@ -37,6 +38,8 @@ pub(super) enum ToHarness {
     Datagram(Datagram),
     /// A spawned process has ended though nobody killed it, with this wait status.
     Exited(i32),
+    /// The sync that was asked to be held has begun.
+    SyncBegan,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -60,6 +63,7 @@ pub(crate) enum Request {
     PrepareClock,
     SetClock(Skew),
     ResetClock,
+    Disk(DiskRequest),
 }
 
 #[derive(Serialize, Deserialize)]
@@ -70,6 +74,7 @@ pub(crate) enum Reply {
     /// The near and the far port of each.
     Connections(Vec<(u16, u16)>),
     Clock(ClockReport),
+    Disk(DiskReply),
 }
 
 /// A process that a fault reached.

@@ -78,7 +78,7 @@ impl Server {
         std::thread::Builder::new().spawn(move || {
             while protocol::read(io::stdin()).is_ok_and(|message| sender.send(message).is_ok()) {}
         })?;
-        let harness = self.harness.clone();
+        let (harness, sync_began) = (self.harness.clone(), self.node.sync_began.clone());
         harness.reply(Ok(Reply::Done));
         loop {
             tokio::select! {
@@ -97,6 +97,7 @@ impl Server {
                 Some(1..) = async { memory_watch.as_mut()?.read(&mut events).await.ok() } => {
                     self.node.note_shared_memory();
                 }
+                () = sync_began.notified() => harness.send(&ToHarness::SyncBegan),
                 _ = tick.tick() => self.look_around(),
                 _ = hangup.recv() => return Ok(()),
                 _ = interrupt.recv() => return Ok(()),
@@ -152,6 +153,14 @@ impl Server {
                 Reply::Clock(clock.reset(tree)?)
             }
             Request::Connections => Reply::Connections(self.node.tree()?.connections()?),
+            Request::Disk(request) => {
+                // As for a kill, which a power loss is too.
+                self.report_exit();
+                let reply = self.node.answer_about_disk(request)?;
+                self.harness.flush_log();
+                self.look_around();
+                Reply::Disk(reply)
+            }
         })
     }
 
@@ -159,9 +168,10 @@ impl Server {
         command.stderr(self.log_input.try_clone()?);
         let Some(number) = stream else {
             command.stdin(Stdio::null()).stdout(self.log_input.try_clone()?);
-            return self.node.spawn(&mut command).map(drop);
+            return self.node.spawn(command).map(drop);
         };
-        let child = self.node.spawn(command.stdin(Stdio::piped()).stdout(Stdio::piped()))?;
+        command.stdin(Stdio::piped()).stdout(Stdio::piped());
+        let child = self.node.spawn(command)?;
         let pipes = child.stdin.take().zip(child.stdout.take());
         let (stdin, stdout) = pipes.ok_or(io::ErrorKind::BrokenPipe)?;
         let (mut stdin, mut stdout) =

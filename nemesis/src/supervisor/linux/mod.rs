@@ -3,6 +3,8 @@
 mod clock;
 mod datagrams;
 mod descendants;
+#[cfg_attr(not(any(target_arch = "x86_64", target_arch = "aarch64")), path = "../no_disk.rs")]
+mod disk;
 mod gateway;
 mod namespaces;
 mod shared_memory;
@@ -11,6 +13,7 @@ mod syscalls;
 mod tree;
 
 pub(super) use clock::Clock;
+pub(super) use disk::Disk;
 pub(super) use gateway::Gateway;
 pub(super) use shared_memory::watch_shared_memory;
 pub(super) use tree::Tree;

@@ -20,16 +20,19 @@ use crate::cluster::{Cluster, Definition, ProbeError, answers_a_read, is_leader}
 use crate::local::{self, Local};
 use crate::ports::PortKind;
 use crate::processes::Processes;
-use crate::profile::{Profile, VERSIONED, leaderless, options};
+use crate::profile::{Profile, VERSIONED, choice, leaderless};
 use crate::program;
 use crate::secrets::Secrets;
 
 /// What the sentinels call the primary.
 const GROUP: &str = "quorate";
 const FIRST_PRIMARY: NodeId = NodeId(0);
+/// When a server syncs its log. Only with the first does it promise to outlast a power loss.
+const APPENDFSYNC: &[(&str, &str)] =
+    &[("always", "always"), ("everysec", "everysec"), ("no", "no")];
 
 pub(super) fn single(config: &ClusterConfig) -> Result<Definition, Error> {
-    options("redis", [], config)?;
+    let appendfsync = choice("redis", "appendfsync", APPENDFSYNC, config)?;
     if config.nodes.is_some_and(|nodes| nodes != 1) {
         refuse!("redis is one server; for replicas use --backend redis-sentinel");
     }
@@ -37,11 +40,11 @@ pub(super) fn single(config: &ClusterConfig) -> Result<Definition, Error> {
     let faults = leaderless(&local::faults(&ports));
     let mut profile = Profile::new("redis", 1, VERSIONED, &faults, config)?;
     profile.pace = Duration::from_secs(1);
-    Ok(local::define(profile, ports, |local| Redis::new(local, false)))
+    Ok(local::define(profile, ports, move |local| Redis::new(local, false, appendfsync)))
 }
 
 pub(super) fn sentinel(config: &ClusterConfig) -> Result<Definition, Error> {
-    options("redis-sentinel", [], config)?;
+    let appendfsync = choice("redis-sentinel", "appendfsync", APPENDFSYNC, config)?;
     let ports = ["server", "sentinel"].map(|name| (name.into(), PortKind::Proxied)).into();
     let faults = local::faults(&ports);
     let mut profile = Profile::new("redis-sentinel", 3, VERSIONED, &faults, config)?;
@@ -51,19 +54,20 @@ pub(super) fn sentinel(config: &ClusterConfig) -> Result<Definition, Error> {
     profile.default_faults.retain(|&fault| fault != Fault::Pause);
     profile.time_limit = Some(Duration::from_secs(20));
     profile.recovery = Duration::from_secs(60);
-    Ok(local::define(profile, ports, |local| Redis::new(local, true)))
+    Ok(local::define(profile, ports, move |local| Redis::new(local, true, appendfsync)))
 }
 
 struct Redis {
     program: PathBuf,
     local: Arc<Local>,
     sentinels: bool,
+    appendfsync: &'static str,
 }
 
 impl Redis {
-    fn new(local: Arc<Local>, sentinels: bool) -> Result<Redis> {
+    fn new(local: Arc<Local>, sentinels: bool, appendfsync: &'static str) -> Result<Redis> {
         let program = program::require("redis-server", &[], ("redis-server", "redis"))?;
-        Ok(Redis { program, local, sentinels })
+        Ok(Redis { program, local, sentinels, appendfsync })
     }
 
     /// The address that other nodes dial, as a configuration file spells it.
@@ -73,7 +77,7 @@ impl Redis {
     }
 
     fn server_config(&self, node: NodeId) -> Result<String> {
-        let mut config = "appendonly yes\nappendfsync always\nsave \"\"\n".to_owned();
+        let mut config = format!("appendonly yes\nappendfsync {}\nsave \"\"\n", self.appendfsync);
         if self.sentinels {
             let port = self.local.ports.advertised(node, "server").port();
             writeln!(config, "replica-announce-ip 127.0.0.1\nreplica-announce-port {port}")?;
