@@ -4,6 +4,7 @@
 #![cfg(target_os = "linux")]
 
 mod clocks;
+mod disks;
 mod namespaces;
 mod node;
 mod port_proxies;
@@ -19,6 +20,7 @@ static PLAY_A_PART: extern "C" fn() = {
         match std::fs::read("/proc/self/cmdline").unwrap().split(|&byte| byte == 0).nth(1) {
             Some(b"--as-supervisor") => quorate_nemesis::serve().unwrap(),
             Some(b"--as-toy") => toy::obey(),
+            Some(b"--as-disk-toy") => disks::toy::obey(),
             _ => return,
         }
         std::process::exit(0);

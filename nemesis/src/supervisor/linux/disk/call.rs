@@ -44,7 +44,9 @@ impl Call {
         let here = libc::AT_FDCWD as u64;
         let gathered = || {
             let buffers = caller.words(b, 2 * c.min(MAX_BUFFERS) as usize)?;
-            Ok(buffers.iter().skip(1).step_by(2).fold(0, |sum, &it| it.saturating_add(sum)))
+            io::Result::Ok(
+                buffers.iter().skip(1).step_by(2).fold(0, |sum, &it| it.saturating_add(sum)),
+            )
         };
         let offset_at = |address| match address {
             0 => Ok(Offset::AtPosition),
