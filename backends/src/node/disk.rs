@@ -118,7 +118,9 @@ fn recover(path: &Path, config: &Config) -> Result<(Disk, Recovered), Cause> {
         ));
     }
     let commits = CommitCount::open(&config.data)?;
-    commits.check(&transaction)?;
+    if config.instance.machine.syncs() {
+        commits.check(&transaction)?;
+    }
     label.incarnation += 1;
     meta.insert("label", serde_json::to_string(&label)?.as_str())?;
     drop(meta);

@@ -242,15 +242,27 @@ impl<'a> Nemesis<'a> {
             return Ok(());
         }
         self.note_healing();
+        let (cluster, asked) = (&self.execution.cluster, Instant::now());
+        let mut started = Vec::new();
+        // Commands of the user's own may not expect to run side by side.
+        for nodes in down.chunks(if cluster.processes().is_some() { down.len() } else { 1 }) {
+            started.extend(join_all(nodes.iter().map(|&node| cluster.start(node))).await);
+        }
+        if self.disk.is_some() {
+            // The schedule waits too, or a start from a slow disk would use up the calm that follows.
+            self.began += asked.elapsed();
+        }
         let mut refused = Vec::new();
-        for &node in &down {
-            refused.extend(self.execution.cluster.start(node).await.err().map(|why| (node, why)));
+        for (&node, started) in down.iter().zip(started) {
+            match started {
+                Err(_) if self.processes().is_ok_and(|it| it.excuse(node).is_some()) => {
+                    refused.push(node);
+                }
+                started => started?,
+            }
         }
         self.record_heal("restart", json!(down))?;
-        for (node, why) in refused {
-            self.excuse_refusal(node, why).await?;
-        }
-        Ok(())
+        self.note_refusals(&refused).await
     }
 
     async fn pause(&mut self, fault: Fault, target: &Target) -> Result<()> {

@@ -25,8 +25,9 @@ const ROLLING_STEP: Range<f64> = 0.02..0.05;
 
 const SLOW_MS: Range<u64> = 5..50;
 const VERY_SLOW_MS: Range<u64> = 150..250;
-const SLOW_WRITE_MS: Range<u64> = 20..60;
-const SLOW_SYNC_MS: Range<u64> = 30..300;
+// Twice as long for a store whose pace is two seconds or more, as its clients are more patient.
+const SLOW_WRITE_MS: Range<u64> = 10..30;
+const SLOW_SYNC_MS: Range<u64> = 30..150;
 
 /// The steps of one track. Every fault comes once before any comes again, so that a short run
 /// sees them all.
@@ -154,8 +155,9 @@ impl Timeline<'_> {
             Fault::PowerLoss => self.lose_power(few, OUTAGE),
             Fault::PowerLossAll => self.lose_power(&order, OUTAGE),
             Fault::SlowDisk => {
-                let writes = DiskEffect::WaitMs(self.rng.random_range(SLOW_WRITE_MS));
-                let syncs = DiskEffect::WaitMs(self.rng.random_range(SLOW_SYNC_MS));
+                let scale = self.terms.pace.as_secs().clamp(1, 2);
+                let wait = |range| DiskEffect::WaitMs(scale * self.rng.random_range(range));
+                let [writes, syncs] = [SLOW_WRITE_MS, SLOW_SYNC_MS].map(wait);
                 self.trouble_disks(if coin { few } else { &order }, writes, syncs, EPISODE);
             }
             Fault::DiskError => {

@@ -1,6 +1,6 @@
 //! Faults of the disks, and the nodes that stop by themselves after one.
 
-use anyhow::{Context, Error, Result};
+use anyhow::{Context, Result};
 use futures_util::future::try_join_all;
 use quorate_history::Event;
 use quorate_nemesis::{DiskStatus, DiskTrouble, Fault, NodeId, PowerLoss, Target};
@@ -150,15 +150,19 @@ impl<'a> Nemesis<'a> {
         Ok(())
     }
 
-    /// Passes on the error of a node's start, unless the node has an excuse and has only refused.
-    pub(super) async fn excuse_refusal(&mut self, node: NodeId, error: Error) -> Result<()> {
-        let Some(processes) = self.processes().ok().filter(|it| it.excuse(node).is_some()) else {
-            return Err(error);
-        };
-        self.execution.cluster.kill(node).await?;
-        let how = processes.take_stop(node).unwrap_or_else(|| "it never became ready".to_owned());
-        record_stop(self.execution, self.injected, node, &how)?;
-        self.stopped.push(node);
+    /// Records that `nodes`, which have an excuse, did not start.
+    pub(super) async fn note_refusals(&mut self, nodes: &[NodeId]) -> Result<()> {
+        for &node in nodes {
+            self.execution.cluster.kill(node).await?;
+            let how = self.processes()?.take_stop(node);
+            record_stop(
+                self.execution,
+                self.injected,
+                node,
+                how.as_deref().unwrap_or("not ready"),
+            )?;
+            self.stopped.push(node);
+        }
         Ok(())
     }
 
