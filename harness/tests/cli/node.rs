@@ -154,6 +154,25 @@ fn a_damaged_data_file_is_never_taken_for_an_empty_or_older_one() {
 }
 
 #[test]
+fn a_data_file_whose_last_commit_is_damaged_is_served_only_when_the_user_says_so() {
+    let scratch = Scratch::new();
+    let node = Node::start(&scratch, "--backend mwabd").unwrap();
+    node.ask("PUT /v1/keys/a", "\"precious\"");
+    drop(node);
+    let mut file = std::fs::read(scratch.path("quorate-n1/state.redb")).unwrap();
+    let value = file.windows(8).position(|bytes| bytes == b"precious").unwrap();
+    file[value] ^= 1;
+    scratch.write("quorate-n1/state.redb", file);
+
+    let refused = Node::start(&scratch, "--backend mwabd").err().unwrap();
+    refused.exits(255).says("damaged or out of date").says("remove quorate-n1/state.commits");
+
+    std::fs::remove_file(scratch.path("quorate-n1/state.commits")).unwrap();
+    let node = Node::start(&scratch, "--backend mwabd").unwrap();
+    assert!(node.ask("GET /v1/keys/a", "").1["value"].is_null());
+}
+
+#[test]
 fn a_kill_while_the_data_file_was_being_made_is_recovered_from() {
     let scratch = Scratch::new();
     std::fs::create_dir(scratch.path("quorate-n1")).unwrap();

@@ -3,6 +3,8 @@
 mod attached;
 #[cfg(target_os = "linux")]
 mod clocks;
+#[cfg(target_os = "linux")]
+mod disks;
 mod examples;
 mod files;
 mod http;

@@ -1,0 +1,53 @@
+"""A one-node store that keeps two copies of its data, each with a checksum. It can have a bug."""
+
+import os
+import sys
+import zlib
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+bug, data, port = sys.argv[1:]
+os.chdir(data)
+
+
+def load():
+    for name in ["first", "second"]:
+        with open(name, "rb") as file:
+            checksum, body = file.read(4), file.read()
+        if bug == "skips-checksums" or checksum == zlib.crc32(body).to_bytes(4, "big"):
+            return dict(line.partition(b" ")[::2] for line in body.splitlines())
+    sys.exit("both copies are damaged")
+
+
+def save(values):
+    body = b"".join(key + b" " + value + b"\n" for key, value in values.items())
+    for name in ["second", "first"]:
+        with open("draft", "wb", buffering=0) as file:
+            file.write(zlib.crc32(body).to_bytes(4, "big") + body)
+            os.fsync(file.fileno())
+        os.rename("draft", name)
+
+
+class Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        value = load().get(self.path.encode())
+        self.answer(404 if value is None else 200, value or b"")
+
+    def do_PUT(self):
+        value = self.rfile.read(int(self.headers["Content-Length"]))
+        try:
+            save(load() | {self.path.encode(): value})
+        except OSError as error:
+            if bug != "ignores-errors":
+                sys.exit(f"cannot save: {error}")
+        self.answer(200, b"")
+
+    def answer(self, status, body):
+        self.send_response(status)
+        self.send_header("Content-Length", str(len(body)))
+        self.end_headers()
+        self.wfile.write(body)
+
+
+save(load() if os.path.exists("first") else {})
+HTTPServer.request_queue_size = 128
+HTTPServer(("127.0.0.1", int(port)), Handler).serve_forever()
