@@ -46,7 +46,7 @@ pub struct FaultAttempt {
     /// Why it did not strike.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub skipped: Option<String>,
-    /// The run ended before it had a fair chance, so it does not count as due.
+    /// It had no fair chance, as when the run ended first, so it does not count as due.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub cut_short: bool,
 }

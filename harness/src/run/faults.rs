@@ -21,8 +21,8 @@ use tokio_util::sync::CancellationToken;
 use super::execution::Execution;
 use clients::ClientFault;
 use clocks::ClockFault;
-use disks::DiskFault;
 pub(super) use disks::record_stops;
+use disks::{DiskFault, Recovery};
 use links::LinkFault;
 
 /// How often it looks for nodes that have stopped after a fault of their disk.
@@ -56,6 +56,7 @@ pub(crate) struct Nemesis<'a> {
     disk: Option<DiskFault>,
     /// Those that are down with no fault to blame but an earlier one of their disk.
     stopped: Vec<NodeId>,
+    recovery: Recovery,
     /// A wipe whose nodes have been killed, and whose disks come next.
     wipe: Option<FaultAttempt>,
 }
@@ -93,6 +94,7 @@ impl<'a> Nemesis<'a> {
             clocks: None,
             disk: None,
             stopped: Vec::new(),
+            recovery: Recovery::Serving,
             wipe: None,
         }
     }
@@ -108,7 +110,9 @@ impl<'a> Nemesis<'a> {
         for step in steps {
             let due = self.began + step.at;
             if self.wait_until(due).await? {
-                self.take(step.fault, &step.action).await?;
+                if !self.put_off(step) {
+                    self.take(step.fault, &step.action).await?;
+                }
             } else if due + self.execution.settings.profile.pace > Instant::now() {
                 break;
             } else if !matches!(
@@ -135,6 +139,7 @@ impl<'a> Nemesis<'a> {
             let next = due.min(Instant::now() + LOOK_EVERY);
             let waited = self.stop.run_until_cancelled(sleep_until(next)).await.is_some();
             self.notice_stops().await?;
+            self.notice_recovery();
             if !waited || next == due {
                 return Ok(waited);
             }

@@ -1,9 +1,12 @@
 //! Faults of the disks, and the nodes that stop by themselves after one.
 
+use std::sync::atomic::Ordering;
+use std::time::Instant;
+
 use anyhow::{Context, Result};
 use futures_util::future::try_join_all;
 use quorate_history::Event;
-use quorate_nemesis::{DiskStatus, DiskTrouble, Fault, NodeId, PowerLoss, Target};
+use quorate_nemesis::{Action, DiskStatus, DiskTrouble, Fault, NodeId, PowerLoss, Step, Target};
 use quorate_reports::fault_log::FaultAttempt;
 use quorate_stores::Processes;
 use serde_json::{Value as Json, json};
@@ -21,7 +24,43 @@ pub(super) struct DiskFault {
     before: Vec<(NodeId, DiskStatus)>,
 }
 
+/// How far the store has come since every node was down.
+#[derive(Clone, Copy)]
+pub(super) enum Recovery {
+    /// So many operations had succeeded by then.
+    Silent(u64),
+    ServingSince(Instant),
+    Serving,
+}
+
 impl<'a> Nemesis<'a> {
+    pub(super) fn notice_recovery(&mut self) {
+        let (profile, counters) = (&self.execution.settings.profile, &self.execution.counters);
+        let ok = counters.ok.load(Ordering::Relaxed);
+        self.recovery = match self.recovery {
+            _ if self.down.len() == profile.nodes => Recovery::Silent(ok),
+            Recovery::Silent(then) if ok > then => Recovery::ServingSince(Instant::now()),
+            Recovery::ServingSince(then) if then.elapsed() > profile.pace / 3 => Recovery::Serving,
+            unchanged => unchanged,
+        };
+    }
+
+    /// Leaves out a loss of every node's power that comes before the store is back from the last.
+    /// It would have nothing to take, and a store that starts slowly would never be tested.
+    pub(super) fn put_off(&mut self, step: &Step) -> bool {
+        let Action::PowerLoss { target: Target::Nodes(nodes), .. } = &step.action else {
+            return false;
+        };
+        let is_early = nodes.len() == self.execution.settings.profile.nodes
+            && !matches!(self.recovery, Recovery::Serving);
+        if is_early {
+            let (at_s, cut_short) = (self.execution.recorder.now_s(), true);
+            let skipped = Some("the store was not yet back from its last outage".to_owned());
+            self.log(step.fault, FaultAttempt { at_s, skipped, cut_short, ..Default::default() });
+        }
+        is_early
+    }
+
     pub(super) async fn lose_power(
         &mut self,
         fault: Fault,

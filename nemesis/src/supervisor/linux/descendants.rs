@@ -68,13 +68,12 @@ pub(super) fn is_alive(stat: &Stat) -> bool {
     !matches!(stat.state, 'Z' | 'X') || stat.num_threads > 1
 }
 
-/// Whether any thread has yet to obey a SIGSTOP.
+/// A thread that has yet to obey a SIGSTOP, if there is one.
 ///
 /// One that waits in the kernel (`D`) will obey before it runs again. It cannot be waited for: the
 /// parent of a stopped `vfork` child stays so until the child goes on.
-pub(super) fn is_running(pid: i32) -> bool {
+pub(super) fn running_thread(pid: i32) -> Option<i32> {
     let threads = Process::new(pid).and_then(|process| process.tasks());
-    let mut states =
-        threads.into_iter().flatten().filter_map(|it| Some(it.ok()?.stat().ok()?.state));
-    states.any(|state| matches!(state, 'R' | 'S'))
+    let mut threads = threads.into_iter().flatten().filter_map(|it| it.ok()?.stat().ok());
+    threads.find(|thread| matches!(thread.state, 'R' | 'S')).map(|thread| thread.pid)
 }

@@ -13,6 +13,12 @@ pub(super) fn remove_segment(id: i32) {
     unsafe { libc::shmctl(id, libc::IPC_RMID, std::ptr::null_mut()) };
 }
 
+/// Sends SIGSTOP to one thread of a process, which then stops the others.
+pub(super) fn stop_thread(process: i32, thread: i32) {
+    // SAFETY: it takes no pointer.
+    unsafe { libc::syscall(libc::SYS_tgkill, process, thread, libc::SIGSTOP) };
+}
+
 /// Turns on the loopback interface, which is off in a new network namespace.
 pub(super) fn raise_loopback() -> io::Result<()> {
     let socket = UdpSocket::bind(("0.0.0.0", 0))?;

@@ -15,9 +15,9 @@ use nix::sys::wait::{Id, WaitPidFlag, WaitStatus, waitid, waitpid};
 use nix::unistd::Pid;
 use procfs::process::Stat;
 
-use super::descendants::{Descendants, is_alive, is_running};
+use super::descendants::{Descendants, is_alive, running_thread};
 use super::shared_memory::SharedMemory;
-use super::sockets;
+use super::{sockets, syscalls};
 use crate::supervisor::protocol::{Holder, Signalled};
 
 /// How long processes may take to stop, and to die. One that waits for a slow disk can take seconds.
@@ -86,12 +86,15 @@ impl Tree {
                 return Ok(self.signalled());
             }
             signal_all(new, Signal::SIGSTOP)?;
-            while let Some(running) = self.known.iter().find(|it| is_running(it.pid)) {
+            while let Some((running, thread)) =
+                self.known.iter().find_map(|it| Some((it, running_thread(it.pid)?)))
+            {
                 if Instant::now() > deadline {
                     return Err(failure(running, "does not stop"));
                 }
-                // Again, in case a process that was still running has let it go on.
-                signal_all([running], Signal::SIGSTOP)?;
+                // Again, in case a process that was still running has let it go on. And to this very
+                // thread: the kernel may have given the first signal to one that waits for a disk.
+                syscalls::stop_thread(running.pid, thread);
                 std::thread::sleep(POLL);
             }
         }

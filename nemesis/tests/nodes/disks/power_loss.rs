@@ -161,7 +161,7 @@ async fn what_was_written_before_the_disk_settled_stays() {
 #[tokio::test]
 async fn past_the_limit_of_memory_a_file_counts_as_written_back() {
     let mut node = with_ones().await;
-    node.have(&[Op::Resize(Resize::ByPath, 1 << 40), SYNC, write(Write::Plain, 0, 5, 2)]).await;
+    node.have(&[write(Write::Plain, 1 << 30, 1, 1), SYNC, write(Write::Plain, 0, 5, 2)]).await;
     node.have(&[Op::Resize(Resize::ByPath, 7)]).await;
     node.lose_power(None).await;
     assert_eq!(node.read(0), [2, 2, 2, 2, 2, 1, 1]);

@@ -94,6 +94,12 @@ pub(super) enum Sync {
 pub(crate) fn obey() {
     let name = |file| find(".".as_ref(), file).unwrap_or_else(|| format!("{file}").into());
     let names: Vec<_> = (0..FILES).map(|file| RwLock::new(name(file))).collect();
+    // As in a real store, some thread is idle while the first waits for the disk.
+    thread::spawn(|| {
+        loop {
+            thread::park()
+        }
+    });
     for line in stdin().lines().map(Result::unwrap) {
         match serde_json::from_str(&line).unwrap() {
             Order::One(file, op) => match op.perform(&names[file]) {

@@ -36,6 +36,8 @@ async fn a_held_write_has_not_happened_and_goes_on_when_the_disk_is_mended() {
         node.tell(&Order::One(0, write(Write::Append, 0, 1, 2))).await;
         while node.supervisor.settle_disk().await.unwrap().delayed == 0 {}
         assert_eq!(node.read(0).len(), 2000);
+        node.supervisor.pause().await.unwrap();
+        node.supervisor.resume().await.unwrap();
         if is_killed {
             assert_eq!(node.supervisor.kill().await.unwrap().len(), 1);
         }

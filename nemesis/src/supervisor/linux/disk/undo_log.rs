@@ -8,6 +8,8 @@ use std::os::fd::AsRawFd;
 use std::os::unix::fs::{FileExt, MetadataExt, PermissionsExt};
 use std::path::PathBuf;
 
+use nix::errno::Errno;
+use nix::unistd::{Whence, lseek};
 use rand::Rng;
 use rand::seq::IteratorRandom;
 use rand_chacha::ChaCha8Rng;
@@ -92,7 +94,9 @@ impl UndoLog {
                 (offset, length, length, size..=most.max(offset.saturating_add(length)))
             }
             Change::Append { length } => (size, length, 0, size..=most.saturating_add(length)),
-            Change::Resize { length } => (length, 0, u64::MAX, size.min(length)..=most.max(length)),
+            Change::Resize { length } => {
+                (length, 0, self.data_after(length), size.min(length)..=most.max(length))
+            }
             Change::Allocate { end } => (size, 0, 0, size..=most.max(end)),
         };
         let destroyed = destroyed.min(size.saturating_sub(offset));
@@ -106,6 +110,20 @@ impl UndoLog {
         self.notes.push_back(note);
         self.sizes = sizes;
         Ok(())
+    }
+
+    /// How far past `offset` the last data lies. Holes and space that was set aside come back by
+    /// themselves when a file is made longer, and a store's log may end in many megabytes of them.
+    fn data_after(&self, offset: u64) -> u64 {
+        let mut end = offset.cast_signed();
+        loop {
+            let data = lseek(&self.file, end, Whence::SeekData);
+            match data.and_then(|data| lseek(&self.file, data, Whence::SeekHole)) {
+                Ok(hole) if hole > end => end = hole,
+                Err(Errno::ENXIO) => return end.cast_unsigned() - offset,
+                _ => return u64::MAX,
+            }
+        }
     }
 
     /// Takes the changes before `order` as durable.
