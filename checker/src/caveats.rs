@@ -144,7 +144,11 @@ fn say_what_never_succeeded(task: &Task<'_>, judgement: &mut Judgement) {
         return judgement.doubt("there is nothing to judge: the history has no operations");
     } else if !succeeded(&|_, _| true) {
         return judgement.doubt("there is nothing to judge: no operation succeeded");
-    } else if tables.functions.contains(&Function::Other) {
+    } else if tables
+        .functions
+        .iter()
+        .any(|it| matches!(it, Function::Other | Function::Transaction))
+    {
         return;
     }
     let mut note = |note: &str| judgement.notes.push(note.to_owned());

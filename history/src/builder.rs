@@ -4,6 +4,7 @@ mod call_list;
 mod clients;
 mod missing_values;
 mod numbering;
+mod uninvoked;
 
 use std::borrow::Cow;
 
@@ -19,7 +20,7 @@ use crate::interned::Texts;
 use crate::limits::MAX_COUNT;
 use crate::tables::{NONE, Outcome, Record};
 use crate::text::excerpt;
-use crate::{Error, Event, History, Keys, Kind, Order, Process, json, order, shapes};
+use crate::{Error, Event, History, Keys, Kind, Order, Process, json, order, shapes, steps};
 
 /// A client's event. Every value is canonical JSON.
 struct ClientEvent<'a> {
@@ -48,6 +49,8 @@ pub(crate) struct Builder {
     spellings: Spellings,
     /// Present if the file lists whole operations, not events.
     call_list: Option<CallList>,
+    /// The first line, if the file lists transactions that were never invoked.
+    first_uninvoked: Option<usize>,
     clock: Clock,
     latest_time: u64,
     time_steps_back: bool,
@@ -115,6 +118,7 @@ impl Builder {
             Ok(number) => Process::Client(number),
             Err(_) => parse_process(process)?,
         };
+        let function = function.or_else(|| self.implied_function(&process, kind, f, value));
         if let Process::Client(_) = process
             && function.is_none()
             && kind != Kind::Info
@@ -136,6 +140,28 @@ impl Builder {
         event.key = key.map(tree);
         event.fields = rest.map(|(name, value)| (name.to_owned(), tree(value))).collect();
         self.other(line, event)
+    }
+
+    /// What an event with no `f` does. Elle needs none for a transaction.
+    fn implied_function(
+        &mut self,
+        process: &Process,
+        kind: Kind,
+        f: Option<&str>,
+        value: Option<&str>,
+    ) -> Option<Cow<'static, str>> {
+        let number = self.number_of(process).filter(|_| f.is_none_or(|f| f == "null"))?;
+        let tables = &self.history.tables;
+        match self.open.get(&number).filter(|_| kind != Kind::Invoke) {
+            Some(&open) => {
+                (tables.function(&tables.records[open]) == Function::Transaction).then(|| "".into())
+            }
+            None => {
+                let is_empty = value == Some("null") && tables.names.find("txn").is_some();
+                let is_note = kind == Kind::Info && matches!(value, Some("null" | "[]"));
+                (!is_note && (is_empty || steps::is_list_of_steps(value?))).then(|| "txn".into())
+            }
+        }
     }
 
     pub(crate) fn push_event(
@@ -173,6 +199,7 @@ impl Builder {
             self.latest_time = event.time;
         }
         let (index, kind) = match event.kind {
+            kind if self.is_uninvoked(line, event) => (self.record_uninvoked(number, event)?, kind),
             Kind::Invoke => (self.invoke(number, event)?, Kind::Invoke),
             // Leaving it out would turn a read of its value into a violation.
             Kind::Info if !self.open.contains_key(&event.process) => {
@@ -320,7 +347,9 @@ impl Builder {
             list.finish(&mut self.history)?;
         }
         missing_values::refuse(&self.history, &self.has_value)?;
-        if call_list.is_some() || order == Order::Time {
+        if self.first_uninvoked.is_some() {
+            self.overlap_uninvoked()?;
+        } else if call_list.is_some() || order == Order::Time {
             // Porcupine's client numbers only label its picture, and may all be 0.
             order::sort(&mut self.history, call_list.is_none())?;
         } else if self.time_steps_back {

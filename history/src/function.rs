@@ -1,6 +1,6 @@
-//! What the `f` of an operation means to a register.
+//! What the `f` of an operation means.
 
-/// The kinds of operation on a register, each of which goes by several names.
+/// The kinds of operation, each of which goes by several names.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Function {
     /// `read` or `get`.
@@ -15,6 +15,12 @@ pub enum Function {
     CvrWrite,
     /// `append`.
     Append,
+    /// `txn`, `tx` or `transaction`.
+    Transaction,
+    /// An update of a set or a counter: `add`, `broadcast`, `inc`, `dec` and their longer forms.
+    Add,
+    /// `acquire` or `lock`, and `release` or `unlock`.
+    Lock,
     /// An operation on another kind of object, such as `propose`.
     Other,
     /// No operation that any model knows.
@@ -31,7 +37,12 @@ impl Function {
             "cas" => Function::Cas,
             "cvr-write" | "revise" => Function::CvrWrite,
             "append" => Function::Append,
-            "propose" | "rr-read" | "rr-write" | "txn" => Function::Other,
+            "txn" | "tx" | "transaction" => Function::Transaction,
+            "add" | "broadcast" | "inc" | "incr" | "increment" | "dec" | "decr" | "decrement" => {
+                Function::Add
+            }
+            "acquire" | "lock" | "release" | "unlock" => Function::Lock,
+            "propose" | "rr-read" | "rr-write" => Function::Other,
             _ => Function::Unknown,
         }
     }

@@ -1,17 +1,29 @@
 //! One spelling for each JSON value, so that equal values are equal text.
 
+mod plain;
+mod split;
+
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 use serde_json::value::RawValue;
 
+pub(crate) use self::plain::{plain_string, plain_value};
+pub use self::split::elements;
+pub(crate) use self::split::entries;
 use crate::limits::{MAX_DEPTH, too_deep};
 
 /// Well-formed `json` without spaces, with sorted keys and with uniform escapes and numbers.
 /// Integers keep all their digits.
 #[inline]
 pub(crate) fn canonical(json: &str) -> Result<Cow<'_, str>, String> {
-    if is_plain(json) { Ok(json.into()) } else { rewrite(json, 0).map(Cow::Owned) }
+    if is_plain(json) {
+        return Ok(json.into());
+    }
+    match plain_value(json, 0) {
+        Some((value, end)) if end == json.len() => Ok(value),
+        _ => rewrite(json, 0).map(Cow::Owned),
+    }
 }
 
 #[inline]

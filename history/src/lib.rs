@@ -1,4 +1,4 @@
-//! Operation histories of registers: the model, and reading and writing history files.
+//! Operation histories: the model, and reading and writing history files.
 //!
 //! A history is a list of [`Event`]s in real-time order, in Jepsen's shape: a client invokes an
 //! operation, which then succeeds (`ok`), certainly fails (`fail`) or is left in doubt (`info`).
@@ -48,6 +48,7 @@ mod history;
 mod interned;
 mod json;
 mod limits;
+mod micro_op;
 mod number;
 mod operation;
 mod order;
@@ -56,6 +57,7 @@ pub mod raw;
 mod reader;
 mod shapes;
 mod source;
+mod steps;
 mod tables;
 mod text;
 mod value;
@@ -66,6 +68,7 @@ pub use event::{Event, Kind, Process};
 #[doc(hidden)]
 pub use format_version::check_format;
 pub use history::{Call, History, ValueRef};
+pub use micro_op::MicroOp;
 pub use operation::{Failure, Operation, Response};
 pub use order::Order;
 pub use reader::Reader;

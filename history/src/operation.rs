@@ -1,11 +1,14 @@
-//! What a client asks of a register, what comes back, and the events that record both.
+//! What a client asks of a store, what comes back, and the events that record both.
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Value as Json, json};
 
-use crate::{Event, Kind, Process, Value, Version};
+use crate::{Event, Kind, MicroOp, Process, Value, Version};
 
-/// A request to one register. As JSON it has the fields of its invocation in a history.
+/// A request to one key, or a transaction. As JSON it has the fields of its invocation in a history.
+///
+/// A store must tell a set from a counter, so their operations have an `f` of their own here. A
+/// history has them as Jepsen does, as `add` and `read`.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(tag = "f", rename_all = "kebab-case")]
 #[non_exhaustive]
@@ -41,6 +44,25 @@ pub enum Operation {
         /// A rank that no other write uses.
         rank: Version,
     },
+    /// Carries out steps on several keys as one. [`Response::of_transaction`] answers it.
+    Txn {
+        /// The steps, in order.
+        value: Vec<MicroOp>,
+    },
+    /// Adds an element to a set.
+    SetAdd {
+        /// The element.
+        value: Value,
+    },
+    /// Returns the elements of a set as an array in any order, or null if there is no set yet.
+    SetRead,
+    /// Adds to a counter, which starts at 0.
+    CounterAdd {
+        /// How much, which may be negative.
+        value: i64,
+    },
+    /// Returns the value of a counter, or null if there is no counter yet.
+    CounterRead,
 }
 
 /// The answer to an operation that happened.
@@ -81,6 +103,11 @@ impl Response {
         Response { value, ..Response::default() }
     }
 
+    /// The response to a transaction: its `steps` again, each read with what it found.
+    pub fn of_transaction(steps: &[MicroOp]) -> Self {
+        Response::new(json!(steps).into())
+    }
+
     /// The same response with the version of its value.
     pub fn with_version(self, version: Version) -> Self {
         Response { version: Some(version), ..self }
@@ -96,26 +123,34 @@ impl Operation {
     /// The `f` of the operation's events.
     pub fn name(&self) -> &'static str {
         match self {
-            Operation::Read => "read",
+            Operation::Read | Operation::SetRead | Operation::CounterRead => "read",
             Operation::Write { .. } => "write",
             Operation::Cas { .. } => "cas",
             Operation::CvrWrite { .. } => "cvr-write",
             Operation::RrRead { .. } => "rr-read",
             Operation::RrWrite { .. } => "rr-write",
+            Operation::Txn { .. } => "txn",
+            Operation::SetAdd { .. } | Operation::CounterAdd { .. } => "add",
         }
     }
 
-    /// Whether the operation can change the register. An rr-read can: it leaves its rank there.
+    /// Whether the operation can change the store. An rr-read can: it leaves its rank there.
     pub fn is_update(&self) -> bool {
-        !matches!(self, Operation::Read)
+        match self {
+            Operation::Read | Operation::SetRead | Operation::CounterRead => false,
+            Operation::Txn { value } => value.iter().any(MicroOp::is_update),
+            _ => true,
+        }
     }
 
     /// The event that records `process` beginning this operation.
     pub fn invocation(&self, process: i64) -> Event {
         let event = |value| Event::new(Process::Client(process), Kind::Invoke, self.name(), value);
         match self {
-            Operation::Read => event(Json::Null),
-            Operation::Write { value } => event(value.to_json()),
+            Operation::Read | Operation::SetRead | Operation::CounterRead => event(Json::Null),
+            Operation::Write { value } | Operation::SetAdd { value } => event(value.to_json()),
+            Operation::Txn { value } => event(json!(value)),
+            Operation::CounterAdd { value } => event(json!(value)),
             Operation::Cas { value } => event(json!(value)),
             Operation::CvrWrite { value, revises } => {
                 event(value.to_json()).with("revises", json!(revises))
@@ -139,7 +174,8 @@ impl Operation {
         };
         event.kind = Kind::Ok;
         let (reads, flag) = match self {
-            Operation::Read | Operation::RrRead { .. } => (true, "changed"),
+            Operation::RrRead { .. } | Operation::Txn { .. } => (true, "changed"),
+            _ if !self.is_update() => (true, "changed"),
             Operation::RrWrite { .. } => (false, "committed"),
             _ => (response.changed == Some(false), "changed"),
         };

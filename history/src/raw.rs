@@ -5,7 +5,9 @@ pub use crate::directory::locate;
 pub use crate::formats::literal;
 pub use crate::function::Function;
 pub use crate::interned::{Texts, Versions};
+pub use crate::json::elements;
 pub use crate::shapes::as_tuples;
+pub use crate::steps::{StepText, steps};
 pub use crate::tables::{Guess, NONE, Record, Tables};
 
 /// The line of the event at `position`.

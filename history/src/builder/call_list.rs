@@ -137,7 +137,9 @@ impl Builder {
                 format!("not judged, of the output: {}", ending.unused.names())
             });
         }
-        let result = if function == Function::Read { ending.result.or(value) } else { None };
+        let answers =
+            matches!(function, Function::Read | Function::Transaction | Function::Unknown);
+        let result = if answers { ending.result.or(value) } else { None };
         // Reading a time may rescale the earlier ones, so the second must be read first as well.
         self.clock.read(ended, &mut self.history);
         let began = self.clock.read(Some(call), &mut self.history).unwrap_or(NO_TIME);

@@ -16,12 +16,10 @@ impl Builder {
         kind: Kind,
         f: &str,
     ) -> Option<i64> {
-        let number = match process {
-            Process::Client(number) if kind != Kind::Info => return Some(*number),
-            Process::Client(number) => *number,
-            Process::Named(name) if is_nemesis(name) => return None,
-            Process::Named(name) => self.named(name),
-        };
+        let number = self.number_of(process)?;
+        if matches!(process, Process::Client(_)) && kind != Kind::Info {
+            return Some(number);
+        }
         let (tables, function) = (&self.history.tables, Function::of(f));
         let open = self.open.get(&number).map(|&index| tables.records[index].f);
         let is_operation = match (kind, open) {
@@ -29,7 +27,10 @@ impl Builder {
             (_, Some(open)) => {
                 f.is_empty() || tables.names.is(open.into(), f) || function != Function::Unknown
             }
-            (Kind::Info, None) => function.stores() || function == Function::Delete,
+            (Kind::Info, None) => {
+                use Function::{Add, Delete, Transaction};
+                function.stores() || matches!(function, Delete | Add | Transaction)
+            }
             (_, None) => false,
         };
         if !is_operation
@@ -42,6 +43,16 @@ impl Builder {
             self.unjudged.entry(number).or_insert((line, f));
         }
         is_operation.then_some(number)
+    }
+
+    /// The number of `process`, unless it is the nemesis.
+    #[inline]
+    pub(super) fn number_of(&mut self, process: &Process) -> Option<i64> {
+        match process {
+            Process::Client(number) => Some(*number),
+            Process::Named(name) if is_nemesis(name) => None,
+            Process::Named(name) => Some(self.named(name)),
+        }
     }
 
     pub(super) fn named(&mut self, name: &str) -> i64 {

@@ -22,7 +22,10 @@ pub(super) fn refuse(history: &History, has_value: &[[bool; 2]]) -> Result<(), E
         let name = history.tables.names.get(f);
         let calls = || history.operations().filter(|call| call.f() == name);
         let others = |call: &Call<'_>| listed(call.fields().map(|(name, _)| name));
-        if (function.stores() || name == "propose" || name == "rr-write") && !argument && !result {
+        let needs_value = function.stores()
+            || function == Function::Transaction
+            || matches!(name, "propose" | "rr-write" | "add" | "broadcast");
+        if needs_value && !argument && !result {
             // A logger that leaves out nulls writes a null this way, but not beside other values.
             let is_alone =
                 functions().all(|((other, has), _)| !other.stores() || *has == [false; 2]);

@@ -4,6 +4,8 @@
 //! lists become arrays and sets become sorted arrays. What JSON has nothing like, such as a record
 //! or a regular expression, becomes an object with one field, whose name starts with `#`.
 
+mod plain;
+
 use std::borrow::Cow;
 
 use super::sequence::{Stop, Syntax, start};
@@ -153,6 +155,10 @@ impl<'a> Parser<'a> {
         let array = |items: Vec<Cow<'_, str>>| format!("[{}]", items.join(",")).into();
         match self.peek(depth)? {
             b'"' => self.string(),
+            b'[' if let Some((json, length)) = plain::vector(self.rest(), MAX_DEPTH - depth) => {
+                self.at += length;
+                Ok(json.into())
+            }
             b'[' => self.items(b']', depth).map(array),
             b'(' => self.items(b')', depth).map(array),
             b'{' => self.map(None, depth),
@@ -326,6 +332,7 @@ fn atom(token: &str) -> Result<Cow<'_, str>, String> {
         "true" | "false" | "0" => token.into(),
         ":invoke" => r#""invoke""#.into(),
         ":ok" => r#""ok""#.into(),
+        ":txn" => r#""txn""#.into(),
         ":read" => r#""read""#.into(),
         ":write" => r#""write""#.into(),
         _ if number::is_digits(token) && !token.starts_with('0') => token.into(),

@@ -6,11 +6,16 @@ use serde_json::Value as Json;
 
 use crate::History;
 use crate::function::Function;
+use crate::steps::step_named;
 use crate::tables::NONE;
 
 /// The position of the first transaction, if there is one.
 pub(super) fn first(history: &History) -> Option<u32> {
     let tables = &history.tables;
+    if tables.functions.contains(&Function::Transaction) {
+        let mut records = tables.records.iter();
+        return Some(records.find(|it| tables.function(it) == Function::Transaction)?.start);
+    }
     let mut tried = FxHashSet::default();
     let found = tables.records.iter().find(|record| {
         let (json, is_read) =
@@ -35,14 +40,12 @@ pub(super) fn first(history: &History) -> Option<u32> {
     (!is_register).then_some(found.start)
 }
 
-const STEPS: [&str; 8] = ["r", "w", "read", "write", "append", "get", "put", "cas"];
-
 fn names_a_step(json: &str) -> bool {
-    json.split('"').skip(1).step_by(2).take(4).any(|word| STEPS.contains(&word))
+    json.split('"').skip(1).step_by(2).take(4).any(|word| step_named(word).is_some())
 }
 
 fn is_transaction(value: &Json, is_read: bool) -> bool {
-    let is_step_name = |name: &Json| name.as_str().is_some_and(|name| STEPS.contains(&name));
+    let is_step_name = |name: &Json| name.as_str().and_then(step_named).is_some();
     let is_step = |step: &Json| match step {
         Json::Array(parts) => match &parts[..] {
             [f, _, _] => is_step_name(f),

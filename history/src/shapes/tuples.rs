@@ -105,7 +105,7 @@ fn has_tuples(history: &mut History) -> bool {
         let json = tables.values.get(id);
         is_any_bare |= is_bare;
         match (function, tuple(function, json)) {
-            (Function::Read | Function::Delete, Some((key, rest))) => {
+            (Function::Read | Function::Delete | Function::Lock, Some((key, rest))) => {
                 let is_empty = key != "null" && (rest == "null" || rest == "[null,null]");
                 read_has_key |= is_empty && !is_bare;
                 empty_keys.extend((is_empty && is_bare).then_some(id));

@@ -8,4 +8,5 @@ mod invariants;
 mod order;
 mod samples;
 mod spellings;
+mod transactions;
 mod values;

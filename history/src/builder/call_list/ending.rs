@@ -43,7 +43,9 @@ impl<'a> Ending<'a> {
         status: Option<&'a str>,
         outer: &mut Object<'a>,
     ) -> Self {
-        let (is_read, is_cas) = (function == Function::Read, function == Function::Cas);
+        // Like a cas, an attempt on a lock may return and have been refused.
+        let is_cas = matches!(function, Function::Cas | Function::Lock);
+        let is_read = function == Function::Read;
         let object = output.and_then(Object::parse);
         let is_object = object.is_some();
         let mut inner = object.unwrap_or_default();

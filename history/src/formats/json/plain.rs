@@ -4,6 +4,7 @@
 //! `serde_json` takes over.
 
 use crate::fields::Fields;
+use crate::json::{plain_string, plain_value};
 
 /// Reads the object that `text` starts with into `fields`, and returns its length.
 #[inline]
@@ -19,20 +20,13 @@ pub(super) fn event<'a>(text: &'a str, fields: &mut Fields<'a>) -> Option<usize>
             rest if rest.starts_with(br#""type""#) => (&b"type"[..], start + 6),
             rest if rest.starts_with(br#""key""#) => (&b"key"[..], start + 5),
             rest if rest.starts_with(br#""value""#) => (&b"value"[..], start + 7),
-            _ => string(bytes, start).map(|end| (&bytes[start + 1..end - 1], end))?,
+            _ => plain_string(bytes, start).map(|end| (&bytes[start + 1..end - 1], end))?,
         };
         if bytes.get(colon) != Some(&b':') {
             return None;
         }
         start = skip_space(colon + 1);
-        let end = match bytes.get(start..)? {
-            [b'"', ..] => string(bytes, start)?,
-            [b'[', ..] => integers(bytes, start)?,
-            [b'n', b'u', b'l', b'l', ..] | [b't', b'r', b'u', b'e', ..] => start + 4,
-            [b'f', b'a', b'l', b's', b'e', ..] => start + 5,
-            _ => integer(bytes, start)?,
-        };
-        let value = text.get(start..end)?.into();
+        let (value, end) = plain_value(text, start)?;
         match fields.slot(name) {
             Some(slot @ None) => *slot = Some(value),
             _ => fields.set(text.get(colon - 1 - name.len()..colon - 1)?.into(), value).ok()?,
@@ -40,36 +34,6 @@ pub(super) fn event<'a>(text: &'a str, fields: &mut Fields<'a>) -> Option<usize>
         match bytes.get(end)? {
             b',' => start = skip_space(end + 1),
             b'}' => return Some(end + 1),
-            _ => return None,
-        }
-    }
-}
-
-/// The end of the string without escapes that starts at `start`.
-#[inline]
-fn string(bytes: &[u8], start: usize) -> Option<usize> {
-    let inside = bytes.get(start..)?.strip_prefix(b"\"")?;
-    let length = inside.iter().position(|&byte| matches!(byte, b'"' | b'\\' | ..b' '))?;
-    (inside[length] == b'"').then_some(start + length + 2)
-}
-
-#[inline]
-fn integer(bytes: &[u8], start: usize) -> Option<usize> {
-    let (sign, digits) = match bytes.get(start..)? {
-        [b'0', ..] => return Some(start + 1),
-        digits @ [b'1'..=b'9', ..] => (0, digits),
-        [b'-', digits @ ..] if matches!(digits, [b'1'..=b'9', ..]) => (1, digits),
-        _ => return None,
-    };
-    Some(start + sign + digits.iter().position(|byte| !byte.is_ascii_digit())?)
-}
-
-fn integers(bytes: &[u8], mut at: usize) -> Option<usize> {
-    loop {
-        at = integer(bytes, at + 1)?;
-        match bytes.get(at)? {
-            b',' => {}
-            b']' => return Some(at + 1),
             _ => return None,
         }
     }
