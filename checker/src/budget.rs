@@ -108,6 +108,11 @@ impl Meter<'_> {
         }
     }
 
+    /// Records that the key holds no memory any more.
+    pub(crate) fn release(&mut self) {
+        self.budget.memory.fetch_sub(std::mem::take(&mut self.memory), Relaxed);
+    }
+
     /// The cheap half of [`check`](Self::check).
     pub(crate) fn check_time(&self) -> Result<(), &'static str> {
         let budget = self.budget;
@@ -140,6 +145,6 @@ impl Meter<'_> {
 
 impl Drop for Meter<'_> {
     fn drop(&mut self) {
-        self.budget.memory.fetch_sub(self.memory, Relaxed);
+        self.release();
     }
 }

@@ -1,10 +1,11 @@
 //! What must be said beside a verdict, and the doubts that overturn one, whatever the model.
 
 use quorate_history::raw::{self, Function, Record};
-use quorate_history::{Call, Error, Outcome};
+use quorate_history::{Call, Error, History, Outcome};
 
 use crate::evidence::shorten;
 use crate::initial::after_delete;
+use crate::models::Subject;
 use crate::task::Task;
 use crate::{Judgement, Model, Verdict, Violation, conclusion, hints};
 
@@ -24,6 +25,13 @@ pub(crate) fn check(model: Model, task: &Task<'_>) -> Result<Judgement, Error> {
                 );
             }
         }
+    }
+    if model.rules().subject != Subject::Registers {
+        ask_for_the_key(task, &mut judgement, "object");
+        doubt_if_idle(task.history, &mut judgement);
+        return Ok(judgement);
+    }
+    if judgement.verdict == Verdict::Invalid {
         drop_what_rests_on_a_guess(task, &mut judgement);
     }
     if raw::tables(task.history).is_from_a_completion(task.initial_id()) {
@@ -51,7 +59,10 @@ pub(crate) fn check(model: Model, task: &Task<'_>) -> Result<Judgement, Error> {
         judgement.notes.push(note.to_owned());
     }
     say_what_was_assumed(task, &mut judgement);
-    say_what_never_succeeded(task, &mut judgement);
+    ask_for_the_key(task, &mut judgement, "register");
+    if !doubt_if_idle(task.history, &mut judgement) {
+        say_what_never_succeeded(task, &mut judgement);
+    }
     Ok(judgement)
 }
 
@@ -109,14 +120,21 @@ fn say_what_was_assumed(task: &Task<'_>, judgement: &mut Judgement) {
             shorten(deleted),
         ));
     }
+}
+
+/// A history without keys may be invalid only because it keeps them under another name.
+fn ask_for_the_key(task: &Task<'_>, judgement: &mut Judgement, object: &str) {
+    let tables = raw::tables(task.history);
     let keyless = task.history.operations().next().filter(|it| it.key().is_none());
-    let Some(call) =
-        keyless.filter(|_| judgement.verdict == Verdict::Invalid && tables.keys.count() == 1)
-    else {
+    let Some(call) = keyless.filter(|_| {
+        judgement.verdict == Verdict::Invalid
+            && tables.keys.count() == 1
+            && tables.transaction.is_none()
+    }) else {
         return;
     };
     let is_odd = |name: &&str| {
-        !["node", "index", "id", "rank", "revises"].contains(name)
+        !["node", "index", "id", "rank", "revises", "final?"].contains(name)
             && call.invocation_field(name).is_some()
     };
     let fields: Vec<_> = call
@@ -128,10 +146,23 @@ fn say_what_was_assumed(task: &Task<'_>, judgement: &mut Judgement) {
         .collect();
     if !fields.is_empty() {
         judgement.notes.push(format!(
-            "all operations are on one register; if {} names the register, call it `key`",
+            "all operations are on one {object}; if {} names the {object}, call it `key`",
             fields.join(" or "),
         ));
     }
+}
+
+/// Doubts a history in which nothing succeeded, and returns whether it is one.
+pub(crate) fn doubt_if_idle(history: &History, judgement: &mut Judgement) -> bool {
+    let is_idle = history.operations().all(|call| call.outcome() != Outcome::Ok);
+    if is_idle {
+        let why = match history.operations().len() {
+            0 => "the history has no operations",
+            _ => "no operation succeeded",
+        };
+        judgement.doubt(format!("there is nothing to judge: {why}"));
+    }
+    is_idle
 }
 
 /// A history in which little succeeded tests little, however valid it is.
@@ -140,15 +171,7 @@ fn say_what_never_succeeded(task: &Task<'_>, judgement: &mut Judgement) {
     let succeeded = |is: &dyn Fn(Function, &Record) -> bool| {
         tables.records.iter().any(|it| it.outcome == Outcome::Ok && is(tables.function(it), it))
     };
-    if tables.records.is_empty() {
-        return judgement.doubt("there is nothing to judge: the history has no operations");
-    } else if !succeeded(&|_, _| true) {
-        return judgement.doubt("there is nothing to judge: no operation succeeded");
-    } else if tables
-        .functions
-        .iter()
-        .any(|it| matches!(it, Function::Other | Function::Transaction))
-    {
+    if tables.functions.contains(&Function::Other) {
         return;
     }
     let mut note = |note: &str| judgement.notes.push(note.to_owned());

@@ -6,8 +6,9 @@ use quorate_history::{Error, History, Version};
 
 use crate::budget::Budget;
 use crate::initial::{Given, Initial};
+use crate::models::Subject;
 use crate::task::Task;
-use crate::{Engine, Judgement, Model, Progress, caveats};
+use crate::{Engine, Isolation, Judgement, Model, Progress, caveats};
 
 /// Checks `history` against `model`, with the defaults of [`Checker`].
 ///
@@ -24,6 +25,8 @@ pub struct Checker {
     engine: Engine,
     initial: Option<Given>,
     initial_version: Version,
+    isolation: Option<Isolation>,
+    stale_reads: Option<bool>,
     time_limit: Option<Duration>,
     memory_limit: usize,
     progress: Option<Progress>,
@@ -38,6 +41,8 @@ impl Checker {
             engine: Engine::Quorate,
             initial: None,
             initial_version: Version::INITIAL,
+            isolation: None,
+            stale_reads: None,
             time_limit: None,
             memory_limit: 2 << 30,
             progress: None,
@@ -66,6 +71,17 @@ impl Checker {
         Checker { initial_version: version, ..self }
     }
 
+    /// Judges transactions at `level`, instead of as strictly serializable.
+    pub fn isolation(self, level: Isolation) -> Self {
+        Checker { isolation: Some(level), ..self }
+    }
+
+    /// Whether a read of a set or a counter may lag, as long as the final ones do not. By default
+    /// it may only in Maelstrom's histories, which have `broadcast` or mark their `final?` reads.
+    pub fn stale_reads(self, allowed: bool) -> Self {
+        Checker { stale_reads: Some(allowed), ..self }
+    }
+
     /// Gives up searching after `limit`, with an unknown verdict.
     pub fn time_limit(self, limit: Duration) -> Self {
         Checker { time_limit: Some(limit), ..self }
@@ -89,13 +105,23 @@ impl Checker {
     /// Checks `history`. Errors are as for [`check`], or settings that do not go together.
     pub fn check(&self, history: &History) -> Result<Judgement, Error> {
         self.refuse_bad_settings()?;
-        let Checker { model, engine, witness, .. } = *self;
+        let Checker { model, engine, stale_reads, witness, .. } = *self;
         let strings = model.rules().strings;
         let initial =
             &Initial::new(history, strings, self.initial.as_ref(), &self.initial_version)?;
         let budget = &Budget::new(self.time_limit, self.memory_limit, self.progress.as_ref());
-        let skips_null_reads = false;
-        let task = Task { history, engine, initial, strings, skips_null_reads, witness, budget };
+        let (skips_null_reads, isolation) = (false, self.isolation.unwrap_or_default());
+        let task = Task {
+            history,
+            engine,
+            initial,
+            strings,
+            skips_null_reads,
+            isolation,
+            stale_reads,
+            witness,
+            budget,
+        };
         caveats::check(model, &task)
     }
 
@@ -105,6 +131,21 @@ impl Checker {
             format!("the porcupine engine checks the models atomic and kv, not {model}")
         } else if porcupine && self.witness {
             "the porcupine engine gives no witness; use the default engine".to_owned()
+        } else if let Some(level) = self.isolation.filter(|&it| it != Isolation::default())
+            && model != Model::ListAppend
+        {
+            match model.rules().subject {
+                Subject::Transactions => format!(
+                    "the model {model} is judged only as strict-serializable, not as {level}: a \
+                     write hides the value before it, so only real time tells the order of a \
+                     key's writes. Use the model list-append, where each read shows that order"
+                ),
+                _ => format!("the model {model} has no transactions to judge as {level}"),
+            }
+        } else if self.stale_reads == Some(true) && !matches!(model, Model::Set | Model::Counter) {
+            format!("stale reads can be allowed under the models set and counter, not {model}")
+        } else if self.witness && model.rules().subject != Subject::Registers {
+            format!("only the models of registers have a witness, and {model} has none")
         } else if self.witness && model.rules().witness.is_none() {
             format!("the model {model} puts no order on operations, so it has no witness")
         } else {

@@ -3,13 +3,33 @@
 use quorate_history::{Error, raw};
 
 use crate::evidence::MAX_VIOLATIONS;
+use crate::models::Subject;
 use crate::register::{Finding, Proof};
-use crate::task::Task;
+use crate::task::{Findings, Task};
 use crate::{Judgement, Model, Verdict, Violation, Witness};
 
 pub(crate) fn judge(model: Model, task: &Task<'_>) -> Result<Judgement, Error> {
-    let findings = model.check(task)?;
-    let mut judgement = Judgement::new(model.name(), Vec::new());
+    let (mut judgement, proofs) = sum_up(model.name(), model.check(task)?, task.witness);
+    judgement.isolation =
+        (model.rules().subject == Subject::Transactions).then_some(task.isolation);
+    if let Some(model) = model.rules().witness
+        && task.witness
+        && judgement.verdict == Verdict::Valid
+    {
+        judgement.witness = Some(assemble(model, task, proofs));
+    }
+    Ok(judgement)
+}
+
+/// The judgement of the model `name`, and the proofs of the valid keys if it `keeps_proofs`.
+pub(crate) fn sum_up(
+    name: &str,
+    findings: Findings,
+    keeps_proofs: bool,
+) -> (Judgement, Vec<Proof>) {
+    let mut judgement = Judgement::new(name, Vec::new());
+    (judgement.strongest_not_refuted, judgement.key_count) =
+        (findings.strongest, findings.key_count);
     let (keys, mut invalid, mut undecided) = (findings.keys.len(), 0, 0);
     let mut proofs = Vec::new();
     let mut excused = 0;
@@ -17,7 +37,7 @@ pub(crate) fn judge(model: Model, task: &Task<'_>) -> Result<Judgement, Error> {
         match finding {
             Finding::Valid(proof) => {
                 excused += proof.excused;
-                proofs.extend(task.witness.then_some(proof));
+                proofs.extend(keeps_proofs.then_some(proof));
             }
             Finding::Invalid(violations) => {
                 invalid += 1;
@@ -46,13 +66,7 @@ pub(crate) fn judge(model: Model, task: &Task<'_>) -> Result<Judgement, Error> {
     findings.violations.into_iter().for_each(|violation| judgement.condemn(violation));
     findings.doubt.into_iter().for_each(|reason| judgement.doubt(reason));
     judgement.notes.extend(findings.notes);
-    if let Some(model) = model.rules().witness
-        && task.witness
-        && judgement.verdict == Verdict::Valid
-    {
-        judgement.witness = Some(assemble(model, task, proofs));
-    }
-    Ok(judgement)
+    (judgement, proofs)
 }
 
 fn assemble(model: Model, task: &Task<'_>, proofs: Vec<Proof>) -> Witness {

@@ -127,3 +127,15 @@ pub(crate) fn list(items: impl IntoIterator<Item = String>) -> String {
         _ => items.concat(),
     }
 }
+
+/// Such as "a, b and 7 more".
+pub(crate) fn some_of(items: impl ExactSizeIterator<Item = String>) -> String {
+    const SHOWN: usize = 8;
+    let more = (items.len() > SHOWN).then(|| format!("{} more", items.len() - SHOWN));
+    list(items.take(SHOWN).chain(more))
+}
+
+/// Such as "1 read" and "2 reads".
+pub(crate) fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}

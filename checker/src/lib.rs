@@ -1,4 +1,5 @@
-//! A fast checker of linearizability and coverability for register histories.
+//! A fast checker of histories: of registers, transactions, sets, counters and locks, or of a model
+//! of your own.
 //!
 //! Give [`check`] a [`History`](quorate_history::History) and a [`Model`]. A history is valid if
 //! some choice for each operation of unknown outcome satisfies the model, and invalid if none
@@ -39,24 +40,32 @@
 //! witness.verify(&history)?;
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
+//!
+//! For any other object, write a [`CustomModel`] and give it to a [`CustomChecker`].
 
 mod budget;
 mod caveats;
 mod checker;
 mod conclusion;
 mod coverable;
+mod custom_checker;
 mod evidence;
 mod hints;
 mod initial;
 mod input;
+mod isolation;
 mod linearizable;
+mod list_append;
 mod models;
 mod objects;
 mod porcupine;
 mod recency;
 mod register;
+mod rw_register;
 mod search;
+mod sequential;
 mod task;
+mod transactions;
 mod value_versions;
 mod verdict;
 mod violation;
@@ -65,7 +74,10 @@ mod zones;
 
 pub use budget::Progress;
 pub use checker::{Checker, check};
+pub use custom_checker::CustomChecker;
+pub use isolation::{Isolation, UnknownIsolation};
 pub use models::{Model, UnknownModel};
+pub use sequential::CustomModel;
 pub use task::Engine;
 pub use verdict::{Judgement, Verdict};
 pub use violation::{Constraint, Violation};

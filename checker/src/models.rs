@@ -1,12 +1,18 @@
 //! What a history can be checked against. A model is one file in `models/` and one row below.
 
+mod additions;
 mod atomic;
 mod consensus;
+mod counter;
 mod kv;
+mod list_append;
+mod mutex;
 mod ranked;
 mod regular;
+mod rw_register;
 mod safe;
 mod semifast;
+mod set;
 mod strong_coverable;
 mod weak_coverable;
 mod weak_rmw;
@@ -22,6 +28,17 @@ use crate::evidence::shorten;
 use crate::input::versioned_keys;
 use crate::task::{Findings, Task};
 
+/// What a model's operations act on.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Subject {
+    /// One register each.
+    Registers,
+    /// One set, counter or lock each.
+    Objects,
+    /// Several keys at once.
+    Transactions,
+}
+
 /// All that the checker needs to know of a model.
 pub(crate) trait Rules {
     /// The name on the command line and in results.
@@ -34,8 +51,11 @@ pub(crate) trait Rules {
     const WITNESS: Option<Model> = None;
     /// Whether registers hold strings that start empty, rather than any value and start as null.
     const STRINGS: bool = false;
+    /// What its operations act on.
+    const SUBJECT: Subject = Subject::Registers;
 
-    /// Whether `history` has operations that point to this model. The first in the table wins.
+    /// Whether `history` has operations that point to this model. The first in the table wins, but
+    /// those of registers are asked last.
     fn is_called_for(_: &History) -> bool {
         false
     }
@@ -51,13 +71,14 @@ pub(crate) struct Entry {
     pub(crate) functions: &'static [&'static str],
     pub(crate) witness: Option<Model>,
     pub(crate) strings: bool,
+    pub(crate) subject: Subject,
     is_called_for: fn(&History) -> bool,
     check: fn(&Task<'_>) -> Result<Findings, Error>,
 }
 
 macro_rules! models {
     ($($(#[$doc:meta])* $variant:ident => $rules:ty,)*) => {
-        /// A consistency model. Each key is judged on its own.
+        /// A consistency model. Each key is judged on its own, unless the model is of transactions.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
         #[serde(into = "&str", try_from = "String")]
         #[non_exhaustive]
@@ -75,6 +96,7 @@ macro_rules! models {
                         functions: <$rules>::FUNCTIONS,
                         witness: <$rules>::WITNESS,
                         strings: <$rules>::STRINGS,
+                        subject: <$rules>::SUBJECT,
                         is_called_for: <$rules>::is_called_for,
                         check: <$rules>::check,
                     },)*
@@ -109,6 +131,17 @@ models! {
     Consensus => consensus::Consensus,
     /// A ranked register with `rr-read` and `rr-write`, as in Definition 6 of *CoVer-ability*.
     Ranked => ranked::Ranked,
+    /// Transactions that append unique elements to lists and read them, at an
+    /// [`Isolation`](crate::Isolation).
+    ListAppend => list_append::ListAppend,
+    /// Strictly serializable transactions that read and write registers.
+    RwRegister => rw_register::RwRegister,
+    /// A set with `add` and `read`, in which no element is lost, unexpected or stale.
+    Set => set::Set,
+    /// A counter with `add` and `read`, each read of which lies within its bounds.
+    Counter => counter::Counter,
+    /// A linearizable lock with `acquire` and `release`.
+    Mutex => mutex::Mutex,
 }
 
 /// A name that no [`Model`] has.
@@ -127,10 +160,22 @@ impl Model {
         self.rules().summary
     }
 
-    /// The model that the operations of `history` call for.
+    /// The model that the operations of `history` call for, or the likeliest one.
     pub fn infer(history: &History) -> Model {
-        let mut models = Model::ALL.iter().copied();
-        models.find(|model| (model.rules().is_called_for)(history)).unwrap_or(Model::Atomic)
+        let mut models = Model::ALL.to_vec();
+        models.sort_by_key(|model| model.rules().subject == Subject::Registers);
+        models.into_iter().find(|it| (it.rules().is_called_for)(history)).unwrap_or(Model::Atomic)
+    }
+
+    /// The same as [`infer`](Self::infer), but an error where nothing tells a set from a counter.
+    pub fn try_infer(history: &History) -> Result<Model, Error> {
+        if additions::kind(history) == Some(additions::Kind::Either) {
+            return Err(Error::new(
+                "integers are added, and no read shows whether to a set or to a counter; say which \
+                 with --model set or --model counter",
+            ));
+        }
+        Ok(Model::infer(history))
     }
 
     pub(crate) fn check(self, task: &Task<'_>) -> Result<Findings, Error> {
@@ -159,9 +204,13 @@ fn refuse_unknown_functions(
 ) -> Result<(), Error> {
     let tables = raw::tables(history);
     if let Some(start) = tables.transaction {
+        if model.rules().subject == Subject::Transactions {
+            return Ok(());
+        }
         let cause = format!(
             "this is a transaction: its value lists reads and writes. The model {model} judges one \
-             register at a time, and there is no model for transactions"
+             key at a time; the models of transactions are {}",
+            Model::names(|model| model.rules().subject == Subject::Transactions),
         );
         return Err(Error::at(raw::line(history, start), cause));
     }
@@ -190,7 +239,13 @@ impl FromStr for Model {
 
     fn from_str(text: &str) -> Result<Model, UnknownModel> {
         let name = text.trim().to_ascii_lowercase().replace('_', "-");
-        let name = if name == "linearizable" { "atomic" } else { &name };
+        let name = match &*name {
+            // Knossos's and Jepsen's names.
+            "linearizable" | "cas-register" => "atomic",
+            "multi-register" => "rw-register",
+            "set-full" => "set",
+            name => name,
+        };
         let model = Model::ALL.iter().find(|model| model.name() == name);
         model.copied().ok_or_else(|| UnknownModel(text.to_owned()))
     }

@@ -16,7 +16,7 @@ pub(crate) struct Object<'a> {
 pub(crate) fn check(
     task: &Task<'_>,
     mut findings: Findings,
-    properties: impl Fn(&mut Object<'_>) -> Result<(), Error>,
+    mut properties: impl FnMut(&mut Object<'_>) -> Result<(), Error>,
 ) -> Result<Findings, Error> {
     let mut keys = vec![Vec::new(); task.history.key_count()];
     for call in task.history.operations().filter(|call| call.outcome() != Outcome::Fail) {
@@ -33,10 +33,15 @@ impl<'a> Object<'a> {
         self.calls.iter().copied().filter(|call| call.outcome() == Outcome::Ok).collect()
     }
 
+    /// Whether one more violation of `property` would be reported.
+    pub(crate) fn has_room_for(&self, property: &str) -> bool {
+        let alike = self.findings.violations.iter().filter(|found| found.property == property);
+        alike.count() < MAX_VIOLATIONS
+    }
+
     /// Reports that `calls` break `property`, unless enough others already do.
     pub(crate) fn condemn(&mut self, property: &str, calls: &[Call<'_>], explanation: &str) {
-        let alike = self.findings.violations.iter().filter(|found| found.property == property);
-        if alike.count() < MAX_VIOLATIONS {
+        if self.has_room_for(property) {
             let lines: Vec<_> = calls.iter().map(|call| call.position() as u32).collect();
             self.findings.violations.push(self.words.violation(property, explanation, &lines, &[]));
         }

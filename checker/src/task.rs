@@ -3,11 +3,11 @@
 use quorate_history::{History, raw};
 use rayon::prelude::*;
 
-use crate::Violation;
 use crate::budget::{Budget, Meter};
 use crate::evidence::Words;
 use crate::initial::Initial;
 use crate::register::{Finding, Key};
+use crate::{Isolation, Violation};
 
 /// Below this many operations, waking other threads costs more than they save.
 const PARALLEL_FROM: usize = 10_000;
@@ -33,6 +33,10 @@ pub(crate) struct Findings {
     pub(crate) violations: Vec<Violation>,
     pub(crate) doubt: Option<String>,
     pub(crate) notes: Vec<String>,
+    /// The strongest level of isolation that was not refuted.
+    pub(crate) strongest: Option<Isolation>,
+    /// How many keys there are, if they are within transactions.
+    pub(crate) key_count: Option<usize>,
 }
 
 impl From<Vec<Finding>> for Findings {
@@ -50,6 +54,9 @@ pub(crate) struct Task<'a> {
     pub(crate) strings: bool,
     /// Whether a read of null is left out, as Knossos has it.
     pub(crate) skips_null_reads: bool,
+    pub(crate) isolation: Isolation,
+    /// Whether reads of a set or a counter may lag, if the user has said.
+    pub(crate) stale_reads: Option<bool>,
     pub(crate) witness: bool,
     pub(crate) budget: &'a Budget<'a>,
 }
@@ -70,21 +77,39 @@ impl<'a> Task<'a> {
         keys: &[Key<T>],
         judge: impl Fn(&Task<'_>, &Key<T>, &mut Meter<'_>) -> Finding + Sync,
     ) -> Vec<Finding> {
-        let operations = keys.iter().map(|key| key.ops.len()).sum();
-        self.budget.expect(operations);
-        let judge = |key: &Key<T>| {
-            let mut meter = self.budget.meter();
-            let finding = judge(self, key, &mut meter);
-            if matches!(finding, Finding::Invalid(_)) {
-                self.budget.decide();
-            }
-            meter.reach(key.ops.len());
-            finding
-        };
-        if keys.len() > 1 && operations >= PARALLEL_FROM {
-            keys.par_iter().map(judge).collect()
-        } else {
-            keys.iter().map(judge).collect()
+        each_part(
+            self.budget,
+            keys,
+            PARALLEL_FROM,
+            |key| key.ops.len(),
+            |key, meter| judge(self, key, meter),
+        )
+    }
+}
+
+/// Judges `parts`, which have nothing to do with one another: side by side, if they have
+/// `parallel_from` operations.
+pub(crate) fn each_part<T: Sync>(
+    budget: &Budget<'_>,
+    parts: &[T],
+    parallel_from: usize,
+    operations: impl Fn(&T) -> usize + Sync,
+    judge: impl Fn(&T, &mut Meter<'_>) -> Finding + Sync,
+) -> Vec<Finding> {
+    let total = parts.iter().map(&operations).sum();
+    budget.expect(total);
+    let judge = |part: &T| {
+        let mut meter = budget.meter();
+        let finding = judge(part, &mut meter);
+        if matches!(finding, Finding::Invalid(_)) {
+            budget.decide();
         }
+        meter.reach(operations(part));
+        finding
+    };
+    if parts.len() > 1 && total >= parallel_from {
+        parts.par_iter().map(judge).collect()
+    } else {
+        parts.iter().map(judge).collect()
     }
 }

@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Violation, Witness};
+use crate::{Isolation, Violation, Witness};
 
 /// Whether a history satisfies a model.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -34,6 +34,16 @@ impl fmt::Display for Verdict {
 pub struct Judgement {
     /// The name of the model that was checked.
     pub model: String,
+    /// The level at which transactions were judged.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub isolation: Option<Isolation>,
+    /// For `list-append`, the strongest level that the history does not refute, if there is one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub strongest_not_refuted: Option<Isolation>,
+    /// How many keys there are, if they are within transactions.
+    #[doc(hidden)]
+    #[serde(default, rename = "transaction_keys", skip_serializing_if = "Option::is_none")]
+    pub key_count: Option<usize>,
     /// The verdict.
     pub verdict: Verdict,
     /// Why the history is invalid. Empty for any other verdict.
@@ -54,8 +64,23 @@ impl Judgement {
     /// Valid if there are no `violations`, invalid otherwise.
     pub fn new(model: &str, violations: Vec<Violation>) -> Self {
         let verdict = if violations.is_empty() { Verdict::Valid } else { Verdict::Invalid };
-        let model = model.to_owned();
-        Judgement { model, verdict, violations, reason: None, notes: Vec::new(), witness: None }
+        Judgement {
+            model: model.to_owned(),
+            isolation: None,
+            strongest_not_refuted: None,
+            key_count: None,
+            verdict,
+            violations,
+            reason: None,
+            notes: Vec::new(),
+            witness: None,
+        }
+    }
+
+    /// The model, with the level of isolation if there is one.
+    #[doc(hidden)]
+    pub fn standard(&self) -> String {
+        self.isolation.map_or(self.model.clone(), |level| format!("{} at {level}", self.model))
     }
 
     /// Adds a violation found by another check.

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use libfuzzer_sys::Corpus;
 use quorate_checker::{Checker, Model};
-use quorate_history::{Order, Reader};
+use quorate_history::{History, Order, Reader};
 
 /// Reads `bytes` if `starts_right` holds of them, so that each target stays with its own format.
 /// Whatever is read must be well formed, and the checker must cope with it.
@@ -22,7 +22,8 @@ pub fn read(bytes: &[u8], starts_right: fn(&[u8]) -> bool) -> Corpus {
             invariants::assert_sound(&history, "the input");
             let checker =
                 Checker::new(Model::infer(&history)).time_limit(Duration::from_millis(50));
-            let has_witness = !matches!(Model::infer(&history), Model::Consensus | Model::Ranked);
+            // Asking a model that has none for a witness is an error, with or without operations.
+            let has_witness = checker.clone().witness(true).check(&History::default()).is_ok();
             let judgement = checker.witness(has_witness).check(&history);
             if let Some(witness) = judgement.ok().and_then(|judgement| judgement.witness) {
                 witness.verify(&history).expect("a witness of a valid history verifies");

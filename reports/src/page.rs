@@ -122,7 +122,7 @@ impl<'a> Report<'a> {
         let searched =
             ["schedule", "state"].into_iter().find_map(covered).filter(|_| operations == 0);
         let parts = [
-            Some(format!("Checked as {}", words::line(&judgement.model, 40))),
+            Some(format!("Checked as {}", words::line(&judgement.standard(), 80))),
             Some(searched.unwrap_or_else(|| words::count(operations, "operation"))),
             (faults > 0).then(|| words::count(faults, "fault")),
             seed.map(|seed| format!("seed {seed}")),
@@ -146,7 +146,8 @@ impl<'a> Report<'a> {
                 @if judgement.verdict == Verdict::Valid && error.is_none() {
                     p.sentence {
                         "Everything that the clients saw is allowed by the "
-                        strong { (words::line(&judgement.model, 40)) } " model."
+                        strong { (words::line(&judgement.model, 40)) } " model"
+                        @if let Some(level) = judgement.isolation { ", at " strong { (level) } } "."
                     }
                 }
                 @for caution in cautions.iter().take(10) {

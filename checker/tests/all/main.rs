@@ -1,7 +1,10 @@
 //! The checker's tests, as one binary.
 
 mod agreement;
+mod brute_force;
 mod coverability;
+mod custom;
+mod database;
 mod differential;
 mod evidence;
 mod generate;
@@ -11,8 +14,11 @@ mod objects;
 mod opaque;
 mod oracle;
 mod public;
+mod queue;
 mod real_files;
 mod scale;
+mod sets_and_counters;
 mod sketch;
 mod small;
+mod transactions;
 mod witnesses;

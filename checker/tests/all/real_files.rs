@@ -9,7 +9,7 @@ use crate::sketch::verified;
 
 /// One client's operations, written `f invoked -> completed` and set apart by `|`. A completion
 /// of `?` is a timeout, and none is an echo.
-fn log(operations: &str) -> String {
+pub(crate) fn log(operations: &str) -> String {
     let lines = operations.split('|').zip(0..).map(|(operation, process)| {
         let (f, values) = operation.trim().split_once(' ').unwrap();
         let (invoked, completed) = values.split_once(" -> ").unwrap_or((values, values));
@@ -107,7 +107,7 @@ fn versions_in_values_are_judged_with_and_without_a_key() {
 }
 
 #[test]
-fn transactions_are_refused_and_never_read_as_one_register() {
+fn transactions_are_never_read_as_one_register() {
     for operations in [
         "write [[:w 40 1]] | read [[:r 40 nil] [:r 41 nil]] -> [[:r 40 1] [:r 41 nil]]",
         "write [[:w 1 1] [:w 2 2]] | read nil -> [[:r 1 1]]",

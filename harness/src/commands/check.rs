@@ -11,14 +11,16 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 use clap::ValueEnum;
 
-use quorate_checker::{Checker, Judgement, Model, Progress, Verdict};
+use quorate_checker::{Checker, Isolation, Judgement, Model, Progress, Verdict};
 use quorate_history::{Error, History, Reader, Version, raw};
 use serde::Serialize;
 
 use crate::exit::{self, Exit};
 use crate::flags::{command_line, parse_duration};
 use crate::terminal;
-use values::{EngineName, KeysName, OrderName, parse_initial, parse_size, parse_version};
+use values::{
+    EngineName, KeysName, OrderName, StaleReads, parse_initial, parse_size, parse_version,
+};
 
 /// Judge histories that you already have
 ///
@@ -29,6 +31,7 @@ use values::{EngineName, KeysName, OrderName, parse_initial, parse_size, parse_v
 Examples:
   quorate check history.jsonl
   quorate check --model atomic --initial 0 store/latest/history.edn
+  quorate check --isolation snapshot-isolation list-append.edn
   quorate check --order time merged-clients.jsonl
   quorate check --json runs/*/history.jsonl
   quorate check history.edn --report report.html --witness witness.json
@@ -42,6 +45,14 @@ pub(crate) struct Args {
     /// What to check; `quorate list` shows the models [default: what the operations call for]
     #[arg(long)]
     model: Option<Model>,
+    /// For list-append: strict-serializable (the default), serializable, snapshot-isolation or
+    /// read-committed
+    #[arg(long, value_name = "LEVEL")]
+    isolation: Option<Isolation>,
+    /// Whether reads of a set or a counter may lag until the final ones [default: only in
+    /// Maelstrom's histories]
+    #[arg(long, value_enum, ignore_case = true, value_name = "RULE")]
+    stale_reads: Option<StaleReads>,
     /// Whose algorithm decides
     #[arg(long, value_enum, ignore_case = true, default_value = "quorate")]
     engine: EngineName,
@@ -76,7 +87,7 @@ pub(crate) struct Args {
     #[arg(long, value_name = "FILE")]
     witness: Option<PathBuf>,
     /// Instead of searching, verify a witness that was written earlier
-    #[arg(long, value_name = "FILE", conflicts_with_all = ["witness", "model", "initial", "initial_version", "engine"])]
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["witness", "model", "initial", "initial_version", "engine", "isolation", "stale_reads"])]
     verify: Option<PathBuf>,
 }
 
@@ -171,7 +182,7 @@ impl Args {
         // A slow pipe must not leave the search with nothing.
         let time_limit = self.time_limit.saturating_sub(reading).max(self.time_limit / 10);
         let progress = Progress::new();
-        let mut checker = Checker::new(self.model.unwrap_or_else(|| Model::infer(history)))
+        let mut checker = Checker::new(self.model.map_or_else(|| Model::try_infer(history), Ok)?)
             .engine(self.engine.into())
             .time_limit(time_limit)
             .memory_limit(self.memory_limit.try_into().unwrap_or(usize::MAX))
@@ -182,6 +193,12 @@ impl Args {
         }
         if let Some(version) = &self.initial_version {
             checker = checker.initial_version(version.clone());
+        }
+        if let Some(level) = self.isolation {
+            checker = checker.isolation(level);
+        }
+        if let Some(rule) = self.stale_reads {
+            checker = checker.stale_reads(matches!(rule, StaleReads::Allow));
         }
         let check = || progress::showing(name, &progress, || checker.check(history));
         if matches!(self.engine, EngineName::Quorate) {
@@ -198,6 +215,9 @@ impl Args {
     /// The command that judges the file `name` again.
     fn command(&self, name: &str, model: &str) -> String {
         let mut words = vec!["check".to_owned(), format!("--model={model}")];
+        words.extend(self.isolation.map(|level| format!("--isolation={level}")));
+        let rule = self.stale_reads.and_then(|rule| rule.to_possible_value());
+        words.extend(rule.map(|rule| format!("--stale-reads={}", rule.get_name())));
         words.extend(self.initial.iter().map(|value| format!("--initial={value}")));
         words.extend(self.initial_version.iter().map(|it| format!("--initial-version={it}")));
         words.extend(matches!(self.order, OrderName::Time).then(|| "--order=time".to_owned()));
@@ -231,9 +251,9 @@ impl Args {
         };
         say!(
             "{name}: {verdict} (model {}{origin}; {} on {}; {time:.1?})",
-            judgement.model,
+            judgement.standard(),
             count(history.operations().len(), "operation"),
-            count(history.key_count(), "key"),
+            count(judgement.key_count.unwrap_or(history.key_count()), "key"),
         );
         judgement.reason.iter().chain(&judgement.notes).for_each(|note| say!("  {note}"));
         for violation in &judgement.violations {

@@ -66,7 +66,7 @@ fn transactions_that_are_never_invoked_all_overlap() {
     let seen: Vec<_> = calls.iter().map(|call| (call.line(), call.outcome())).collect();
     assert_eq!(seen, [(1, Outcome::Ok), (2, Outcome::Fail), (3, Outcome::Ok)]);
     assert!(!calls[0].precedes(&calls[2]) && history.warnings()[0].contains("overlap"));
-    let mixed = read(&format!("{text}{{:process 1, :type :invoke, :value []}}")).unwrap_err();
+    let mixed = read(format!("{text}{{:process 1, :type :invoke, :value []}}")).unwrap_err();
     assert_eq!(mixed.line(), Some(4));
 }
 
@@ -123,9 +123,6 @@ fn a_list_that_is_not_well_formed_is_refused() {
     for value in ["[1,]", "[,1]", "[[1][2]]", "[1 2]", "[01]", "[1]]", "[nullx]", "[[],]", "[1, ]"]
     {
         let line = format!(r#"{{"process":0,"type":"invoke","f":"txn","value":{value}}}"#);
-        assert!(
-            read(&format!("{line}\n{line}\n")).unwrap_err().cause().contains("JSON"),
-            "{value}"
-        );
+        assert!(read(format!("{line}\n{line}\n")).unwrap_err().cause().contains("JSON"), "{value}");
     }
 }

@@ -57,6 +57,14 @@ impl From<OrderName> for Order {
     }
 }
 
+#[derive(Clone, Copy, clap::ValueEnum)]
+pub(super) enum StaleReads {
+    /// Only the final reads must show every add that has finished
+    Allow,
+    /// Every read must
+    Forbid,
+}
+
 /// JSON or EDN, or what a shell leaves of it: a bare word. The checker reads it, digit for digit.
 pub(super) fn parse_initial(text: &str) -> Result<String, String> {
     if text.starts_with(['[', '{', '"']) {
