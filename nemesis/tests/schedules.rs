@@ -86,7 +86,7 @@ fn no_more_than_t_nodes_of_a_run_are_ever_corrupted() {
 fn the_power_goes_while_disks_are_slow() {
     for seed in 0..20 {
         let (mut is_slow, mut losses) = (false, 0);
-        for step in schedule(seed, 3, &[Fault::PowerLossAll, Fault::SlowDisk], 20).steps {
+        for step in schedule(seed, 3, &[Fault::PowerLossAll, Fault::SlowDisk], 30).steps {
             match step.action {
                 Action::TroubleDisk { .. } | Action::MendDisk => is_slow = !is_slow,
                 Action::PowerLoss { .. } => losses += usize::from(is_slow),

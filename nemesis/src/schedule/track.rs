@@ -18,6 +18,7 @@ use crate::topology::{Link, NodeId};
 
 // Lengths of time, as multiples of `Terms::pace`.
 const CALM: Range<f64> = 0.5..1.6;
+const SHORT_CALM: Range<f64> = 0.4..1.2;
 const EPISODE: Range<f64> = 0.6..1.4;
 const OUTAGE: Range<f64> = 0.2..0.8;
 const FLAP: Range<f64> = 0.05..0.2;
@@ -48,7 +49,7 @@ pub(super) fn steps(track: Track, seed: u64, terms: &Terms) -> Vec<Step> {
             timeline.wait(match fault {
                 // These stop no client, so they follow closely and also cover the calm spells.
                 Fault::Delay | Fault::Clock => FLAP,
-                Fault::SlowDisk => OUTAGE,
+                Fault::SlowDisk => SHORT_CALM,
                 _ => CALM,
             });
             timeline.add(fault);
@@ -152,8 +153,9 @@ impl Timeline<'_> {
             Fault::PowerLoss if coin && nodes > 1 => {
                 order.iter().for_each(|&node| self.lose_power(&[node], ROLLING_STEP));
             }
-            Fault::PowerLoss => self.lose_power(few, OUTAGE),
-            Fault::PowerLossAll => self.lose_power(&order, OUTAGE),
+            Fault::PowerLoss if nodes > 1 => self.lose_power(few, OUTAGE),
+            // Briefly, since nothing happens while every node is down.
+            Fault::PowerLoss | Fault::PowerLossAll => self.lose_power(&order, FLAP),
             Fault::SlowDisk => {
                 let scale = self.terms.pace.as_secs().clamp(1, 2);
                 let wait = |range| DiskEffect::WaitMs(scale * self.rng.random_range(range));

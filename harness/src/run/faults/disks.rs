@@ -45,14 +45,17 @@ impl<'a> Nemesis<'a> {
         };
     }
 
-    /// Leaves out a loss of every node's power that comes before the store is back from the last.
-    /// It would have nothing to take, and a store that starts slowly would never be tested.
+    /// Leaves out a fault that would keep the store from coming back after every node was down.
+    /// There would be nothing for it to take, and a store that starts slowly would never be tested.
     pub(super) fn put_off(&mut self, step: &Step) -> bool {
-        let Action::PowerLoss { target: Target::Nodes(nodes), .. } = &step.action else {
-            return false;
+        let is_early = match &step.action {
+            Action::PowerLoss { target: Target::Nodes(nodes), .. } => {
+                nodes.len() == self.execution.settings.profile.nodes
+                    && !matches!(self.recovery, Recovery::Serving)
+            }
+            Action::TroubleDisk { .. } => matches!(self.recovery, Recovery::Silent(_)),
+            _ => false,
         };
-        let is_early = nodes.len() == self.execution.settings.profile.nodes
-            && !matches!(self.recovery, Recovery::Serving);
         if is_early {
             let (at_s, cut_short) = (self.execution.recorder.now_s(), true);
             let skipped = Some("the store was not yet back from its last outage".to_owned());

@@ -110,13 +110,17 @@ fn redis_outlasts_a_power_loss_only_if_it_syncs() {
 #[test]
 #[ignore = "needs etcd, PostgreSQL and Python"]
 fn etcd_postgres_and_sqlite_lose_nothing_to_power_losses_and_slow_disks() {
-    runs(
-        "--nemesis power-loss-all,slow-disk --nodes 1 --rate 60 --seed 1 --time-limit 14",
+    let runs = runs(
+        "--nemesis power-loss-all,slow-disk --nodes 1 --rate 60 --seed 4 --time-limit 16",
         [
             ("--backend etcd", 0),
             ("--store examples/postgres/postgres.toml", 0),
             ("--store examples/python/kv.toml", 0),
         ],
+    );
+    assert!(runs.iter().all(|(scratch, _)| effect(scratch, "slow-disk", "calls_delayed") > 0));
+    assert!(
+        runs.iter().all(|(scratch, _)| effect(scratch, "power-loss-all", "processes_killed") > 0)
     );
 }
 
