@@ -6,7 +6,7 @@ use anyhow::Result;
 use clap::{CommandFactory, Parser};
 
 use crate::commands::{
-    check, experiment, list, node, replay, report, run, serve, sim, suite, supervise,
+    check, experiment, hunt, list, node, replay, report, run, serve, sim, suite, supervise,
 };
 use crate::exit::{self, Exit};
 
@@ -20,6 +20,7 @@ use crate::exit::{self, Exit};
 Examples:
   quorate run                        five vMWABD nodes, ten seconds of faults, a verdict
   quorate run --backend etcd         the same against etcd
+  quorate hunt --store my.toml       search your store for deep bugs, and shrink the first
   quorate check history.edn          judge a history that you already have
   quorate sim --backend w1r1         find and shrink a schedule that breaks a protocol
 
@@ -27,6 +28,7 @@ Exit codes: 0 valid, 1 invalid, 2 unknown, 254 bad arguments or input, 255 the t
 )]
 enum Command {
     Run(run::Args),
+    Hunt(hunt::Args),
     Check(check::Args),
     Sim(sim::Args),
     Replay(replay::Args),
@@ -64,6 +66,7 @@ pub fn main() -> ExitCode {
 fn execute(command: Command) -> Result<Exit> {
     match command {
         Command::Run(args) => run::execute(args),
+        Command::Hunt(args) => hunt::execute(args),
         Command::Check(args) => check::execute(args),
         Command::Sim(args) => sim::execute(args),
         Command::Replay(args) => replay::execute(args),

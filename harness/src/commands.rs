@@ -2,6 +2,7 @@
 
 pub(crate) mod check;
 pub(crate) mod experiment;
+pub(crate) mod hunt;
 pub(crate) mod list;
 pub(crate) mod node;
 pub(crate) mod replay;

@@ -1,11 +1,16 @@
 //! The flags that several commands share, read and written back.
 
+use std::fmt;
+use std::path::Path;
 use std::time::SystemTime;
 
 use quorate_backends::registry::ClusterConfig;
+use quorate_stores::Definition;
 pub(crate) use quorate_stores::input::parse_duration;
 
-/// The shape of a cluster, for `run`, `sim` and `node`.
+use crate::exit;
+
+/// The shape of a cluster, for `run`, `hunt`, `sim` and `node`.
 #[derive(clap::Args, Clone, Debug, Default)]
 pub(crate) struct ClusterArgs {
     /// Servers, S [default: what suits the backend]
@@ -45,6 +50,41 @@ impl ClusterArgs {
     }
 }
 
+/// The store in `file` if there is one, or else the `backend`.
+pub(crate) fn define_store(
+    backend: &str,
+    file: Option<&Path>,
+    shape: &ClusterArgs,
+) -> anyhow::Result<Definition> {
+    let store = match file {
+        Some(file) => quorate_stores::from_file(file, &shape.config()),
+        None => quorate_stores::named(backend, &shape.config()),
+    };
+    store.map_err(exit::bad_input)
+}
+
+/// One of several parts of a suite or a hunt, counted from 1.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Shard {
+    pub(crate) index: usize,
+    pub(crate) count: usize,
+}
+
+impl fmt::Display for Shard {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}/{}", self.index, self.count)
+    }
+}
+
+pub(crate) fn parse_shard(text: &str) -> Result<Shard, &'static str> {
+    let number = |text: &str| text.trim().parse().ok();
+    let parts = text.split_once('/').and_then(|(index, count)| number(index).zip(number(count)));
+    match parts {
+        Some((index, count)) if (1..=count).contains(&index) => Ok(Shard { index, count }),
+        _ => Err("write I/N with I from 1 to N, such as 2/4"),
+    }
+}
+
 /// `quorate` and `args` as one line that a shell reads back word for word.
 pub(crate) fn command_line(args: &[String]) -> String {
     let words = std::iter::once("quorate").chain(args.iter().map(String::as_str));
@@ -56,7 +96,7 @@ pub(crate) fn command_line(args: &[String]) -> String {
     quoted.collect::<Vec<_>>().join(" ")
 }
 
-fn parse_option(text: &str) -> Result<(String, String), String> {
+pub(crate) fn parse_option(text: &str) -> Result<(String, String), String> {
     let (name, value) = text.split_once('=').ok_or("write it as NAME=VALUE")?;
     Ok((name.trim().to_lowercase(), value.trim().to_owned()))
 }

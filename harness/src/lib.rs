@@ -39,6 +39,7 @@ mod cli;
 mod commands;
 mod embedded;
 mod flags;
+mod hunt;
 mod out;
 mod run;
 mod suite;

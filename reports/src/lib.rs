@@ -31,6 +31,8 @@ mod failures;
 pub mod fault_log;
 mod faults;
 mod html;
+#[doc(hidden)]
+pub mod hunt;
 mod impact;
 mod lineage;
 mod listing;

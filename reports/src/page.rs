@@ -3,6 +3,7 @@
 mod conflict;
 mod diagram;
 mod fault_tables;
+mod hunt;
 mod series;
 mod tables;
 mod timeline;
@@ -16,6 +17,7 @@ use quorate_history::History;
 
 use crate::faults::{self, FaultSpan};
 use crate::html::{self, Tone};
+use crate::hunt::Moment;
 use crate::{Error, Results, Trace, logs, stored, words};
 
 const STYLE: &str = include_str!("../assets/report.css");
@@ -35,18 +37,25 @@ pub struct Report<'a> {
     results: &'a Results,
     history: &'a History,
     trace: Option<&'a Trace>,
+    moments: &'a [Moment],
 }
 
 impl<'a> Report<'a> {
     /// The report of `results`, which came from `history`.
     pub fn new(results: &'a Results, history: &'a History) -> Self {
-        Report { results, history, trace: None }
+        Report { results, history, trace: None, moments: &[] }
     }
 
     /// The same report with a message diagram.
     #[doc(hidden)]
     pub fn with_trace(self, trace: &'a Trace) -> Self {
         Report { trace: Some(trace), ..self }
+    }
+
+    /// The same report with the story of a hunt's trial.
+    #[doc(hidden)]
+    pub fn with_moments(self, moments: &'a [Moment]) -> Self {
+        Report { moments, ..self }
     }
 
     /// The page.
@@ -68,14 +77,18 @@ impl<'a> Report<'a> {
     }
 
     fn render(&self, logs: Option<Markup>) -> String {
-        let Report { results, history, trace } = *self;
+        let Report { results, history, trace, moments } = *self;
         let violations = &results.judgement.violations;
         let violations = &violations[..violations.len().min(MAX_VIOLATIONS)];
         let faults = faults::faults(history);
         let data = timeline::data(history, violations, &faults, &results.statistics.outages);
         let statistics = &results.statistics;
         let timed = statistics.duration_s.is_some() && data.is_some();
+        let story =
+            (!moments.is_empty()).then(|| hunt::story(moments, history, violations.first()));
         let sections = [
+            ("recipe", "Recipe", results.hunt.as_ref().and_then(hunt::recipes)),
+            ("story", "Faults and log lines", story),
             (
                 "messages",
                 "Messages",
@@ -87,6 +100,7 @@ impl<'a> Report<'a> {
             ("errors", "Commonest errors", tables::errors(statistics)),
             ("versions", "Version tree", tree::section(history, violations)),
             ("operations", "Operations", tables::operations(statistics)),
+            ("coverage", "Coverage", results.hunt.as_ref().map(hunt::coverage)),
             ("settings", "Settings", Some(tables::settings(results))),
             ("logs", "Node logs", logs),
         ];
@@ -119,8 +133,10 @@ impl<'a> Report<'a> {
         // A search that found nothing keeps no history, so give the size of the search.
         let covered =
             |noun| Some(words::count(statistics.figures.get(&format!("{noun}s"))?.as_u64()?, noun));
-        let searched =
-            ["schedule", "state"].into_iter().find_map(covered).filter(|_| operations == 0);
+        let searched = ["schedule", "state", "trial"]
+            .into_iter()
+            .find_map(covered)
+            .filter(|_| operations == 0);
         let parts = [
             Some(format!("Checked as {}", words::line(&judgement.standard(), 80))),
             Some(searched.unwrap_or_else(|| words::count(operations, "operation"))),

@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value as Json};
 
 use crate::fault_log::FaultLog;
+use crate::hunt::Hunt;
 use crate::{Error, Statistics, stored, words};
 
 /// What a run found, and how to repeat it.
@@ -46,6 +47,10 @@ pub struct Results {
     #[doc(hidden)]
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub cautions: Vec<String>,
+    /// What a hunt covered and found. The other fields are then those of its gravest finding.
+    #[doc(hidden)]
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub hunt: Option<Hunt>,
 }
 
 impl Results {
@@ -63,6 +68,7 @@ impl Results {
             statistics: Statistics::of(history),
             fault_log: FaultLog::new(),
             cautions: Vec::new(),
+            hunt: None,
         }
     }
 

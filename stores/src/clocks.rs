@@ -8,7 +8,7 @@ use crate::processes::Processes;
 impl Processes {
     /// Makes the wall clock of `node` wrong, or says why that cannot be done.
     pub async fn set_clock(&self, node: NodeId, skew: Skew) -> Result<()> {
-        self.supervisors[node.0].set_clock(skew).await.with_context(|| cannot_move(node))
+        self.supervisors[node.0].set_clock(skew).await.context(ClockRefused(node))
     }
 
     /// Makes it right again, and says what the node saw.
@@ -20,7 +20,7 @@ impl Processes {
     /// To be called before any node starts.
     pub(crate) fn prepare_clocks(&self) -> Result<()> {
         self.with_movable_clocks().try_for_each(|node| {
-            self.supervisors[node.0].prepare_clock().with_context(|| cannot_move(node))
+            self.supervisors[node.0].prepare_clock().context(ClockRefused(node))
         })
     }
 
@@ -39,6 +39,7 @@ impl Processes {
     }
 }
 
-fn cannot_move(node: NodeId) -> String {
-    format!("cannot move the clock of {node}")
-}
+/// Why `clock` cannot reach a cluster. It can be started without that fault.
+#[derive(Debug, thiserror::Error)]
+#[error("cannot move the clock of {0}")]
+pub struct ClockRefused(NodeId);

@@ -39,13 +39,14 @@ pub use {
     builtin::{BUILTINS, named},
     client::Client,
     client_links::ClientLinks,
+    clocks::ClockRefused,
     cluster::{Cluster, Definition, Mistake, ProbeError},
     disks::{DiskRefused, WATCHED_DISK},
     embedded::embed,
     file::from_file,
     own_nodes::READY,
     probe::{Patience, check_leader_probe, leader},
-    processes::{Dirs, Processes},
+    processes::{Dirs, NodeFailure, Processes},
     profile::{Origin, Profile},
 };
 

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::process::Command;
 use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result};
 use parking_lot::Mutex;
 use quorate_nemesis::{Fault, Namespace, NodeId, Signalled, Supervisor, Writer};
 
@@ -22,6 +22,11 @@ pub struct Dirs {
     /// The faults that may be asked of it. Some need a node to be watched from its start.
     pub faults: Vec<Fault>,
 }
+
+/// A node has died or would not start, which is no fault of the harness.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct NodeFailure(String);
 
 impl Dirs {
     pub(crate) fn log(&self, node: NodeId) -> PathBuf {
@@ -47,7 +52,7 @@ impl Dirs {
         let log = String::from_utf8_lossy(&log);
         let lines: Vec<_> = log.lines().collect();
         let tail = lines[lines.len().saturating_sub(LINES)..].join("\n  ");
-        anyhow!("{node} {happened}; the end of {}:\n  {tail}", path.display())
+        NodeFailure(format!("{node} {happened}; the end of {}:\n  {tail}", path.display())).into()
     }
 }
 

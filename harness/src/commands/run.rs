@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use anyhow::Result;
 use quorate_stores::Definition;
 
-use crate::exit::{self, Exit};
-use crate::flags::ClusterArgs;
+use crate::exit::Exit;
+use crate::flags::{ClusterArgs, define_store};
 use crate::run::{self, RunFlags};
 
 /// Start a cluster, load it under faults, and judge what its clients saw
@@ -32,11 +32,7 @@ pub(crate) struct Args {
 
 impl Args {
     fn store(&self) -> Result<Definition> {
-        let store = match &self.store {
-            Some(file) => quorate_stores::from_file(file, &self.shape.config()),
-            None => quorate_stores::named(&self.backend, &self.shape.config()),
-        };
-        store.map_err(exit::bad_input)
+        define_store(&self.backend, self.store.as_deref(), &self.shape)
     }
 
     /// Refuses what the command would, and starts nothing.

@@ -7,8 +7,9 @@ use std::time::SystemTime;
 use anyhow::Result;
 use quorate_reports::SuiteResults;
 
-use super::{run, sim};
+use super::{hunt, run, sim};
 use crate::exit::{self, Exit};
+use crate::flags::{Shard, parse_shard};
 use crate::suite::{Job, RESULTS, Suite, claim, exit_for, matrix, pool};
 
 /// Run a matrix of real and simulated cases, each with the verdict that it should give
@@ -20,7 +21,7 @@ Examples:
   quorate suite suites/nightly.toml --only etcd --dry-run
 
 A suite file:
-  [[run]]                               # or [[sim]]; keys are flags, and a list is an axis
+  [[run]]                               # or [[hunt]] or [[sim]]; keys are flags, lists are axes
   backend = [\"mwabd\", \"vmwabd\"]
   nemesis = [\"kill\", \"kill,partition\"]
   seeds = 2
@@ -54,21 +55,6 @@ pub(crate) struct Args {
     /// Check and list the cases, and run none; with --out, record them all as missing
     #[arg(long)]
     dry_run: bool,
-}
-
-#[derive(Clone, Copy)]
-struct Shard {
-    index: usize,
-    count: usize,
-}
-
-fn parse_shard(text: &str) -> Result<Shard, &'static str> {
-    let number = |text: &str| text.trim().parse().ok();
-    let parts = text.split_once('/').and_then(|(index, count)| number(index).zip(number(count)));
-    match parts {
-        Some((index, count)) if (1..=count).contains(&index) => Ok(Shard { index, count }),
-        _ => Err("write I/N with I from 1 to N, such as 2/4"),
-    }
 }
 
 fn parse_night(text: &str) -> Result<String, &'static str> {
@@ -156,7 +142,7 @@ fn plan(
     Ok((results, jobs))
 }
 
-/// Parses the arguments of a case, of which the first is `run` or `sim`, as that command would.
+/// Parses the arguments of a case, of which the first is its command, as that would.
 fn parse<A: clap::Args>(args: &[String]) -> Result<A, clap::Error> {
     let parser = A::augment_args(clap::Command::new("case").disable_help_flag(true));
     A::from_arg_matches(&parser.try_get_matches_from(args)?)
@@ -168,6 +154,7 @@ fn parse<A: clap::Args>(args: &[String]) -> Result<A, clap::Error> {
 fn validate(args: &[String], thorough: bool) -> Result<(), clap::Error> {
     let runnable = match args[0].as_str() {
         "run" => parse(args).map(|args: run::Args| thorough.then(|| args.validate()))?,
+        "hunt" => parse(args).map(|args: hunt::Args| thorough.then(|| args.subject().map(drop)))?,
         _ => parse(args).map(|args: sim::Args| thorough.then(|| args.setup().map(drop)))?,
     };
     let refuse = |cause| clap::Error::raw(clap::error::ErrorKind::ValueValidation, cause);

@@ -98,6 +98,12 @@ impl Settings {
         }
     }
 
+    /// The nodes that can be asked to write.
+    pub(crate) fn writing_nodes(&self) -> Vec<NodeId> {
+        let nodes = self.profile.nodes;
+        NodeId::all(roles(&self.profile).map_or(nodes, |it| it.writers.min(nodes))).collect()
+    }
+
     /// The nodes that can be asked to read.
     pub(crate) fn reading_nodes(&self) -> Vec<NodeId> {
         let roles = roles(&self.profile);

@@ -25,7 +25,7 @@ pub(crate) struct Suite {
     pub(crate) blocks: Vec<Block>,
 }
 
-/// One `[[run]]` or `[[sim]]`.
+/// One `[[run]]`, `[[hunt]]` or `[[sim]]`.
 pub(crate) struct Block {
     pub(crate) line: usize,
     pub(crate) command: &'static str,
@@ -53,6 +53,8 @@ struct Document {
     #[serde(default)]
     run: Vec<Spanned<Table>>,
     #[serde(default)]
+    hunt: Vec<Spanned<Table>>,
+    #[serde(default)]
     sim: Vec<Spanned<Table>>,
 }
 
@@ -73,13 +75,15 @@ impl Suite {
             .map(|value| read_duration(value.get_ref()).map_err(|cause| at(value, cause)));
         let kill_after = kill_after.transpose()?;
 
-        let runs = document.run.into_iter().map(|table| ("run", table));
-        let tables = runs.chain(document.sim.into_iter().map(|table| ("sim", table)));
+        let kinds = [("run", document.run), ("hunt", document.hunt), ("sim", document.sim)];
+        let tables = kinds
+            .into_iter()
+            .flat_map(|(command, all)| all.into_iter().map(move |it| (command, it)));
         let blocks = tables.map(|(command, table)| Block::read(command, table, kill_after, line));
         let mut blocks = blocks.collect::<Result<Vec<_>, _>>()?;
         blocks.sort_by_key(|block| block.line);
         if blocks.is_empty() {
-            return Err(Error::new("it has no cases; add a [[run]] or a [[sim]]"));
+            return Err(Error::new("it has no cases; add a [[run]], a [[hunt]] or a [[sim]]"));
         }
         let stem = || path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
         Ok(Suite {

@@ -89,11 +89,14 @@ fn job(block: &Block, point: &Point<'_>, copy: u32, seed: u64, home: &Path) -> J
     let given = |wanted| point.iter().find(|(flag, _)| *flag == wanted).map(|&(_, value)| value);
     let own_seed = given("seed").and_then(|seed| spell(seed).parse().ok());
     let time_limit = given("time-limit").and_then(|limit| read_duration(limit).ok());
+    let time_limit = time_limit.or((block.command == "hunt").then_some(crate::hunt::TIME_LIMIT));
+    let shrink_limit = given("shrink-limit").and_then(|limit| read_duration(limit).ok());
+    let limits = time_limit.unwrap_or_default() + shrink_limit.unwrap_or_default();
     let mut job = Job {
         seed: own_seed.unwrap_or_else(|| seed_of(&name, seed)),
         case: Case::new(name, "", block.expect),
         attempts: block.attempts,
-        kill_after: block.kill_after.unwrap_or(time_limit.unwrap_or_default() * 2 + SLACK),
+        kill_after: block.kill_after.unwrap_or(limits * 2 + SLACK),
         flags: arguments(block, &unseeded, home),
     };
     job.case.command = command_line(&job.args(1));
@@ -111,7 +114,7 @@ fn name(block: &Block, point: &Point<'_>, copy: u32) -> String {
     let mut words = vec![block.name.clone().unwrap_or_else(|| block.command.to_owned())];
     for &(flag, value) in point {
         let varies = block.axes[flag].0.len() > 1;
-        let is_length = matches!(flag, "time-limit" | "schedules");
+        let is_length = matches!(flag, "time-limit" | "shrink-limit" | "schedules");
         match value {
             _ if !varies && (is_length || block.name.is_some()) => {}
             Value::Boolean(false) => {}

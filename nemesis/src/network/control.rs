@@ -1,8 +1,10 @@
 //! What can be done to the links of a cluster.
 
+use std::collections::HashMap;
 use std::io;
 
 use crate::schedule::{Delays, Grudge};
+use crate::topology::Link;
 
 /// The links of a cluster.
 pub trait Network: Send + Sync {
@@ -30,6 +32,19 @@ pub trait Network: Send + Sync {
     #[doc(hidden)]
     fn traffic(&self) -> Option<Traffic> {
         None
+    }
+
+    /// How many bytes each link has been given so far, whatever became of them, if that is known.
+    #[doc(hidden)]
+    fn bytes_sent(&self) -> Option<HashMap<Link, u64>> {
+        None
+    }
+
+    /// Fails if nodes talk to one another past these links. Later faults do not look for that
+    /// again, so that they strike within a millisecond.
+    #[doc(hidden)]
+    fn check_reach_once(&self) -> io::Result<()> {
+        Ok(())
     }
 }
 

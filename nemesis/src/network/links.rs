@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::net::SocketAddr;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use tokio::sync::watch;
@@ -21,6 +22,8 @@ pub(super) struct Links {
     pub(super) delayed: AtomicU64,
     pub(super) held: AtomicU64,
     reset: AtomicU64,
+    /// The standard library's lock, with which `Proxies` stays safe to unwind.
+    sent: Mutex<HashMap<Link, u64>>,
 }
 
 #[derive(Debug, Default)]
@@ -56,6 +59,14 @@ impl Links {
     pub(super) fn reset(&self) {
         self.reset.fetch_add(self.resets.receiver_count() as u64, Relaxed);
         self.resets.send_replace(());
+    }
+
+    pub(super) fn sent(&self) -> MutexGuard<'_, HashMap<Link, u64>> {
+        self.sent.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(super) fn count_sent(&self, link: Link, bytes: usize) {
+        *self.sent().entry(link).or_default() += bytes as u64;
     }
 
     pub(super) fn condition(&self, link: Link) -> Condition {

@@ -28,6 +28,8 @@ use crate::{socks, tcp};
 /// How long a proxy keeps trying a closed port. It has accepted its client already and so cannot
 /// refuse it, and some stores that would dial again after a refusal give up after a hang-up.
 const CONNECT_PATIENCE: Duration = Duration::from_millis(500);
+/// What dialling counts as among the bytes sent: about the packet that it takes.
+const DIAL_BYTES: usize = 60;
 
 /// Stands between nodes that all dial the same addresses. Dropping it closes everything.
 #[derive(Default)]
@@ -35,6 +37,8 @@ pub struct PortProxies {
     shared: Arc<Shared>,
     tasks: JoinSet<()>,
     namespaces: bool,
+    /// Set once direct connections between nodes need no more looking for.
+    is_reach_checked: AtomicBool,
 }
 
 #[derive(Default)]
@@ -73,6 +77,7 @@ impl PortProxies {
             async move {
                 let Ok(address) = socks::request(&mut client).await else { return };
                 let Some(&to) = peers.get(&address) else { return };
+                shared.links.count_sent(Link { from: node, to }, DIAL_BYTES);
                 let server = connect(address, patience).await.ok();
                 if server.is_none() || socks::grant(&mut client).await.is_ok() {
                     shared.used.store(true, Ordering::Relaxed);
@@ -131,6 +136,9 @@ impl PortProxies {
             );
             return Err(io::Error::new(io::ErrorKind::Unsupported, reason));
         }
+        if self.is_reach_checked.load(Ordering::Relaxed) {
+            return Ok(());
+        }
         let Some((Link { from, to }, (near, far))) = owners::direct(self.shared.supervisors())?
         else {
             return Ok(());
@@ -175,6 +183,18 @@ impl Network for PortProxies {
     fn traffic(&self) -> Option<Traffic> {
         Some(self.shared.links.traffic())
     }
+
+    fn bytes_sent(&self) -> Option<HashMap<Link, u64>> {
+        Some(self.shared.links.sent().clone())
+    }
+
+    fn check_reach_once(&self) -> io::Result<()> {
+        match self.check_reach() {
+            // Each fault then says for itself that it cannot strike.
+            Err(why) if why.kind() == io::ErrorKind::Unsupported => Ok(()),
+            checked => checked.map(|()| self.is_reach_checked.store(true, Ordering::Relaxed)),
+        }
+    }
 }
 
 impl Shared {
@@ -202,6 +222,7 @@ impl Shared {
                     links.max_by_key(|&link| self.links.condition(link))
                 }
             };
+        link.inspect(|&link| self.links.count_sent(link, DIAL_BYTES));
         let server = connect(address, CONNECT_PATIENCE).await;
         let Some(link) = link else { return tcp::join(client, server).await };
         self.used.store(true, Ordering::Relaxed);

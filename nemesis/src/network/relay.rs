@@ -77,6 +77,7 @@ async fn carry(
             }
             buffer.clear();
             let read = source.read_buf(&mut buffer).await;
+            links.count_sent(link, buffer.len());
             let mut condition = links.condition(link);
             if condition.stalled && !condition.cut {
                 hold(&mut source, &mut buffer, link, links).await;
@@ -137,6 +138,7 @@ async fn hold(source: &mut ReadHalf<'_>, held: &mut Vec<u8>, link: Link, links: 
             links.held.fetch_add(read as u64, Relaxed);
             let room = HELD_BYTES.saturating_sub(held.len()) as u64;
             read = (&mut *source).take(room).read_buf(held).await.unwrap_or(0);
+            links.count_sent(link, read);
         }
         std::future::pending().await
     };
@@ -159,6 +161,7 @@ async fn discard(
             links.dropped.fetch_add(lost.len() as u64, Relaxed);
             lost.clear();
             let _ = source.read_buf(&mut lost).await;
+            links.count_sent(link, lost.len());
         }
         std::future::pending().await
     };

@@ -31,6 +31,7 @@ pub(super) fn carry(
             let due = tokio::select! {
                 datagram = sent.recv() => {
                     let Some(datagram) = datagram else { return };
+                    links.count_sent(link_of(&datagram), datagram.bytes.len());
                     let Condition { cut, stalled, delay } = links.condition(link_of(&datagram));
                     if !cut && !stalled && !delay.is_zero() {
                         links.delayed.fetch_add(datagram.bytes.len() as u64, Relaxed);

@@ -40,7 +40,8 @@ impl Grudge {
     }
 
     /// Each node hears just enough of its neighbours to make a majority, and no two hear the same.
-    pub(super) fn ring(order: &[NodeId]) -> Self {
+    #[doc(hidden)]
+    pub fn ring(order: &[NodeId]) -> Self {
         let count = order.len();
         let reach = (count / 2).div_ceil(2);
         let far = |link: &Link| {

@@ -282,7 +282,7 @@ impl Cluster for Attached {
     }
 
     async fn leads(&self, node: NodeId) -> Result<(), ProbeError> {
-        probes::leads(&self.nodes[node.0]).await
+        probes::leads(node, &self.nodes[node.0]).await
     }
 
     fn probe_timeout(&self) -> Duration {

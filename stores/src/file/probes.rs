@@ -77,11 +77,14 @@ async fn listens(access: &Access) -> Result<(), ProbeError> {
     connected.map(drop).map_err(|error| format!("its port takes no connection: {error}").into())
 }
 
-pub(super) async fn leads(access: &Access) -> Result<(), ProbeError> {
+pub(super) async fn leads(node: NodeId, access: &Access) -> Result<(), ProbeError> {
     let probe = access.description.file.leader.as_ref();
     let probe = probe.ok_or_else(|| "the file has no [leader]".to_owned())?;
     // A follower that redirects to the leader must not pass for it.
-    Step::new(access, "leader", probe, Redirects::SameNode).run().await
+    let leads = Step::new(access, "leader", probe, Redirects::SameNode).run().await;
+    // Whoever asks, so that clients follow a new leader as soon as a hunt has seen it.
+    access.shared.routing.observe(node, leads.is_ok());
+    leads
 }
 
 /// Runs `[setup]` at the first node, and then finds the leader if clients follow it.
@@ -126,7 +129,7 @@ pub(super) async fn set_up(cluster: &dyn Cluster, nodes: &[Arc<Access>]) -> Resu
 async fn watch_leader(node: NodeId, access: Weak<Access>) {
     while let Some(access) = access.upgrade() {
         let began = Instant::now();
-        access.shared.routing.observe(node, leads(&access).await.is_ok());
+        let _ = leads(node, &access).await;
         drop(access);
         // A costly probe is run less often.
         sleep((4 * began.elapsed()).clamp(Duration::from_millis(100), Duration::from_secs(1)))

@@ -182,7 +182,7 @@ impl Cluster for Started {
     }
 
     async fn leads(&self, node: NodeId) -> Result<(), ProbeError> {
-        probes::leads(&self.nodes[node.0]).await
+        probes::leads(node, &self.nodes[node.0]).await
     }
 
     fn probe_timeout(&self) -> Duration {

@@ -35,6 +35,7 @@ struct State {
     /// How many messages have been given an `id`.
     messages: u64,
     traffic: Traffic,
+    sent: HashMap<Link, u64>,
     grudge: Grudge,
     stalled: Grudge,
     held: HeldMessages<String>,
@@ -135,6 +136,7 @@ impl Router {
 
     /// Sends `line` from node to node, through whatever faults there are.
     fn send(self: &Arc<Self>, state: &mut State, link: Link, line: &str) {
+        *state.sent.entry(link).or_default() += line.len() as u64;
         let broken = state.broken.extract_if(.., |broken| *broken == link).count() > 0;
         let (delay, resets) = (state.delays.on(link), state.resets);
         if broken {
@@ -225,6 +227,10 @@ impl Network for Router {
 
     fn traffic(&self) -> Option<Traffic> {
         Some(self.state.lock().traffic)
+    }
+
+    fn bytes_sent(&self) -> Option<HashMap<Link, u64>> {
+        Some(self.state.lock().sent.clone())
     }
 }
 

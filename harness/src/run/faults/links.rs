@@ -47,9 +47,7 @@ const RESET: Measure = Measure {
 
 impl Nemesis<'_> {
     pub(super) fn partition(&mut self, fault: Fault, shape: &str, cut: &Grudge) -> Result<()> {
-        if self.cut.as_ref().is_some_and(|it| it.stalls) {
-            self.heal()?;
-        }
+        self.make_way(false)?;
         let network = self.execution.cluster.network();
         let event = ("partition", json!({"shape": shape, "cut": cut}));
         let begun = self.begin(fault, event, || network.cut(cut));
@@ -59,11 +57,21 @@ impl Nemesis<'_> {
     }
 
     pub(super) fn stall(&mut self, fault: Fault, shape: &str, cut: &Grudge) -> Result<()> {
-        self.heal()?;
+        self.make_way(true)?;
         let network = self.execution.cluster.network();
         let event = ("stall", json!({"shape": shape, "cut": cut}));
         let begun = self.begin(fault, event, || network.stall(cut))?;
         self.cut = begun.map(|begun| LinkFault { stalls: true, ..begun });
+        Ok(())
+    }
+
+    /// Ends the cut that is in force, for one that `stalls` or does not. One of the same kind is
+    /// replaced without a heal, so that nothing slips through the links that both have.
+    fn make_way(&mut self, stalls: bool) -> Result<()> {
+        match self.cut.take_if(|cut| cut.stalls == stalls) {
+            Some(cut) => self.end(cut, if stalls { HELD } else { DROPPED }),
+            None => self.heal()?,
+        }
         Ok(())
     }
 
@@ -87,6 +95,9 @@ impl Nemesis<'_> {
     }
 
     pub(super) fn delay(&mut self, fault: Fault, links: &Delays) -> Result<()> {
+        if let Some(earlier) = self.delay.take() {
+            self.end(earlier, DELAYED);
+        }
         let network = self.execution.cluster.network();
         let begun = self.begin(fault, ("delay", json!({"links": links})), || network.delay(links));
         self.delay = begun.inspect_err(|_| drop(network.delay(&Delays::default())))?;

@@ -1,0 +1,92 @@
+//! How many clusters to keep busy. A trial mostly waits for timeouts, so a core can serve several;
+//! but on a full machine faults miss their moments.
+
+use std::time::{Duration, Instant};
+
+const MOST_AT_FIRST: usize = 8;
+const MOST_FOR_A_CORE: usize = 4;
+const MOST: usize = 32;
+/// Another cluster is added only while this share of the memory is free.
+const FREE_MEMORY: f64 = 0.3;
+
+pub(super) struct Capacity {
+    jobs: usize,
+    most: usize,
+    /// When the load was last looked at, and the processors' busy and idle ticks by then.
+    /// `None` while there is no work for every job.
+    sampled: Option<(Instant, [u64; 2])>,
+}
+
+impl Capacity {
+    /// Exactly `jobs` if that is given.
+    pub(super) fn new(jobs: Option<usize>) -> Capacity {
+        let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        Capacity {
+            jobs: jobs.unwrap_or(cores.min(MOST_AT_FIRST)),
+            most: jobs.unwrap_or((cores * MOST_FOR_A_CORE).min(MOST)),
+            sampled: None,
+        }
+    }
+
+    pub(super) fn start_growing(&mut self) {
+        self.sampled = ticks().map(|ticks| (Instant::now(), ticks));
+    }
+
+    /// `window` must be long enough to hold a cluster's busy spells as well as its idle ones.
+    pub(super) fn jobs(&mut self, window: Duration) -> usize {
+        if self.jobs < self.most
+            && let Some((_, before)) = self.sampled.filter(|it| it.0.elapsed() > window)
+        {
+            self.start_growing();
+            let now = self.sampled.map_or(before, |it| it.1);
+            let [busy, idle] = [0, 1].map(|it| now[it].saturating_sub(before[it]));
+            self.jobs += usize::from(has_room(self.jobs, busy, idle) && has_memory());
+        }
+        self.jobs
+    }
+}
+
+/// Whether one more job would leave a quarter of the processors' time idle.
+fn has_room(jobs: usize, busy: u64, idle: u64) -> bool {
+    4 * (busy + busy / jobs as u64) < 3 * (busy + idle)
+}
+
+/// `None` on a system without `/proc`, where the number of jobs then stays as it began.
+fn ticks() -> Option<[u64; 2]> {
+    let stat = std::fs::read_to_string("/proc/stat").ok()?;
+    let fields = stat.lines().next()?.split_whitespace().skip(1).take(8);
+    let fields: Vec<u64> = fields.map(|field| field.parse().ok()).collect::<Option<_>>()?;
+    // The second is time spent waiting for a disk.
+    let idle = fields.get(3)? + fields.get(4)?;
+    Some([fields.iter().sum::<u64>() - idle, idle])
+}
+
+fn has_memory() -> bool {
+    let info = std::fs::read_to_string("/proc/meminfo").unwrap_or_default();
+    let amount = |name| {
+        let line = info.lines().find_map(|line| line.strip_prefix(name))?;
+        line.split_whitespace().next()?.parse::<f64>().ok()
+    };
+    amount("MemAvailable:")
+        .zip(amount("MemTotal:"))
+        .is_some_and(|(free, all)| free > FREE_MEMORY * all)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_job_is_added_only_if_it_would_fit() {
+        assert!(has_room(2, 40, 60));
+        assert!(!has_room(2, 60, 40));
+        assert!(has_room(6, 60, 40));
+    }
+
+    #[test]
+    fn a_number_that_was_given_stays() {
+        let mut capacity = Capacity::new(Some(3));
+        capacity.start_growing();
+        assert_eq!(capacity.jobs(Duration::ZERO), 3);
+    }
+}

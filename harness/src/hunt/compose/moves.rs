@@ -1,0 +1,380 @@
+//! The moves that recipes are made of. Each aims at a situation that any replicated store has to
+//! survive, and leaves the details to chance. None knows a protocol.
+
+use rand::seq::{IndexedRandom, SliceRandom};
+
+use super::Draft;
+use crate::hunt::recipe::{Cue, Kind, Load, Role, Step, Strike};
+
+pub(super) type Move = fn(&mut Draft<'_>);
+
+/// Each move, and how often it is made in a store with a leader and in one without.
+const MOVES: &[(Move, [usize; 2])] = &[
+    (|draft| draft.succession(), [9, 2]),
+    (|draft| draft.straggler(), [4, 1]),
+    (|draft| draft.crash_after_write(), [3, 3]),
+    (|draft| draft.late_replies(), [2, 1]),
+    (|draft| draft.partial_cut(), [1, 2]),
+    (|draft| draft.half_done_write(), [1, 3]),
+    (|draft| draft.churn(), [2, 1]),
+    (|draft| draft.any_fault(), [1, 1]),
+];
+
+/// The faults that no other move is sure to try.
+const OTHER_FAULTS: &[(Kind, u32)] = &[
+    (Kind::Reset, 1),
+    (Kind::Ring, 1),
+    (Kind::CutFromLeader, 1),
+    (Kind::CutIncoming, 1),
+    (Kind::StallIncoming, 1),
+    (Kind::LoseReplies, 1),
+    (Kind::HoldRequests, 1),
+    (Kind::DiskError, 3),
+    (Kind::Wipe, 8),
+    (Kind::Corrupt, 8),
+    (Kind::Clock, 1),
+    (Kind::SlowDisk, 1),
+];
+
+impl Draft<'_> {
+    pub(super) fn opening(&mut self) {
+        let column = usize::from(!self.composer.has_leader);
+        let composer = &mut *self.composer;
+        if composer.openings.is_empty() {
+            let copies = MOVES.iter().flat_map(|(play, weights)| vec![*play; weights[column]]);
+            composer.openings.extend(copies);
+            composer.openings.shuffle(&mut composer.rng);
+        }
+        let play = composer.openings.pop();
+        self.make(play);
+    }
+
+    pub(super) fn any_move(&mut self) {
+        let column = usize::from(!self.composer.has_leader);
+        let play = MOVES.choose_weighted(&mut self.composer.rng, |it| it.1[column]);
+        self.make(play.ok().map(|it| it.0));
+    }
+
+    /// Falls back on any fault, if the palette has none of the move's.
+    fn make(&mut self, play: Option<Move>) {
+        let before = self.faults();
+        play.inspect(|play| play(self));
+        if self.faults() == before {
+            self.any_fault();
+        }
+    }
+
+    /// Leaders fall one after another, each while the last one's work is unfinished.
+    fn succession(&mut self) {
+        let mut has_served = true;
+        for _ in 0..self.one_of(&[1, 2, 2, 3, 3, 4]) {
+            if has_served {
+                self.last_write();
+            }
+            let leader = self.leader();
+            self.maybe_skew(leader);
+            if !self.oust(leader, true) {
+                return;
+            }
+            if self.chance(self.style.bursts) {
+                self.write(Role::Struck, 1, 8);
+            }
+            if self.chance(self.style.bounces) {
+                let role = self.one_of(&[Role::Follower, Role::Follower, Role::Rest]);
+                self.bounce(role);
+            } else if self.chance(0.1) {
+                self.troubled_election();
+            }
+            self.until_elected();
+            has_served = !self.chance(self.style.haste);
+            if has_served {
+                self.serve();
+            } else if self.chance(0.5) {
+                if self.chance(0.3) {
+                    self.write(self.server(), 1, 2);
+                }
+                self.hops(5.0);
+            }
+        }
+        if self.chance(0.5) {
+            self.recover();
+        }
+    }
+
+    /// A write that the next fault finds just acknowledged, or still on its way.
+    fn last_write(&mut self) {
+        match self.one_of(&[0, 0, 1, 1, 2]) {
+            0 => {}
+            1 => {
+                self.write(self.server(), 1, 2);
+                self.until(Cue::Acknowledged);
+            }
+            _ => {
+                self.write(self.server(), 1, 3);
+                self.hops(2.5);
+            }
+        }
+    }
+
+    /// The healthy nodes move on, and every node is asked what it knows of that.
+    fn serve(&mut self) {
+        if self.chance(0.4) {
+            self.push(Step::Read { from: Role::Rest, all: false });
+        }
+        self.write(self.server(), 1, 3);
+        self.until(Cue::Acknowledged);
+        self.maybe_read();
+    }
+
+    /// Heals, and lets the nodes find one another.
+    fn recover(&mut self) {
+        self.heal();
+        if self.chance(self.style.reads) {
+            self.push(Step::Read { from: Role::All, all: false });
+        }
+        self.until(Cue::Rejoined);
+        self.wait(0.05, 0.6);
+    }
+
+    /// An election fails for a while, and what its messages said arrives late or never.
+    fn troubled_election(&mut self) {
+        let kind = self.one_of(&[Kind::StallIncoming, Kind::StallOutgoing, Kind::CutIncoming]);
+        let follower = self.follower();
+        if self.strike(kind, follower, false) {
+            self.wait(0.8, 2.5);
+            self.push(Step::Heal { latest: true });
+        }
+    }
+
+    fn maybe_skew(&mut self, role: Role) {
+        if self.chance(self.style.skews) {
+            // Back on the leader, a lease lasts too long. Ahead on the others, it ends too soon.
+            let (on, sign) = self.one_of(&[(role, -1.0), (role, -1.0), (Role::Followers, 1.0)]);
+            let by = sign * self.composer.scale(3.0, 300.0);
+            self.push(Step::Strike(Strike { by, ..Strike::new(Kind::Clock, on) }));
+        }
+    }
+
+    /// A node falls behind, and is needed or struck again before it has caught up.
+    fn straggler(&mut self) {
+        let follower = self.follower();
+        if !self.oust(follower, true) {
+            return;
+        }
+        let (least, most) = self.one_of(&[(1, 4), (2, 12), (30, 300)]);
+        self.write(self.server(), least, most);
+        self.until(Cue::Answered);
+        if self.chance(self.style.bounces) {
+            let role = self.one_of(&[Role::OtherFollower, Role::Leader, Role::Rest]);
+            self.bounce(role);
+        }
+        let leader = self.leader();
+        if self.chance(0.45) {
+            self.oust(leader, true);
+            self.until_elected();
+            if self.chance(self.style.haste) {
+                self.interrupt_catching_up(follower);
+            }
+        } else {
+            self.heal();
+            self.push(Step::Read { from: Role::All, all: false });
+            self.until(Cue::Rejoined);
+            self.interrupt_catching_up(follower);
+        }
+        self.serve();
+    }
+
+    fn interrupt_catching_up(&mut self, straggler: Role) {
+        if self.chance(0.3) && self.until(Cue::Syncing) {
+            // The sync is the moment.
+        } else if self.chance(0.7) {
+            self.hops(8.0);
+        } else {
+            self.wait(0.1, 1.0);
+        }
+        let crashed = self.one_of(&[None, Some(straggler), Some(straggler), Some(Role::All)]);
+        if let Some(role) = crashed {
+            self.bounce(role);
+        }
+        if crashed.is_none() || self.chance(0.7) {
+            let leader = self.leader();
+            self.oust(leader, true);
+            self.until_elected();
+        }
+    }
+
+    /// Those who stored a write crash, and must answer for it without the others.
+    fn crash_after_write(&mut self) {
+        if self.chance(0.3) {
+            let follower = self.follower();
+            self.oust(follower, true);
+        } else {
+            self.heal();
+        }
+        let (least, most) = self.one_of(&[(1, 1), (1, 1), (2, 8), (20, 200)]);
+        self.write(self.server(), least, most);
+        self.until(if most > 8 { Cue::Answered } else { Cue::Acknowledged });
+        if self.chance(0.15) {
+            self.write(self.server(), 1, 3);
+            self.until(Cue::Syncing);
+        }
+        let wanted = self.one_of(&[Role::All, Role::All, Role::Followers]);
+        if !self.crash(wanted, false) {
+            // One at a time, then.
+            for role in [Role::Follower, Role::OtherFollower, Role::Leader] {
+                self.bounce(role);
+            }
+        }
+        let leader = self.leader();
+        if !(self.chance(0.5) && self.oust(leader, true)) {
+            self.heal();
+        }
+        self.until_elected();
+        self.serve();
+    }
+
+    /// Replies reach a node long after it asked, when the others have moved on without it.
+    fn late_replies(&mut self) {
+        let leader = self.leader();
+        if !self.strike(Kind::StallIncoming, leader, true) {
+            return;
+        }
+        if self.chance(0.5) {
+            self.push(Step::Read { from: Role::Struck, all: false });
+        }
+        if self.chance(0.5) {
+            self.write(Role::Struck, 1, 4);
+        }
+        self.wait(0.1, 0.5);
+        let kind = self.one_of(&[Kind::Stall, Kind::Stall, Kind::Pause]);
+        self.strike(kind, leader, false);
+        self.until_elected();
+        self.write(self.server(), 1, 3);
+        self.until(Cue::Acknowledged);
+        self.push(Step::Read { from: Role::All, all: false });
+        if self.chance(0.5) {
+            self.write(Role::Struck, 1, 4);
+        }
+        self.wait(0.05, 0.3);
+        // Without news of its successor, the node takes the replies for current.
+        match self.one_of(&[0, 1, 2]) {
+            0 => self.recover(),
+            1 => drop(self.oust(Role::Leader, true)),
+            _ => drop(self.strike(Kind::StallOutgoing, Role::OldLeader, true)),
+        }
+        self.wait(0.1, 1.0);
+    }
+
+    /// Nodes disagree about who can be reached, and all are asked to serve.
+    fn partial_cut(&mut self) {
+        let (leader, follower) = (self.leader(), self.follower());
+        let (kind, on) = self.one_of(&[
+            (Kind::CutFromLeader, follower),
+            (Kind::CutFromLeader, follower),
+            (Kind::CutIncoming, leader),
+            (Kind::CutIncoming, follower),
+            (Kind::CutOutgoing, follower),
+            (Kind::Cut, leader),
+            (Kind::Ring, Role::All),
+        ]);
+        self.strike(kind, on, true);
+        for _ in 0..2 {
+            self.write(Role::All, 3, 6);
+            self.wait(0.3, 1.2);
+            self.push(Step::Read { from: Role::All, all: false });
+            if self.chance(self.style.bounces) {
+                self.bounce(Role::OtherFollower);
+            }
+        }
+    }
+
+    /// A write stays on a minority for long, while readers everywhere look at it.
+    fn half_done_write(&mut self) {
+        let by = self.composer.scale(0.3, 1.0);
+        let lag = Strike { by, instead: true, ..Strike::new(Kind::DelayOutgoing, Role::Leader) };
+        if !self.push(Step::Strike(lag)) {
+            return;
+        }
+        self.under_load(Load { readers: 1, rest: 0.02, ..Load::default() }, |draft| {
+            for _ in 0..3 {
+                draft.write(Role::Struck, 1, 1);
+                draft.until(Cue::Acknowledged);
+            }
+        });
+    }
+
+    /// Brief faults under contention, so that requests are sent twice, or answered after they were
+    /// given up.
+    fn churn(&mut self) {
+        let kinds = [
+            (Kind::Reset, 3),
+            (Kind::CutIncoming, 3),
+            (Kind::CutOutgoing, 1),
+            (Kind::StallIncoming, 1),
+            (Kind::StallOutgoing, 2),
+            (Kind::Cut, 1),
+            (Kind::Pause, 1),
+            (Kind::Kill, 1),
+        ];
+        self.under_load(Load { contenders: 2, rest: 0.02, ..Load::default() }, |draft| {
+            for _ in 0..3 {
+                draft.wait(0.05, 0.3);
+                let on = draft.any_node();
+                let kind = draft.composer.weighted(&kinds, on);
+                if kind.is_some_and(|kind| draft.strike(kind, on, true) && kind != Kind::Reset) {
+                    draft.wait(0.1, 1.5);
+                    draft.heal();
+                }
+            }
+            draft.wait(0.2, 1.0);
+        });
+    }
+
+    /// Makes `play` under `load`, and then goes back to the load before.
+    fn under_load(&mut self, load: Load, play: impl FnOnce(&mut Self)) {
+        let before = self.steps.iter().rev().find(|step| matches!(step, Step::Load(_))).copied();
+        self.push(Step::Load(load));
+        play(self);
+        self.push(before.unwrap_or(Step::Load(Load::default())));
+    }
+
+    fn any_fault(&mut self) {
+        let on = self.any_node();
+        self.write(Role::All, 1, 6);
+        self.until(Cue::Acknowledged);
+        match self.composer.weighted(OTHER_FAULTS, on) {
+            Some(fault) => {
+                let by = match fault {
+                    Kind::Clock => self.one_of(&[-1.0, 1.0]) * self.composer.scale(1.0, 300.0),
+                    Kind::SlowDisk => self.composer.scale(0.05, 1.0),
+                    _ => 0.0,
+                };
+                self.push(Step::Strike(Strike { fault, on, by, instead: !fault.lasts() }));
+            }
+            None => drop(self.oust(on, true) || self.crash(Role::All, true)),
+        }
+        self.write(Role::All, 3, 6);
+        self.wait(0.3, 2.0);
+        self.recover();
+    }
+
+    /// Where the leader answers every read, a follower's damage shows only once it leads. And
+    /// damage on disk shows only after a restart.
+    pub(super) fn inspection(&mut self) {
+        if !self.composer.has_leader || self.chance(0.3) {
+            return;
+        }
+        self.heal();
+        self.write(Role::Leader, 1, 1);
+        self.until(Cue::Acknowledged);
+        self.wait(0.2, 0.5);
+        if self.chance(0.3) {
+            self.bounce(Role::Followers);
+        }
+        if self.oust(Role::Leader, true) {
+            self.until(Cue::Elected);
+            self.push(Step::Read { from: Role::Leader, all: true });
+            self.until(Cue::Answered);
+        }
+    }
+}
