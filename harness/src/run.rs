@@ -1,5 +1,6 @@
 //! One run: a cluster, a load, faults, and a verdict on what the clients saw.
 
+mod at_risk;
 mod clients;
 pub(crate) mod execution;
 pub(crate) mod faults;

@@ -55,7 +55,9 @@ async fn work(
     let mut rate_limit = (rate > 0.0).then(|| RateLimit::new(began, rate / plan.clients as f64));
     // The other workloads build objects, whose checks would not expect a stray read.
     let plain = matches!(plan.workload, Workload::Register | Workload::Cas | Workload::Coverable);
-    let reads_slow_keys = plain && role != Role::Writer;
+    let may_look = plain && role != Role::Writer;
+    // An update that waits for the read of its key.
+    let mut postponed = None;
     for turn in client.. {
         if let Some(rate_limit) = &mut rate_limit {
             stop.run_until_cancelled(rate_limit.wait()).await;
@@ -63,20 +65,30 @@ async fn work(
         if stop.is_cancelled() {
             break;
         }
-        if reads_slow_keys
+        if may_look
+            && postponed.is_none()
             && turn % 2 == 0
             && worker.latency < SLOW
             && let Some(key) = execution.slow_updates.pick_key(turn / 2)
         {
-            let _seen = worker.perform(&plan.key_name(key), &Operation::Read).await?;
+            let _seen = worker.read(key).await?;
             continue;
         }
-        let (key, operation) = generator.next_operation();
+        let has_looked = postponed.is_some();
+        let (key, operation) = postponed.take().unwrap_or_else(|| generator.next_operation());
+        if may_look && !has_looked && operation.is_update() && execution.at_risk.contains(node, key)
+        {
+            let _seen = worker.read(key).await?;
+            postponed = Some((key, operation));
+            continue;
+        }
         let name = plan.key_name(key);
-        let performed = worker.perform(&name, &operation);
-        generator.observe(&match operation.is_update() {
-            true => execution.slow_updates.watch(client, key, performed).await?,
-            false => performed.await?,
+        generator.observe(&match operation {
+            Operation::Read => worker.read(key).await?,
+            _ if operation.is_update() => {
+                execution.slow_updates.watch(client, key, worker.perform(&name, &operation)).await?
+            }
+            _ => worker.perform(&name, &operation).await?,
         });
         // A client that answers at once must not keep the others from running.
         tokio::task::coop::consume_budget().await;
@@ -116,6 +128,13 @@ impl Worker {
     fn new(execution: Arc<Execution>, home: NodeId, process: i64) -> Self {
         let caller = Caller { session: Session::default(), process };
         Worker { execution, home, caller, latency: Duration::ZERO }
+    }
+
+    async fn read(&mut self, key: usize) -> Result<Result<Response, Failure>> {
+        let execution = self.execution.clone();
+        let succeeded = execution.at_risk.begin_read(self.home, key);
+        let result = self.perform(&execution.settings.plan.key_name(key), &Operation::Read).await?;
+        Ok(result.inspect(|_| succeeded()))
     }
 
     /// The outer error is the harness's own; the inner result is the operation's.

@@ -11,6 +11,7 @@ use quorate_nemesis::{Fault, NodeId};
 use quorate_simulator::rounds;
 use quorate_stores::{ClientLinks, Cluster};
 
+use super::at_risk::AtRisk;
 use super::recorder::Recorder;
 use super::session::Session;
 use super::settings::Settings;
@@ -23,6 +24,7 @@ pub(crate) struct Execution {
     pub(crate) recorder: Recorder,
     pub(crate) counters: Counters,
     pub(super) slow_updates: SlowUpdates,
+    pub(super) at_risk: AtRisk,
     /// Only if `cut-clients` was asked for.
     pub(super) client_links: Option<Arc<ClientLinks>>,
     next_process: AtomicI64,
@@ -49,7 +51,7 @@ pub(crate) struct Caller {
 impl Execution {
     pub(crate) fn new(settings: Settings, cluster: Arc<dyn Cluster>, recorder: Recorder) -> Self {
         let next_process = AtomicI64::new(settings.plan.clients as i64);
-        let (counters, slow_updates) = Default::default();
+        let (counters, slow_updates, at_risk) = Default::default();
         let client_links = settings.faults.contains(&Fault::CutClients).then(Arc::default);
         Execution {
             settings,
@@ -57,6 +59,7 @@ impl Execution {
             recorder,
             counters,
             slow_updates,
+            at_risk,
             client_links,
             next_process,
         }

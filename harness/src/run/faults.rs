@@ -341,6 +341,7 @@ impl<'a> Nemesis<'a> {
     }
 
     fn record_fault(&self, f: &str, value: Json) -> Result<FaultAttempt> {
+        self.execution.at_risk.disturb();
         let recorder = &self.execution.recorder;
         let line = Some(recorder.record(Event::nemesis(f, value))?);
         Ok(FaultAttempt { at_s: recorder.now_s(), line, ..FaultAttempt::default() })
@@ -355,6 +356,7 @@ impl<'a> Nemesis<'a> {
     }
 
     fn record_heal(&self, f: &str, value: Json) -> Result<()> {
+        self.execution.at_risk.disturb();
         self.execution.recorder.record(Event::nemesis(f, value)).map(drop)
     }
 }
