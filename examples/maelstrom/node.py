@@ -1,6 +1,7 @@
 #!/usr/bin/env python3
-"""A Maelstrom lin-kv node. The first node holds the data, and the others forward to it.
+"""A Maelstrom node for lin-kv and txn-list-append.
 
+The first node holds the data, and the others forward to it.
 With the argument `local` the others answer reads from their own copies, which is not linearizable.
 """
 
@@ -20,7 +21,31 @@ def send(src: str, dest: str, body: Body) -> None:
     print(json.dumps({"src": src, "dest": dest, "body": body}), flush=True)
 
 
+def store(key: int, value: Any) -> None:
+    data[key] = value
+    for node in nodes[1:]:
+        send(me, node, {"type": "copy", "key": key, "value": value})
+
+
+def only_reads(request: Body) -> bool:
+    if request["type"] == "txn":
+        return all(f == "r" for f, _, _ in request["txn"])
+    return bool(request["type"] == "read")
+
+
+def transact(steps: list[Any]) -> Body:
+    for step in steps:
+        f, key, element = step
+        if f == "append":
+            store(key, [*data.get(key, []), element])
+        else:
+            step[2] = data.get(key)
+    return {"type": "txn_ok", "txn": steps}
+
+
 def apply(request: Body) -> Body:
+    if request["type"] == "txn":
+        return transact(request["txn"])
     kind, key = request["type"], request["key"]
     if kind != "write" and key not in data:
         return {"type": "error", "code": 20, "text": "no such key"}
@@ -28,9 +53,7 @@ def apply(request: Body) -> Body:
         return {"type": "read_ok", "value": data[key]}
     if kind == "cas" and data[key] != request["from"]:
         return {"type": "error", "code": 22, "text": "found another value"}
-    data[key] = request["to" if kind == "cas" else "value"]
-    for node in nodes[1:]:
-        send(me, node, {"type": "copy", "key": key, "value": data[key]})
+    store(key, request["to" if kind == "cas" else "value"])
     return {"type": f"{kind}_ok"}
 
 
@@ -42,7 +65,7 @@ for line in sys.stdin:
         send(me, sender, {"type": "init_ok", "in_reply_to": body["msg_id"]})
     elif body["type"] == "copy":
         data[body["key"]] = body["value"]
-    elif me == nodes[0] or (local_reads and body["type"] == "read"):
+    elif me == nodes[0] or (local_reads and only_reads(body)):
         send(me, sender, {**apply(body), "in_reply_to": body["msg_id"]})
     else:
         send(sender, nodes[0], body)

@@ -7,7 +7,7 @@
 //! use std::collections::HashMap;
 //! use std::sync::Mutex;
 //!
-//! use quorate::{Failure, Operation, Response, Store, Value, Verdict};
+//! use quorate::{Failure, MicroOp, Operation, Response, Store, Value, Verdict};
 //!
 //! #[derive(Default)]
 //! struct Map(Mutex<HashMap<String, Value>>);
@@ -47,6 +47,6 @@ mod suite;
 pub use cli::main;
 pub use embedded::test;
 pub use quorate_checker::Verdict;
-pub use quorate_history::{Failure, Operation, Response, Value, Version};
+pub use quorate_history::{Failure, MicroOp, Operation, Response, Value, Version};
 use quorate_stores::input;
 pub use quorate_stores::{Disruption, Store};

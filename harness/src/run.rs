@@ -6,6 +6,7 @@ pub(crate) mod execution;
 pub(crate) mod faults;
 mod flags;
 mod judge;
+mod key_rotation;
 mod phases;
 mod progress;
 mod rate_limit;

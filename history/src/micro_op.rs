@@ -40,6 +40,16 @@ impl MicroOp {
         key
     }
 
+    /// The same step on another key.
+    #[doc(hidden)]
+    pub fn on(&self, other: Value) -> MicroOp {
+        let mut step = self.clone();
+        let (MicroOp::Read { key, .. } | MicroOp::Append { key, .. } | MicroOp::Write { key, .. }) =
+            &mut step;
+        *key = other;
+        step
+    }
+
     /// Whether the step changes its key.
     pub fn is_update(&self) -> bool {
         !matches!(self, MicroOp::Read { .. })

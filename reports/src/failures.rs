@@ -34,8 +34,10 @@ impl Refusals {
         call.outcome() == Outcome::Fail
             && match call.f() {
                 "cas" => error(call).is_none_or(|error| !self.0.contains(&pattern(&error))),
-                // Its workload has no plain writes, which would show an error such as "read only".
-                "cvr-write" => error(call).is_some_and(|error| error.starts_with("refused")),
+                // Their workloads have no plain writes, which would show an error such as "read only".
+                "cvr-write" | "txn" | "add" => {
+                    error(call).is_some_and(|error| error.starts_with("refused"))
+                }
                 _ => false,
             }
     }

@@ -12,6 +12,7 @@ use quorate_nemesis::{NodeId, Supervisor, Writer};
 use serde_json::{Value as Json, json};
 
 use crate::client::Client;
+use crate::lists;
 use crate::program::{self, Lines};
 use crate::secrets::Secrets;
 
@@ -99,7 +100,9 @@ impl AdapterPool {
         adapter.asked += 1;
         let mut request = json!(operation);
         request["id"] = adapter.asked.into();
-        request["key"] = key.into();
+        if !matches!(operation, Operation::Txn { .. }) {
+            request["key"] = key.into();
+        }
         adapter.half_sent = true;
         let sent = adapter.input.write_all(format!("{request}\n").as_bytes()).await;
         sent.map_err(|_| self.ended())?;
@@ -147,6 +150,22 @@ fn interpret(
         (Operation::CvrWrite { .. }, None) => {
             return Err("a cvr-write that is ok must say whether it changed the value");
         }
+        (Operation::Txn { value }, _) if lists::answer(value, &reply["value"]).is_none() => {
+            return Err("its value must be the steps again, each read with a list or null");
+        }
+        (Operation::SetRead, _) if !reply["value"].is_array() && !reply["value"].is_null() => {
+            return Err("the value of a set is an array, or null");
+        }
+        (Operation::CounterRead, _) if !reply["value"].is_i64() && !reply["value"].is_null() => {
+            return Err("the value of a counter is an integer, or null");
+        }
+        (
+            Operation::Txn { .. } | Operation::SetAdd { .. } | Operation::CounterAdd { .. },
+            Some(false),
+        ) if operation.is_update() => {
+            return Err("an update that changed nothing has the type fail");
+        }
+        (Operation::SetAdd { .. } | Operation::CounterAdd { .. }, _) => {}
         (Operation::Write { .. } | Operation::Cas { .. }, Some(false)) => {
             return Err("a write or cas that changed nothing has the type fail");
         }
@@ -219,6 +238,10 @@ mod tests {
             (&Operation::Read, r#"{"id": 2, "type": "ok", "value": 1}"#),
             (&Operation::Read, r#"{"id": 1, "type": "done", "value": 1}"#),
             (&Operation::Read, r#"{"id": 1, "type": "ok"}"#),
+            (&Operation::SetRead, r#"{"id": 1, "type": "ok", "value": 1}"#),
+            (&Operation::SetRead, r#"{"id": 1, "type": "ok"}"#),
+            (&Operation::CounterRead, r#"{"id": 1, "type": "ok", "value": "1"}"#),
+            (&Operation::Txn { value: Vec::new() }, r#"{"id": 1, "type": "ok"}"#),
             (&cas, r#"{"id": 1, "type": "ok", "changed": false}"#),
             (&cvr, r#"{"id": 1, "type": "ok", "version": 1}"#),
             (&cvr, r#"{"id": 1, "type": "ok", "changed": true}"#),

@@ -6,7 +6,7 @@ use quorate_history::{Failure, Operation, Response, Value, Version};
 /// One client's connection to one node.
 #[async_trait]
 pub trait Client: Send {
-    /// Carries out `operation` on the register `key`, sending an update at most once. A failure is
+    /// Carries out `operation` on `key`, sending an update at most once. A failure is
     /// definite only where the store's documentation promises that the request had no effect.
     ///
     /// The harness keeps the time. When it runs out, the outcome is recorded as unknown and this

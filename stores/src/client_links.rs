@@ -3,10 +3,8 @@
 //! They carry whole operations, not bytes, so they work alike for every kind of client. A client
 //! whose request or reply is lost hears nothing, and so ends with a timeout: an unknown outcome.
 
-use std::sync::Arc;
 use std::time::Duration;
 
-use async_trait::async_trait;
 use parking_lot::Mutex;
 use quorate_history::{Failure, Operation, Response};
 use quorate_nemesis::{ClientCut, NodeId};
@@ -41,9 +39,29 @@ struct Request {
 }
 
 impl ClientLinks {
-    /// `client`, which talks to `node`, behind its link.
-    pub fn connect(self: &Arc<Self>, node: NodeId, client: Box<dyn Client>) -> Box<dyn Client> {
-        Box::new(LinkedClient { links: self.clone(), node, client: Some(client), held: None })
+    /// Has `client`, which talks to `node`, carry out `operation` across its link. If this future is
+    /// dropped while a cut holds the request, the client is taken, to send it at the heal.
+    pub async fn invoke(
+        &self,
+        node: NodeId,
+        client: &mut Option<Box<dyn Client>>,
+        key: &str,
+        operation: &Operation,
+    ) -> Result<Response, Failure> {
+        use ClientCut::{RepliesHeld, RepliesLost, RequestsHeld, RequestsLost};
+        if let Some((how, arrival)) = self.stop(node, [RequestsLost, RequestsHeld]) {
+            let request = || Request { key: key.to_owned(), operation: operation.clone() };
+            let request = (how == RequestsHeld).then(request);
+            let mut waiting = Waiting { links: self, client: &mut *client, request };
+            arrival.cancelled().await;
+            waiting.request = None;
+        }
+        let client = client.as_mut().ok_or_else(|| Failure::Definite("no client".to_owned()))?;
+        let result = client.invoke(key, operation).await;
+        if let Some((_, arrival)) = self.stop(node, [RepliesLost, RepliesHeld]) {
+            arrival.cancelled().await;
+        }
+        result
     }
 
     /// Strikes the links of `nodes`. No other cut may be in force.
@@ -82,42 +100,18 @@ impl ClientLinks {
     }
 }
 
-struct LinkedClient {
-    links: Arc<ClientLinks>,
-    node: NodeId,
-    /// Absent only while this is dropped.
-    client: Option<Box<dyn Client>>,
-    /// The request that a cut holds. It has not been sent.
-    held: Option<Request>,
+/// A client whose request has been stopped, and not sent.
+struct Waiting<'a> {
+    links: &'a ClientLinks,
+    client: &'a mut Option<Box<dyn Client>>,
+    /// Only while it is held.
+    request: Option<Request>,
 }
 
-#[async_trait]
-impl Client for LinkedClient {
-    async fn invoke(&mut self, key: &str, operation: &Operation) -> Result<Response, Failure> {
-        use ClientCut::{RepliesHeld, RepliesLost, RequestsHeld, RequestsLost};
-        if let Some((how, arrival)) = self.links.stop(self.node, [RequestsLost, RequestsHeld]) {
-            let request = || Request { key: key.to_owned(), operation: operation.clone() };
-            self.held = (how == RequestsHeld).then(request);
-            arrival.cancelled().await;
-            self.held = None;
-        }
-        let Some(client) = &mut self.client else { return std::future::pending().await };
-        let result = client.invoke(key, operation).await;
-        if let Some((_, arrival)) = self.links.stop(self.node, [RepliesLost, RepliesHeld]) {
-            arrival.cancelled().await;
-        }
-        result
-    }
-
-    fn suspects_mistake(&self) -> bool {
-        self.client.as_ref().is_some_and(|client| client.suspects_mistake())
-    }
-}
-
-impl Drop for LinkedClient {
+impl Drop for Waiting<'_> {
     /// A network does not know that a client has given up, and still delivers its request.
     fn drop(&mut self) {
-        if let Some(request) = self.held.take()
+        if let Some(request) = self.request.take()
             && let Some(cut) = &mut *self.links.cut.lock()
             && cut.abandoned.len() < MOST_ABANDONED
         {
@@ -128,6 +122,7 @@ impl Drop for LinkedClient {
 
 #[cfg(test)]
 mod tests {
+    use async_trait::async_trait;
     use futures_util::FutureExt;
     use tokio::sync::mpsc;
 
@@ -152,14 +147,14 @@ mod tests {
             (ClientCut::RequestsHeld, false, true, true),
             (ClientCut::RepliesHeld, true, true, true),
         ] {
-            let (links, (node, mut heard)) =
-                (Arc::<ClientLinks>::default(), mpsc::unbounded_channel());
+            let (links, (node, mut heard)) = (ClientLinks::default(), mpsc::unbounded_channel());
             let [mut struck, mut spared] =
-                [0, 1].map(|to| links.connect(NodeId(to), Box::new(Refuser(node.clone()))));
+                [0, 1].map(|_| Some(Box::new(Refuser(node.clone())) as _));
             links.cut(vec![NodeId(0)], how);
-            assert!(spared.invoke("other", &Operation::Read).now_or_never().is_some());
+            let other = links.invoke(NodeId(1), &mut spared, "other", &Operation::Read);
+            assert!(other.now_or_never().is_some());
             heard.try_recv().unwrap();
-            let mut answer = struck.invoke("k", &Operation::Read);
+            let mut answer = Box::pin(links.invoke(NodeId(0), &mut struck, "k", &Operation::Read));
             assert!((&mut answer).now_or_never().is_none(), "{how:?}");
             assert_eq!(heard.len(), usize::from(heard_at_once), "{how:?}");
             assert_eq!(links.heal(Duration::MAX), 1);
@@ -170,11 +165,12 @@ mod tests {
 
     #[tokio::test]
     async fn a_held_request_arrives_once_at_the_heal_though_its_client_gave_up() {
-        let (links, (node, mut heard)) = (Arc::<ClientLinks>::default(), mpsc::unbounded_channel());
+        let (links, (node, mut heard)) = (ClientLinks::default(), mpsc::unbounded_channel());
         links.cut(vec![NodeId(0)], ClientCut::RequestsHeld);
         for key in 0..2 * MOST_ABANDONED {
-            let mut client = links.connect(NodeId(0), Box::new(Refuser(node.clone())));
-            assert!(client.invoke(&key.to_string(), &Operation::Read).now_or_never().is_none());
+            let (mut client, key) = (Some(Box::new(Refuser(node.clone())) as _), key.to_string());
+            let answer = links.invoke(NodeId(0), &mut client, &key, &Operation::Read);
+            assert!(answer.now_or_never().is_none());
         }
         assert!(heard.is_empty());
         links.heal(Duration::from_secs(60));

@@ -10,16 +10,18 @@ use async_trait::async_trait;
 use quorate_backends::registry::ClusterConfig;
 use quorate_history::{Error, Failure, Operation, Response};
 use quorate_nemesis::{Delays, Fault, Grudge, Link, Network, NodeId, Signalled};
+use quorate_workloads::OperationKind::{Cas, Read, Write};
 use quorate_workloads::Workload;
 
 use crate::client::Client;
 use crate::cluster::{Cluster, Definition};
 use crate::disks::DISKS;
-use crate::profile::{Origin, Profile, VERSIONED, leaderless, options};
+use crate::profile::{OBJECTS, Origin, Profile, VERSIONED, choice, leaderless};
 
 /// A store that `quorate::test` can put under load and faults. Nodes are numbered from 0.
 pub trait Store: Send + Sync + 'static {
-    /// Carries out `operation` on the register `key` through `node`, sending an update at most once.
+    /// Carries out `operation` on `key` through `node`, sending an update at most once. It is one
+    /// that `--workload` calls for. A transaction's steps name their own keys.
     ///
     /// Many clients call this at once. A call that takes too long is dropped, and its outcome is
     /// recorded as unknown.
@@ -70,8 +72,10 @@ pub enum Disruption {
 pub fn embed<S: Store>(store: S, config: &ClusterConfig) -> Result<Definition, Error> {
     let name = std::any::type_name::<S>().split('<').next().unwrap_or_default();
     let name = name.rsplit("::").next().unwrap_or_default();
-    options(name, [], config)?;
-    let mut profile = Profile::new(name, 1, VERSIONED, &leaderless(Fault::ALL), config)?;
+    let own = [VERSIONED, OBJECTS].concat();
+    let choices = [("own", &*own), ("cas", &[Read, Write, Cas]), ("cvr-write", VERSIONED)];
+    let operations = choice(name, "objects", &choices, config)?;
+    let mut profile = Profile::new(name, 1, operations, &leaderless(Fault::ALL), config)?;
     profile.origin = Origin::Embedded;
     profile.faults.retain(|fault| !DISKS.contains(fault));
     (profile.pace, profile.recovery) = (Duration::from_millis(200), Duration::from_secs(10));

@@ -18,10 +18,12 @@ mod clocks;
 mod cluster;
 mod disks;
 mod embedded;
+mod emulation;
 mod file;
 mod http;
 #[doc(hidden)]
 pub mod input;
+mod lists;
 mod local;
 mod maelstrom;
 mod own_nodes;
@@ -43,6 +45,7 @@ pub use {
     cluster::{Cluster, Definition, Mistake, ProbeError},
     disks::{DiskRefused, WATCHED_DISK},
     embedded::embed,
+    emulation::Emulation,
     file::from_file,
     own_nodes::READY,
     probe::{Patience, check_leader_probe, leader},

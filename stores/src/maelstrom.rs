@@ -1,6 +1,7 @@
-//! Nodes written for Maelstrom's `lin-kv` workload, which speak JSON on their standard streams.
+//! Nodes written for Maelstrom's `lin-kv` or `txn-list-append` workload, which speak JSON on their
+//! standard streams.
 
-mod lin_kv;
+mod client;
 mod router;
 mod service;
 
@@ -16,12 +17,12 @@ use parking_lot::Mutex;
 use quorate_backends::registry::ClusterConfig;
 use quorate_history::Error;
 use quorate_nemesis::{Fault, Network, NodeId, Signalled};
-use quorate_workloads::OperationKind::{self, Cas, Read, Write};
+use quorate_workloads::OperationKind::{self, Cas, Read, Txn, Write};
 use serde_json::json;
 use tokio::task::JoinSet;
 use tokio::time::Instant;
 
-use self::lin_kv::{Keys, LinKv};
+use self::client::{Keys, MaelstromClient};
 use self::router::Router;
 use crate::client::Client;
 use crate::cluster::{Cluster, Definition};
@@ -34,7 +35,25 @@ use crate::secrets::Secrets;
 /// Makes the command of a node, given its data directory.
 pub(crate) type MakeCommand = Arc<dyn Fn(NodeId, &Path) -> Result<Command> + Send + Sync>;
 
-pub(crate) const OPERATIONS: &[OperationKind] = &[Read, Write, Cas];
+/// What the workloads of lists, sets and counters send to a node.
+#[derive(Clone, Copy, Default, serde::Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Objects {
+    /// The `txn` of `txn-list-append`.
+    #[default]
+    Txn,
+    /// The `read` and `cas` of `lin-kv`. There are then no plain writes, so one can create a key.
+    Cas,
+}
+
+impl Objects {
+    pub(crate) fn operations(self) -> &'static [OperationKind] {
+        match self {
+            Objects::Txn => &[Read, Write, Cas, Txn],
+            Objects::Cas => &[Read, Cas],
+        }
+    }
+}
 
 /// Maelstrom gives its nodes no disk, so only one that says it is durable can be killed fairly.
 pub(crate) fn faults(durable: bool) -> Vec<Fault> {
@@ -45,11 +64,17 @@ pub(crate) fn faults(durable: bool) -> Vec<Fault> {
 
 /// The program that `--option bin` names.
 pub(crate) fn named(config: &ClusterConfig) -> Result<Definition, Error> {
-    let options = options("maelstrom", [("bin", ""), ("first-node", "1")], config)?;
+    let options =
+        options("maelstrom", [("bin", ""), ("first-node", "1"), ("objects", "txn")], config)?;
     let first_node = match options["first-node"].as_str() {
         "0" | "n0" => 0,
         "1" | "n1" => 1,
         other => refuse!("--option first-node is 0 or 1, not {other:?}"),
+    };
+    let objects = match options["objects"].to_lowercase().as_str() {
+        "txn" => Objects::Txn,
+        "cas" => Objects::Cas,
+        other => refuse!("--option objects is txn or cas, not {other:?}"),
     };
     let bin = PathBuf::from(&options["bin"]);
     if bin.as_os_str().is_empty() {
@@ -59,7 +84,8 @@ pub(crate) fn named(config: &ClusterConfig) -> Result<Definition, Error> {
     let Some(bin) = bin.canonicalize().ok().or_else(on_path) else {
         refuse!("--option bin: there is no program {}", bin.display());
     };
-    let profile = Profile::new("maelstrom", 3, OPERATIONS, &leaderless(&faults(false)), config)?;
+    let profile =
+        Profile::new("maelstrom", 3, objects.operations(), &leaderless(&faults(false)), config)?;
     Ok(define(profile, first_node, Arc::new(move |_, _| Ok(Command::new(&bin))), Secrets::NONE))
 }
 
@@ -70,7 +96,7 @@ pub(crate) fn define(
     command: MakeCommand,
     secrets: Secrets,
 ) -> Definition {
-    let nodes = profile.nodes;
+    let (nodes, has_writes) = (profile.nodes, profile.operations.contains(&Write));
     Definition::new(profile, move |dirs| async move {
         if first_node == 0 {
             crate::note(
@@ -82,7 +108,7 @@ pub(crate) fn define(
             processes: Processes::new(nodes, dirs, Vec::new())?,
             pipes: Mutex::new(NodeId::all(nodes).map(|_| None).collect()),
             router: Arc::new(Router::new(names, secrets.clone())),
-            keys: Keys::default(),
+            keys: Keys::new(has_writes),
             command,
             secrets,
         };
@@ -136,7 +162,12 @@ impl Maelstrom {
 #[async_trait]
 impl Cluster for Maelstrom {
     fn client(&self, node: NodeId) -> Box<dyn Client> {
-        Box::new(LinKv::new(self.router.connect(), node, self.keys.clone(), self.secrets.clone()))
+        Box::new(MaelstromClient::new(
+            self.router.connect(),
+            node,
+            self.keys.clone(),
+            self.secrets.clone(),
+        ))
     }
 
     async fn start(&self, node: NodeId) -> Result<()> {

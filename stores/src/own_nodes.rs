@@ -15,6 +15,7 @@ use async_trait::async_trait;
 use futures_util::future::join_all;
 use quorate_backends::registry::{Backend, ClusterConfig};
 use quorate_nemesis::{Fault, Link, Network, NodeId, Proxies, Signalled};
+use quorate_workloads::OperationKind::{CvrWrite, Read};
 
 use self::client::NodeClient;
 use crate::client::Client;
@@ -36,6 +37,11 @@ pub(crate) fn define(backend: &'static Backend, config: &ClusterConfig) -> Resul
         nodes: instance.nodes,
         tolerated: instance.faults,
         model: backend.model.parse()?,
+        isolation: Default::default(),
+        operations: match backend.workloads.contains(&"coverable") {
+            true => vec![Read, CvrWrite],
+            false => Vec::new(),
+        },
         workloads: backend.workloads.iter().map(|name| name.parse()).collect::<Result<_, _>>()?,
         faults: leaderless(Fault::ALL),
         default_faults: vec![Fault::Kill, Fault::Partition, Fault::Delay],
@@ -47,6 +53,7 @@ pub(crate) fn define(backend: &'static Backend, config: &ClusterConfig) -> Resul
         refusals_may_be_unknown: false,
         instance: Some(instance),
     };
+    let profile = profile.with_emulated_workloads();
     Ok(Definition::new(profile.clone(), |dirs| OwnNodes::start_all(profile, dirs)))
 }
 

@@ -5,11 +5,15 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use quorate_backends::registry::{ClusterConfig, Instance};
-use quorate_checker::Model;
+use quorate_checker::{Isolation, Model};
 use quorate_history::Error;
 use quorate_nemesis::Fault;
-use quorate_workloads::OperationKind::{self, Cas, CvrWrite, Read, Write};
+use quorate_workloads::OperationKind::{
+    self, Cas, CounterAdd, CounterRead, CvrWrite, Read, SetAdd, SetRead, Txn, Write,
+};
 use quorate_workloads::Workload;
+
+use crate::emulation::Emulation;
 
 use crate::disks::DISKS;
 
@@ -42,6 +46,10 @@ pub struct Profile {
     pub tolerated: usize,
     /// The model that it promises.
     pub model: Model,
+    /// What it promises of transactions.
+    pub isolation: Isolation,
+    /// The operations that its clients have.
+    pub operations: Vec<OperationKind>,
     /// The workloads that it can serve, its default first.
     pub workloads: Vec<Workload>,
     /// The faults that can reach it.
@@ -77,6 +85,8 @@ pub enum Origin {
 
 /// The operations of a store that has versions.
 pub(crate) const VERSIONED: &[OperationKind] = &[Read, Write, Cas, CvrWrite];
+/// Those of lists, sets and counters.
+pub(crate) const OBJECTS: &[OperationKind] = &[Txn, SetAdd, SetRead, CounterAdd, CounterRead];
 
 impl Profile {
     /// The usual profile of a store that is not ours, of `nodes` unless the user asks otherwise.
@@ -112,7 +122,7 @@ impl Profile {
         // The first is the default, so those that find the most bugs lead.
         let best = [Workload::Coverable, Workload::Cas, Workload::Register];
         workloads.sort_by_key(|workload| best.iter().take_while(|&it| it != workload).count());
-        Ok(Profile {
+        let profile = Profile {
             name: name.to_owned(),
             origin: Origin::Backend,
             config: config.clone(),
@@ -123,6 +133,8 @@ impl Profile {
             } else {
                 Model::Atomic
             },
+            isolation: Isolation::default(),
+            operations: operations.to_vec(),
             workloads,
             faults: Fault::ALL.iter().copied().filter(applies).collect(),
             default_faults: usual.into_iter().filter(applies).collect(),
@@ -133,7 +145,32 @@ impl Profile {
             time_limit: None,
             refusals_may_be_unknown: false,
             instance: None,
-        })
+        };
+        Ok(profile.with_emulated_workloads())
+    }
+
+    /// What `workload` is built on, if the store lacks its operations and has others that will do.
+    pub fn emulation(&self, workload: Workload) -> Option<Emulation> {
+        let has = |kind| self.operations.contains(&kind);
+        if !workload.needs_only(OBJECTS) || workload.needs_only(&self.operations) {
+            None
+        } else if has(CvrWrite) && self.model == Model::StrongCoverable {
+            Some(Emulation::CvrWrite)
+        } else if has(Txn) {
+            Some(Emulation::Lists)
+        } else {
+            has(Cas).then_some(Emulation::Cas)
+        }
+    }
+
+    /// Lists exactly the workloads of objects that its operations and its model allow, last.
+    pub(crate) fn with_emulated_workloads(mut self) -> Profile {
+        let is_emulated =
+            |it: &Workload| it.needs_only(OBJECTS) && !it.needs_only(&self.operations);
+        let mut workloads = std::mem::take(&mut self.workloads);
+        workloads.retain(|workload| !is_emulated(workload));
+        workloads.extend(Workload::ALL.iter().filter(|&&it| self.emulation(it).is_some()));
+        Profile { workloads, ..self }
     }
 
     /// Whether it can say which node leads.

@@ -28,6 +28,7 @@ pub(crate) struct Client {
     pub(crate) clients: usize,
     pub(crate) keys: usize,
     pub(crate) file_size: usize,
+    pub(crate) one_key: bool,
     /// The key of the current operation.
     pub(crate) key: usize,
     pub(crate) values_made: u64,

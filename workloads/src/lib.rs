@@ -1,4 +1,4 @@
-//! Seeded generators of register operations for quorate.
+//! Seeded generators of operations for quorate.
 //!
 //! A [`Plan`] gives each client a [`Generator`]. The client asks it for an operation, carries that
 //! out and tells it the result. Every value written is unique, which spares the checker a search.
@@ -30,4 +30,7 @@ pub use workloads::{UnknownWorkload, Workload};
 
 // For quorate's own crates, which pin this one's version.
 #[doc(hidden)]
-pub use mix::{OperationKind, Spec};
+pub use {
+    mix::{OperationKind, Spec},
+    plan::key_number,
+};

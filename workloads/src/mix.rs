@@ -17,6 +17,11 @@ pub enum OperationKind {
     ForgedCvrWrite,
     RrRead,
     RrWrite,
+    Txn,
+    SetAdd,
+    SetRead,
+    CounterAdd,
+    CounterRead,
 }
 
 /// What a run must know of a workload before it starts.
@@ -35,6 +40,8 @@ pub struct Spec {
 /// A workload's mix of operations. Each client has a value of its own, for what it must remember.
 pub(crate) trait Mix: Default {
     const SPEC: Spec;
+    /// After how many updates a run leaves a key for a fresh one, if its reads would grow for ever.
+    const UPDATES_PER_KEY: Option<usize> = None;
 
     /// The next operation, which is on `client.key`.
     fn next(&mut self, client: &mut Client) -> Operation;

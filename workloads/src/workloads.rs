@@ -2,12 +2,15 @@
 
 mod cas;
 mod consensus;
+mod counter;
 mod coverable;
 mod file;
 mod forged;
+mod list_append;
 mod ranked;
 mod register;
 mod rmw;
+mod set;
 
 use std::fmt;
 use std::str::FromStr;
@@ -35,6 +38,12 @@ macro_rules! workloads {
             #[doc(hidden)]
             pub fn spec(self) -> Spec {
                 match self { $(Self::$name => <$mix>::SPEC,)* }
+            }
+
+            /// After how many updates a run should leave a key for a fresh one, if ever.
+            #[doc(hidden)]
+            pub fn updates_per_key(self) -> Option<usize> {
+                match self { $(Self::$name => <$mix>::UPDATES_PER_KEY,)* }
             }
 
             pub(crate) fn mix(self) -> AnyMix {
@@ -71,6 +80,9 @@ workloads! {
     /** As `Coverable`, with large values. The history holds their digests. */ File: file::File,
     /** Proposals, on one fresh register after another. */ Consensus: consensus::Consensus,
     /** Ranked reads, each usually followed by a write of the same rank. */ Ranked: ranked::Ranked,
+    /** Transactions on lists. Their steps name keys by number. */ ListAppend: list_append::ListAppend,
+    /** Adds of unique elements to sets, and reads of whole sets. */ Set: set::Set,
+    /** Adds to counters, and reads. */ Counter: counter::Counter,
 }
 
 impl Workload {

@@ -27,8 +27,14 @@ fn the_seed_decides_every_workload_and_no_value_or_rank_is_written_twice() {
         assert!(workload == Workload::Consensus || run(1).ne(run(2)), "{workload}");
         let (mut values, mut ranks) = (HashSet::new(), HashSet::new());
         for (key, operation) in run(1) {
-            let event = plan(1).record(operation.invocation(0));
-            assert!(event.value.is_null() || values.insert(event.value), "{workload}");
+            let value = plan(1).record(operation.invocation(0)).value;
+            let written = match &operation {
+                Operation::Txn { value } => value.iter().map(|it| json!(it)[2].clone()).collect(),
+                // Amounts may repeat.
+                Operation::CounterAdd { .. } => vec![json!(values.len())],
+                _ => vec![value],
+            };
+            assert!(written.into_iter().all(|it| it.is_null() || values.insert(it)), "{workload}");
             if let Operation::RrWrite { rank, .. } = operation {
                 assert!(ranks.insert((key, rank)));
             }
@@ -82,7 +88,10 @@ fn a_lost_proposal_is_recorded_with_the_decision_and_moves_on_to_a_fresh_registe
 fn a_workload_issues_exactly_the_operations_that_it_names() {
     for &workload in Workload::ALL {
         let issued = operations(Plan::new(workload, 1, 4, 1).with_file_size(16), 0, Role::Both);
-        let issued: HashSet<_> = issued.iter().map(|(_, it)| it.name().replace('-', "")).collect();
+        let issued: HashSet<_> = issued
+            .iter()
+            .map(|(_, it)| json!(it)["f"].as_str().unwrap().replace('-', ""))
+            .collect();
         let name = |kind| format!("{kind:?}").replace("Forged", "").to_lowercase();
         assert_eq!(issued, workload.spec().operations.iter().map(name).collect(), "{workload}");
     }
@@ -105,4 +114,21 @@ fn the_model_is_the_workloads_own_or_as_much_of_the_promise_as_it_can_show() {
         assert_eq!(workload.model_for(promise), model, "{workload}");
         assert_eq!(workload.model(promise.name()), model.name(), "{workload}");
     }
+}
+
+#[test]
+fn a_transaction_spans_keys_unless_the_store_has_none_and_can_be_aimed_at_any() {
+    let mut plan = Plan::new(Workload::ListAppend, 1, 4, 1);
+    let widest = |plan| {
+        let keys = |(_, it): (_, Operation)| {
+            let steps = it.invocation(0).value;
+            steps.as_array().unwrap().iter().map(|step| &step[1]).collect::<HashSet<_>>().len()
+        };
+        operations(plan, 0, Role::Both).into_iter().map(keys).max().unwrap()
+    };
+    assert!(widest(plan) >= 3);
+    (plan.one_key, plan.first_key) = (true, 100);
+    assert_eq!(widest(plan), 1);
+    let read = plan.aim(&plan.final_read().unwrap(), 7);
+    assert_eq!(read.invocation(0).value, json!([["r", "k107", null]]));
 }

@@ -75,7 +75,10 @@ async fn work(
             continue;
         }
         let has_looked = postponed.is_some();
-        let (key, operation) = postponed.take().unwrap_or_else(|| generator.next_operation());
+        let (key, operation) = postponed.take().unwrap_or_else(|| {
+            let (slot, operation) = generator.next_operation();
+            execution.key_rotation.place(slot, operation)
+        });
         if may_look && !has_looked && operation.is_update() && execution.at_risk.contains(node, key)
         {
             let _seen = worker.read(key).await?;
@@ -100,28 +103,30 @@ async fn work(
 pub(super) async fn final_reads(execution: &Arc<Execution>) -> Result<Vec<String>> {
     let plan = execution.settings.plan;
     let Some(read) = plan.final_read() else { return Ok(Vec::new()) };
+    let keys: Arc<[usize]> = execution.key_rotation.keys().into();
     let mut readers = JoinSet::new();
     for node in execution.settings.reading_nodes() {
-        let (recovery, read) = (execution.settings.profile.recovery, read.clone());
+        let (recovery, read, keys) =
+            (execution.settings.profile.recovery, read.clone(), keys.clone());
         let mut worker = Worker::new(execution.clone(), node, execution.fresh_process());
         readers.spawn(async move {
-            for key in 0..plan.keys {
-                let deadline = Instant::now() + recovery;
+            for (done, &key) in keys.iter().enumerate() {
+                let (deadline, read) = (Instant::now() + recovery, plan.aim(&read, key));
                 while worker.perform(&plan.key_name(key), &read).await?.is_err() {
                     let processes = worker.execution.cluster.processes();
                     if Instant::now() > deadline || processes.is_some_and(|it| it.is_out(node)) {
-                        return anyhow::Ok(key);
+                        return anyhow::Ok(done);
                     }
                 }
             }
-            Ok(plan.keys)
+            Ok(keys.len())
         });
     }
     let mut reached = 0;
     while let Some(ended) = readers.join_next().await {
         reached = reached.max(ended??);
     }
-    Ok((reached..plan.keys).map(|key| plan.key_name(key)).collect())
+    Ok(keys[reached..].iter().map(|&key| plan.key_name(key)).collect())
 }
 
 impl Worker {

@@ -12,6 +12,7 @@ use quorate_simulator::rounds;
 use quorate_stores::{ClientLinks, Cluster};
 
 use super::at_risk::AtRisk;
+use super::key_rotation::KeyRotation;
 use super::recorder::Recorder;
 use super::session::Session;
 use super::settings::Settings;
@@ -25,6 +26,7 @@ pub(crate) struct Execution {
     pub(crate) counters: Counters,
     pub(super) slow_updates: SlowUpdates,
     pub(super) at_risk: AtRisk,
+    pub(super) key_rotation: KeyRotation,
     /// Only if `cut-clients` was asked for.
     pub(super) client_links: Option<Arc<ClientLinks>>,
     next_process: AtomicI64,
@@ -53,6 +55,7 @@ impl Execution {
         let next_process = AtomicI64::new(settings.plan.clients as i64);
         let (counters, slow_updates, at_risk) = Default::default();
         let client_links = settings.faults.contains(&Fault::CutClients).then(Arc::default);
+        let key_rotation = KeyRotation::new(settings.plan);
         Execution {
             settings,
             cluster,
@@ -60,6 +63,7 @@ impl Execution {
             counters,
             slow_updates,
             at_risk,
+            key_rotation,
             client_links,
             next_process,
         }
@@ -82,10 +86,14 @@ impl Execution {
     ) -> Result<Result<Response, Failure>> {
         let record = |event: Event| {
             let event = self.settings.plan.record(event);
-            self.recorder.record(event.on(key).with("node", node.to_string()))
+            // A transaction's steps name their own keys.
+            let event =
+                if matches!(operation, Operation::Txn { .. }) { event } else { event.on(key) };
+            self.recorder.record(event.with("node", node.to_string()))
         };
         let line = record(operation.invocation(caller.process))?;
         caller.session.links.clone_from(&self.client_links);
+        caller.session.emulation = self.settings.emulation;
         let result = caller.session.invoke(&*self.cluster, node, key, operation, timeout).await;
         let completion = operation.completion(caller.process, &result);
         let kind = completion.kind;

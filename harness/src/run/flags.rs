@@ -3,6 +3,8 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
+use quorate_checker::Isolation;
+
 use crate::flags::parse_duration;
 
 /// What to put a store through.
@@ -17,7 +19,7 @@ pub(crate) struct RunFlags {
     /// Clients at work at once [default: four for each node, or W + R]
     #[arg(long, value_name = "N")]
     pub(crate) concurrency: Option<usize>,
-    /// Registers [default: 8, and 48 for coverable on our protocols]
+    /// Keys in use at once [default: 8, and 48 for coverable on our protocols]
     #[arg(long, value_name = "N")]
     pub(crate) keys: Option<usize>,
     /// Operations a second over all clients; 0: no limit [default: 300, and 20 for file]
@@ -38,6 +40,10 @@ pub(crate) struct RunFlags {
     /// The model to check [default: what the backend promises]
     #[arg(long, value_name = "NAME")]
     pub(crate) model: Option<String>,
+    /// For list-append: strict-serializable, serializable, snapshot-isolation or read-committed
+    /// [default: what the store promises]
+    #[arg(long, value_name = "LEVEL")]
+    pub(crate) isolation: Option<Isolation>,
     /// A new or empty directory for the history, the report and the logs [default: under runs/]
     #[arg(long, value_name = "DIR")]
     pub(crate) out: Option<PathBuf>,

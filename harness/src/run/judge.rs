@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use anyhow::Result;
-use quorate_checker::{Checker, Verdict};
+use quorate_checker::Verdict;
 use quorate_history::History;
 use quorate_nemesis::Fault;
 use quorate_reports::fault_log::FaultRecord;
@@ -24,7 +24,7 @@ const LEAST_UNDER_FAULTS_S: f64 = 0.5;
 
 pub(super) fn judge(history: &History, settings: &Settings, outcome: &Outcome) -> Result<Results> {
     let time_limit = settings.time_limit.max(LEAST_TIME_TO_CHECK);
-    let judgement = Checker::new(settings.model).time_limit(time_limit).check(history)?;
+    let judgement = settings.checker().time_limit(time_limit).check(history)?;
     let mut results = Results::new(HISTORY, judgement, history);
     results.fault_log = outcome.injected.log.clone();
     if let Some(violation) = &outcome.overlong {

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use quorate_history::{Failure, Operation, Response};
 use quorate_nemesis::NodeId;
-use quorate_stores::{Client, ClientLinks, Cluster};
+use quorate_stores::{Client, ClientLinks, Cluster, Emulation};
 use tokio::time::timeout;
 
 /// One client's connections. It has more than one only if it follows a leader.
@@ -15,6 +15,8 @@ pub(crate) struct Session {
     clients: HashMap<NodeId, Box<dyn Client>>,
     /// What its connections cross, if faults may strike them.
     pub(super) links: Option<Arc<ClientLinks>>,
+    /// What lists, sets and counters are built on, if the store has none.
+    pub(super) emulation: Option<Emulation>,
     /// Whether the last operation failed as if the store had not understood it.
     pub(super) suspects_mistake: bool,
 }
@@ -29,16 +31,23 @@ impl Session {
         operation: &Operation,
         time_limit: Duration,
     ) -> Result<Response, Failure> {
-        let client = self.clients.entry(node).or_insert_with(|| match &self.links {
-            Some(links) => links.connect(node, cluster.client(node)),
+        let mut client = self.clients.remove(&node);
+        let connected = client.get_or_insert_with(|| match self.emulation {
+            Some(emulation) => emulation.over(cluster.client(node)),
             None => cluster.client(node),
         });
-        let answer = timeout(time_limit, client.invoke(key, operation)).await;
-        self.suspects_mistake = answer.is_ok() && client.suspects_mistake();
+        let answer = match &self.links {
+            Some(links) => {
+                timeout(time_limit, links.invoke(node, &mut client, key, operation)).await
+            }
+            None => timeout(time_limit, connected.invoke(key, operation)).await,
+        };
+        self.suspects_mistake =
+            answer.is_ok() && client.as_ref().is_some_and(|client| client.suspects_mistake());
         let result = answer.unwrap_or_else(|_| Err(Failure::Unknown("timeout".to_owned())));
-        if matches!(result, Err(Failure::Unknown(_))) {
-            // A late reply must not be taken for the next answer.
-            self.clients.remove(&node);
+        // Otherwise a late reply could be taken for the next answer.
+        if !matches!(result, Err(Failure::Unknown(_))) {
+            self.clients.extend(client.map(|client| (node, client)));
         }
         result
     }

@@ -5,10 +5,10 @@ use std::time::Duration;
 
 use anyhow::Result;
 use quorate_backends::registry::Roles;
-use quorate_checker::Model;
+use quorate_checker::{Checker, Isolation, Model};
 use quorate_history::History;
 use quorate_nemesis::{Fault, NodeId, Schedule, Terms};
-use quorate_stores::{Origin, Profile};
+use quorate_stores::{Emulation, Origin, Profile};
 use quorate_workloads::{Plan, Role, Workload};
 use serde_json::{Map, Value as Json, json};
 
@@ -33,6 +33,9 @@ pub(crate) struct Settings {
     pub(crate) time_limit: Duration,
     pub(crate) timeout: Duration,
     pub(crate) model: Model,
+    /// Only for transactions.
+    isolation: Option<Isolation>,
+    pub(super) emulation: Option<Emulation>,
     file_size: Option<usize>,
 }
 
@@ -45,6 +48,8 @@ impl Settings {
         let keys =
             within("--keys", flags.keys.unwrap_or(default_keys(profile, workload)), MAX_KEYS)?;
         let mut plan = Plan::new(workload, flags.seed.unwrap_or_else(fresh_seed), keys, clients);
+        let emulation = profile.emulation(workload);
+        plan.one_key = emulation.is_some();
 
         let files = workload == Workload::File;
         if let Some(bytes) = flags.file_size {
@@ -68,6 +73,10 @@ impl Settings {
         }
         let faults = choose_faults(profile, flags.nemesis.as_deref())?;
         let model = choose_model(plan, workload.model_for(profile.model), flags.model.as_deref())?;
+        if flags.isolation.is_some() && model != Model::ListAppend {
+            return Err(bad_input!("--isolation goes with --workload list-append"));
+        }
+        let isolation = flags.isolation.unwrap_or(profile.isolation);
         let mut terms = Terms::new(profile.nodes, profile.tolerated, &faults, time_limit);
         terms.pace = profile.pace;
         terms.has_leader = profile.has_leader();
@@ -80,8 +89,15 @@ impl Settings {
             rate,
             time_limit,
             timeout,
+            isolation: (model == Model::ListAppend).then_some(isolation),
+            emulation,
             file_size: flags.file_size,
         })
+    }
+
+    /// What judges the history.
+    pub(crate) fn checker(&self) -> Checker {
+        Checker::new(self.model).isolation(self.isolation.unwrap_or_default())
     }
 
     /// Which node client number `client` talks to, and what it may do there.
@@ -162,6 +178,7 @@ impl Settings {
             ("time_limit", duration(self.time_limit)),
             ("timeout", duration(self.timeout)),
         ];
+        load.extend(self.isolation.map(|level| ("isolation", json!(level))));
         load.extend(self.file_size.map(|bytes| ("file_size", json!(bytes))));
         load
     }

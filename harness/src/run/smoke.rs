@@ -1,5 +1,7 @@
 //! One operation of each kind before the run, so that a wrong mapping is not blamed on the store.
 
+mod objects;
+
 use std::time::Duration;
 
 use anyhow::{Result, bail};
@@ -37,6 +39,7 @@ pub(crate) async fn test(cluster: &dyn Cluster, settings: &Settings) -> Result<(
     for number in 0.. {
         let (home, key) = (NodeId(number % settings.profile.nodes), format!("smoke{number}"));
         let mut attempt = Attempt { cluster, settings, session: Session::default(), home, key };
+        attempt.session.emulation = settings.emulation;
         let cause = match attempt.exercise(settings.plan.workload).await {
             Ok(()) => break,
             Err(Problem::Wrong(cause)) => cause,
@@ -64,6 +67,12 @@ pub(crate) async fn test(cluster: &dyn Cluster, settings: &Settings) -> Result<(
 
 impl Attempt<'_> {
     async fn exercise(&mut self, workload: Workload) -> Result<(), Problem> {
+        match workload {
+            Workload::ListAppend => return self.exercise_lists().await,
+            Workload::Set => return self.exercise_set().await,
+            Workload::Counter => return self.exercise_counter().await,
+            _ => {}
+        }
         let [first, second, third] = [1, 2, 3].map(Value::from);
         let blank = self.read(&Value::NULL).await?;
         if workload.is_versioned() {
@@ -107,13 +116,24 @@ impl Attempt<'_> {
     }
 
     async fn read(&mut self, expected: &Value) -> Result<Response, Problem> {
+        self.read_with(&Operation::Read, expected, Value::clone).await
+    }
+
+    /// Repeats `read` until the part of its answer that `found` picks is as `expected`.
+    async fn read_with(
+        &mut self,
+        read: &Operation,
+        expected: &Value,
+        found: fn(&Value) -> Value,
+    ) -> Result<Response, Problem> {
         let deadline = Instant::now() + LAG;
         loop {
-            let response = self.ask(&Operation::Read).await?;
-            if response.value == *expected {
+            let response = self.ask(read).await?;
+            let found = found(&response.value);
+            if found == *expected {
                 return Ok(response);
             }
-            let wrong = format!("a read gave {} where the key holds {expected}", response.value);
+            let wrong = format!("a read gave {found} where the key holds {expected}");
             expect(Instant::now() < deadline, &wrong)?;
             sleep(RETRY).await;
         }

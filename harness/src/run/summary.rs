@@ -25,7 +25,7 @@ pub(super) fn conclude(results: &Results, history: &History) {
     let judgement = &results.judgement;
     let verdict = terminal::coloured(judgement.verdict);
     let reason = judgement.reason.as_ref().map(|reason| format!(": {reason}")).unwrap_or_default();
-    say!("\n{verdict} as {}{reason}", judgement.model);
+    say!("\n{verdict} as {}{reason}", judgement.standard());
     results.cautions.iter().for_each(|caution| say!("  but {caution}"));
     if let Some((first, others)) = judgement.violations.split_first() {
         say!("\n{}", counterexample(history, first));

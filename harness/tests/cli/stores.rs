@@ -9,6 +9,7 @@ mod examples;
 mod files;
 mod http;
 mod mock;
+mod objects;
 mod plugged;
 mod servers;
 mod set_up;

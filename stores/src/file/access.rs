@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
 use async_trait::async_trait;
-use quorate_history::{Failure, Operation, Response};
+use quorate_history::{Failure, MicroOp, Operation, Response};
 use quorate_nemesis::NodeId;
 use reqwest::Url;
 use toml::Spanned;
@@ -20,6 +20,7 @@ use super::schema::{FileError, RequestTable, fill, words};
 use super::template::{Escaping, Variables};
 use crate::adapter::AdapterPool;
 use crate::client::Client;
+use crate::lists;
 use crate::program;
 use crate::secrets::Secrets;
 
@@ -182,6 +183,25 @@ fn route(description: &Description) -> Result<Route, FileError> {
     word.parse().map_err(|cause: String| FileError::at(text, cause))
 }
 
+/// Invokes `operation` with `prefix` before every key, and answers as if there had been none.
+async fn with_prefix(
+    client: &mut dyn Client,
+    prefix: &str,
+    key: &str,
+    operation: &Operation,
+) -> Result<Response, Failure> {
+    let key = prefix.to_owned() + key;
+    let Operation::Txn { value: asked } = operation else {
+        return client.invoke(&key, operation).await;
+    };
+    let prefixed =
+        |step: &MicroOp| step.on((&*(prefix.to_owned() + &lists::key_name(step))).into());
+    let sent = Operation::Txn { value: asked.iter().map(prefixed).collect() };
+    let steps = serde_json::from_str::<Vec<_>>(client.invoke(&key, &sent).await?.value.as_json());
+    let steps = steps.map_err(|error| Failure::Unknown(error.to_string()))?;
+    Ok(Response::of_transaction(&lists::with_keys_of(asked, &steps)))
+}
+
 struct FileClient {
     access: Arc<Access>,
     adapter: Option<Box<dyn Client>>,
@@ -227,7 +247,7 @@ impl Client for FileClient {
     async fn invoke(&mut self, key: &str, operation: &Operation) -> Result<Response, Failure> {
         let result = match &mut self.adapter {
             Some(adapter) => {
-                adapter.invoke(&(self.access.shared.key_prefix.clone() + key), operation).await
+                with_prefix(&mut **adapter, &self.access.shared.key_prefix, key, operation).await
             }
             None => self.over_http(key, operation).await,
         };

@@ -5,16 +5,18 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use quorate_backends::registry::ClusterConfig;
-use quorate_history::Error;
+use quorate_history::{Error, MicroOp, Operation, Value};
 use quorate_nemesis::{Fault, NodeId};
-use quorate_workloads::OperationKind::{self, Cas, CvrWrite, Read, Write};
+use quorate_workloads::OperationKind::{
+    self, Cas, CounterAdd, CounterRead, CvrWrite, Read, SetAdd, SetRead, Txn, Write,
+};
 use toml::Spanned;
 
 use super::schema::{CommandLine, FORMAT, FileError, PositiveDuration, StoreFile, words};
 use super::template::{Template, Variable, Variables};
 use crate::profile::{MAX_NODES, Origin, Profile, leaderless, options};
 use crate::secrets::Secrets;
-use crate::{input, maelstrom, program};
+use crate::{input, program};
 
 const MAX_MEBIBYTES: u64 = 1;
 
@@ -87,6 +89,8 @@ impl Description {
         let stem = self.path.file_stem().unwrap_or_default().to_string_lossy();
         let name = file.name.as_deref().unwrap_or(&stem);
         let mut usual = Profile::new(name, nodes, &operations, &faults, config)?;
+        usual.model = file.promises.map_or(usual.model, |name| name.0);
+        let mut usual = usual.with_emulated_workloads();
         if let Some(named) = &file.workload {
             let chosen = named.get_ref().parse().ok().filter(|it| usual.workloads.contains(it));
             let Some(chosen) = chosen else {
@@ -100,7 +104,7 @@ impl Description {
         let or = |given: Option<PositiveDuration>, usual| given.map_or(usual, |given| given.0);
         Ok(Profile {
             origin: Origin::File(self.path.clone()),
-            model: file.promises.map_or(usual.model, |name| name.0),
+            isolation: file.isolation.unwrap_or_default(),
             timeout: or(file.timeout, usual.timeout),
             pace: or(file.pace, usual.pace),
             startup: self.startup(),
@@ -122,17 +126,30 @@ impl Description {
         self.file.attach.is_some() || self.placeholders.iter().any(is_port)
     }
 
+    /// An operation that changes nothing, and that the store has.
+    pub(super) fn harmless_read(&self, key: &str) -> Operation {
+        match self.operations().unwrap_or_default().first() {
+            Some(Txn) => Operation::Txn {
+                value: vec![MicroOp::Read { key: key.into(), value: Value::NULL }],
+            },
+            Some(SetRead) => Operation::SetRead,
+            Some(CounterRead) => Operation::CounterRead,
+            _ => Operation::Read,
+        }
+    }
+
+    /// The reads first.
     fn operations(&self) -> Result<Vec<OperationKind>, FileError> {
         let file = &self.file;
         let mapped =
             [&file.read, &file.write, &file.cas, &file.cvr_write].into_iter().flatten().next();
-        if file.maelstrom.is_some() {
+        if let Some(table) = &file.maelstrom {
             let probe = file.ready.as_ref().or(file.leader.as_ref()).or(file.setup.as_ref());
             let unexpected =
                 mapped.or(probe).map(Spanned::span).or(file.adapter.as_ref().map(Spanned::span));
             let cause = "a Maelstrom node speaks only Maelstrom's messages; remove this table";
             let error = |at| Err(FileError { at: Some(at), cause: cause.to_owned() });
-            return unexpected.map_or(Ok(maelstrom::OPERATIONS.to_vec()), error);
+            return unexpected.map_or(Ok(table.get_ref().objects.operations().to_vec()), error);
         }
         let tables = [(Write, &file.write), (Cas, &file.cas), (CvrWrite, &file.cvr_write)];
         let updates: Vec<_> = match (&file.adapter, mapped) {
@@ -152,10 +169,16 @@ impl Description {
                 tables.iter().filter_map(|(kind, it)| it.as_ref().map(|_| *kind)).collect()
             }
         };
-        if !updates.contains(&Write) && !updates.contains(&CvrWrite) {
-            return Err(FileError::whole_file("the store needs a write or a cvr-write"));
+        let reads = [(Write, Read), (CvrWrite, Read), (Txn, Txn)];
+        let reads = reads.into_iter().chain([(SetAdd, SetRead), (CounterAdd, CounterRead)]);
+        let reads: Vec<_> = reads.filter(|it| updates.contains(&it.0)).map(|it| it.1).collect();
+        if reads.is_empty() {
+            let others =
+                if file.adapter.is_some() { ", or txn, set-add or counter-add" } else { "" };
+            let cause = format!("the store needs a write or a cvr-write{others}");
+            return Err(FileError::whole_file(cause));
         }
-        Ok([vec![Read], updates].concat())
+        Ok([reads, updates].concat())
     }
 
     /// What `node` knows: its `own` variables, each other node's, and the constants.

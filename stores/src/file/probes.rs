@@ -64,7 +64,8 @@ fn unless_expected(error: ProbeError, stated: bool) -> ProbeError {
 
 async fn adapter_reads(access: &Access, mut adapter: Box<dyn Client>) -> Result<(), ProbeError> {
     let key = access.shared.key_prefix.clone() + READY_KEY;
-    let Err(failure) = adapter.invoke(&key, &Operation::Read).await else { return Ok(()) };
+    let read = access.description.harmless_read(&key);
+    let Err(failure) = adapter.invoke(&key, &read).await else { return Ok(()) };
     // An adapter may well exit while there is nothing to connect to.
     let broken = adapter.suspects_mistake() && listens(access).await.is_ok();
     let mistake = if broken { Mistake::Likely } else { Mistake::Unlikely };

@@ -55,6 +55,7 @@ pub(super) struct StoreFile {
     pub(super) name: Option<String>,
     pub(super) nodes: Option<Spanned<usize>>,
     pub(super) promises: Option<ModelName>,
+    pub(super) isolation: Option<quorate_checker::Isolation>,
     pub(super) workload: Option<Spanned<String>>,
     pub(super) timeout: Option<PositiveDuration>,
     pub(super) pace: Option<PositiveDuration>,
@@ -114,6 +115,8 @@ pub(super) struct Attach {
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 pub(super) struct Maelstrom {
     pub(super) first_node: Option<Spanned<usize>>,
+    #[serde(default)]
+    pub(super) objects: crate::maelstrom::Objects,
     pub(super) command: CommandLine,
     #[serde(default)]
     pub(super) durable: bool,
@@ -136,6 +139,11 @@ enum Spelling {
     Write,
     Cas,
     CvrWrite,
+    Txn,
+    SetAdd,
+    SetRead,
+    CounterAdd,
+    CounterRead,
 }
 
 #[derive(Default, Deserialize)]

@@ -1,6 +1,9 @@
 //! Faults between clients and nodes.
 
+use std::collections::BTreeSet;
+
 use anyhow::{Context, Result};
+use quorate_history::Operation;
 use quorate_nemesis::{ClientCut, Fault, Target};
 use quorate_reports::fault_log::FaultAttempt;
 use serde_json::{Value as Json, json};
@@ -23,12 +26,15 @@ impl Nemesis<'_> {
     ) -> Result<()> {
         self.heal_clients()?;
         let links = self.execution.client_links.as_ref().context("the clients have no links")?;
-        let nodes = self.resolve(fault, target).await;
+        // Where clients follow a leader, another node would have none to be cut off from.
+        let cluster = &self.execution.cluster;
+        let used = |node| cluster.route(node, &Operation::Read);
+        let nodes: BTreeSet<_> = self.resolve(fault, target).await.into_iter().map(used).collect();
         if nodes.is_empty() {
             return Ok(());
         }
         let value = json!({"nodes": nodes, "how": how});
-        links.cut(nodes, how);
+        links.cut(nodes.into_iter().collect(), how);
         self.note_in_force();
         let attempt = self.record_fault("cut-clients", value)?;
         self.clients = Some(ClientFault { fault, how, attempt });

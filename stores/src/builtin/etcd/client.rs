@@ -3,15 +3,17 @@
 //! The gateway writes bytes as base64 and 64-bit numbers as strings, and leaves out whatever is
 //! false or empty.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::net::SocketAddr;
 
 use async_trait::async_trait;
 use base64::prelude::{BASE64_STANDARD, Engine};
-use quorate_history::{Failure, Operation, Response, Value, Version};
+use quorate_history::{Failure, MicroOp, Operation, Response, Value, Version};
 use serde_json::{Value as Json, json};
 
 use crate::client::{Client, counter, mismatch, stored_value, unsupported};
-use crate::http;
+use crate::emulation::{ATTEMPTS, overtaken};
+use crate::{http, lists};
 
 /// A client of one etcd member. A register's version is its key's `mod_revision`.
 #[derive(Clone, Debug)]
@@ -71,6 +73,40 @@ impl EtcdClient {
             found(&reply["responses"][0]["response_range"]).map(|it| it.with_changed(false))
         }
     }
+
+    /// etcd cannot append. So one transaction reads the lists, and a second writes them back if no
+    /// key that was read has changed.
+    async fn transact(&self, steps: &[MicroOp]) -> Result<Response, Failure> {
+        let names: BTreeSet<_> = steps.iter().map(lists::key_name).collect();
+        let changed: BTreeSet<_> =
+            steps.iter().filter(|step| step.is_update()).map(lists::key_name).collect();
+        let key = |name: &String| BASE64_STANDARD.encode(name);
+        let range =
+            |name| json!({"request_range": {"key": key(name), "serializable": self.serializable}});
+        let read = json!({"success": names.iter().map(range).collect::<Json>()});
+        let unsent = |failure: Failure| Failure::Definite(failure.to_string());
+        for _ in 0..ATTEMPTS {
+            let reply = self.call("kv/txn", read.clone()).await.map_err(unsent)?;
+            let (mut held, mut compare) = (BTreeMap::new(), Vec::new());
+            for (at, name) in names.iter().enumerate() {
+                let list = found(&reply["responses"][at]["response_range"]).map_err(unsent)?;
+                let revision = counter(&list.version.unwrap_or(Version::INITIAL))?;
+                compare.push(json!({"key": key(name), "target": "MOD", "mod_revision": revision}));
+                held.insert(name.clone(), lists::elements(&list.value));
+            }
+            let response = Response::of_transaction(&lists::apply(steps, &mut held));
+            let put = |name: &String| {
+                let value = encode(&json!(held[name]).into());
+                json!({"request_put": {"key": key(name), "value": value}})
+            };
+            let write =
+                json!({"compare": compare, "success": changed.iter().map(put).collect::<Json>()});
+            if changed.is_empty() || self.call("kv/txn", write).await?["succeeded"] == true {
+                return Ok(response);
+            }
+        }
+        Err(overtaken())
+    }
 }
 
 #[async_trait]
@@ -100,6 +136,7 @@ impl Client for EtcdClient {
             Operation::CvrWrite { value, revises } => {
                 self.put_if(at_revision(counter(revises)?), key, value).await
             }
+            Operation::Txn { value } => self.transact(value).await,
             _ => Err(unsupported()),
         }
     }

@@ -14,6 +14,7 @@ use parking_lot::Mutex;
 use quorate_backends::registry::ClusterConfig;
 use quorate_history::Error;
 use quorate_nemesis::{Network, NodeId};
+use quorate_workloads::OperationKind;
 use tokio::time::{sleep, timeout};
 
 use self::client::EtcdClient;
@@ -30,7 +31,8 @@ pub(super) fn define(config: &ClusterConfig) -> Result<Definition, Error> {
     let reads = [("linearizable", false), ("serializable", true)];
     let serializable = choice("etcd", "reads", &reads, config)?;
     let ports = [("client".into(), PortKind::Direct), ("peer".into(), PortKind::Proxied)].into();
-    let profile = Profile::new("etcd", 3, VERSIONED, &local::faults(&ports), config)?;
+    let operations = [VERSIONED, &[OperationKind::Txn]].concat();
+    let profile = Profile::new("etcd", 3, &operations, &local::faults(&ports), config)?;
     Ok(local::define(profile, ports, move |local| {
         let program = program::require("etcd", &[], ("etcd-server", "etcd"))?;
         let clients = |serializable| {

@@ -7,6 +7,7 @@ use quorate_history::{Failure, Operation, Response, Value, Version};
 use redis::aio::MultiplexedConnection as Connection;
 use redis::{AsyncConnectionConfig, RedisError, cmd};
 
+use super::objects;
 use crate::client::{Client, counter, mismatch, stored_value, unsupported};
 
 /// Sets the value if the field `ARGV[2]` is `ARGV[3]`, or if no field is named.
@@ -82,7 +83,12 @@ impl Client for RedisClient {
             Operation::CvrWrite { value, revises } => {
                 update.arg(value.as_json()).arg("version").arg(counter(revises)?)
             }
-            _ => return Err(unsupported()),
+            _ => {
+                let response = objects::invoke(&mut connection, key, operation).await;
+                let response = response.map_err(failure)?.ok_or_else(unsupported)?;
+                self.connection = Some(connection);
+                return Ok(response);
+            }
         };
         let (changed, value, version): (bool, Vec<u8>, i64) =
             update.query_async(&mut connection).await.map_err(failure)?;
@@ -103,7 +109,7 @@ async fn connect(address: SocketAddr) -> Result<Connection, RedisError> {
     client.get_multiplexed_async_connection_with_config(&patient).await
 }
 
-/// These errors turn a command away before it runs, or a script at its only write.
+/// These errors turn a command away before it runs, or a script at its first write.
 fn failure(error: RedisError) -> Failure {
     match error.code() {
         Some("LOADING" | "READONLY" | "MASTERDOWN" | "NOREPLICAS" | "BUSY") => {

@@ -1,6 +1,7 @@
 //! One Redis server, or a primary and its replicas, each beside a sentinel.
 
 mod client;
+mod objects;
 
 use std::fmt::Write;
 use std::path::PathBuf;
@@ -20,7 +21,7 @@ use crate::cluster::{Cluster, Definition, ProbeError, answers_a_read, is_leader}
 use crate::local::{self, Local};
 use crate::ports::PortKind;
 use crate::processes::Processes;
-use crate::profile::{Profile, VERSIONED, choice, leaderless};
+use crate::profile::{OBJECTS, Profile, VERSIONED, choice, leaderless};
 use crate::program;
 use crate::secrets::Secrets;
 
@@ -38,7 +39,7 @@ pub(super) fn single(config: &ClusterConfig) -> Result<Definition, Error> {
     }
     let ports = [("server".into(), PortKind::Direct)].into();
     let faults = leaderless(&local::faults(&ports));
-    let mut profile = Profile::new("redis", 1, VERSIONED, &faults, config)?;
+    let mut profile = Profile::new("redis", 1, &[VERSIONED, OBJECTS].concat(), &faults, config)?;
     profile.pace = Duration::from_secs(1);
     Ok(local::define(profile, ports, move |local| Redis::new(local, false, appendfsync)))
 }
@@ -47,7 +48,8 @@ pub(super) fn sentinel(config: &ClusterConfig) -> Result<Definition, Error> {
     let appendfsync = choice("redis-sentinel", "appendfsync", APPENDFSYNC, config)?;
     let ports = ["server", "sentinel"].map(|name| (name.into(), PortKind::Proxied)).into();
     let faults = local::faults(&ports);
-    let mut profile = Profile::new("redis-sentinel", 3, VERSIONED, &faults, config)?;
+    let mut profile =
+        Profile::new("redis-sentinel", 3, &[VERSIONED, OBJECTS].concat(), &faults, config)?;
     // A partition must outlast a failover to show anything.
     profile.pace = Duration::from_secs(4);
     // After a pause a sentinel distrusts its clock, and does nothing for thirty seconds.
