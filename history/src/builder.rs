@@ -233,7 +233,7 @@ impl Builder {
             self.has_value.push([false; 2]);
         }
         self.has_value[f as usize][0] |= event.value.is_some();
-        let input = tables.values.intern(event.value.unwrap_or("null"));
+        let input = tables.add_value(f as usize, event.value.unwrap_or("null"));
         tables.records.push(Record {
             start,
             end: NONE,
@@ -282,9 +282,10 @@ impl Builder {
         };
         let value = event.value.unwrap_or("null");
         if event.kind == Kind::Ok {
-            let echoed = tables.values.is(record.input, value);
-            record.output = if echoed { record.input } else { tables.values.intern(value) };
-            self.has_value[usize::from(record.f)][1] |= event.value.is_some();
+            let (f, input) = (usize::from(record.f), record.input);
+            let echoed = tables.values.is(input, value);
+            tables.records[index].output = if echoed { input } else { tables.add_value(f, value) };
+            self.has_value[f][1] |= event.value.is_some();
         } else if tables.functions[usize::from(record.f)].stores()
             && tables.values.is(record.input, "null")
             && value != "null"
@@ -333,7 +334,8 @@ impl Builder {
         if fields.len() >= MAX_COUNT {
             return Err(format!("over {MAX_COUNT} fields"));
         }
-        fields.push((notes.intern(name), notes.intern(value)));
+        let value = if name == "index" { notes.push(value) } else { notes.intern(value) };
+        fields.push((notes.intern(name), value));
         details[index].fields[usize::from(kind != Kind::Invoke)].1 += 1;
         Ok(())
     }

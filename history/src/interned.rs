@@ -36,7 +36,7 @@ impl Index {
     }
 }
 
-/// Distinct strings.
+/// Distinct strings, but for those that were pushed.
 #[derive(Clone, Debug, Default)]
 pub struct Texts {
     text: String,
@@ -48,12 +48,18 @@ impl Texts {
     pub(crate) fn intern(&mut self, text: &str) -> u32 {
         let hash = Index::hash(text.as_bytes());
         self.index.find(hash, |id| self.is(id, text)).unwrap_or_else(|| {
-            let id = self.ends.len() as u32;
-            self.text.push_str(text);
-            self.ends.push(self.text.len());
+            let id = self.push(text);
             self.index.insert(hash, id);
             id
         })
+    }
+
+    /// Stores `text` without looking for it, and where no later look will find it. For text that
+    /// hardly repeats, an index costs much and saves nothing.
+    pub(crate) fn push(&mut self, text: &str) -> u32 {
+        self.text.push_str(text);
+        self.ends.push(self.text.len());
+        self.ends.len() as u32 - 1
     }
 
     /// The number of `text`, if it is in the table.

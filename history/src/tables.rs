@@ -55,7 +55,7 @@ pub struct Tables {
     pub functions: Vec<Function>,
     /// As canonical JSON.
     pub keys: Texts,
-    /// As canonical JSON.
+    /// As canonical JSON. Equal values have one number, unless they are a `txn`'s lists of steps.
     pub values: Texts,
     /// Every `revises` and `version`.
     pub versions: Versions,
@@ -83,6 +83,15 @@ impl Tables {
     #[inline]
     pub fn function(&self, record: &Record) -> Function {
         self.functions[usize::from(record.f)]
+    }
+
+    /// Stores the value `json` of an operation whose `f` is numbered `f`.
+    #[inline]
+    pub(crate) fn add_value(&mut self, f: usize, json: &str) -> u32 {
+        match self.functions[f] == Function::Transaction && json.starts_with("[[") {
+            true => self.values.push(json),
+            false => self.values.intern(json),
+        }
     }
 
     /// The operation whose invocation is at the position `start`.
