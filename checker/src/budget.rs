@@ -130,6 +130,11 @@ impl Meter<'_> {
         self.budget.meter()
     }
 
+    /// The same as [`beside`](Self::beside), for work that is no progress of the key's.
+    pub(crate) fn aside(&self) -> Meter<'_> {
+        Meter { budget: self.budget, memory: 0, done: usize::MAX }
+    }
+
     /// Whether another key has made the history invalid.
     pub(crate) fn is_decided(&self) -> bool {
         self.budget.decided.load(Relaxed)

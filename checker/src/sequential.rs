@@ -11,7 +11,8 @@ use quorate_history::{Call, Error, History, Outcome};
 use rustc_hash::FxHashMap;
 
 pub(crate) use self::minimise::minimise;
-pub(crate) use self::search::{Answer, Machine, OUT_OF_EFFORT, Span, search};
+use self::search::Search;
+pub(crate) use self::search::{Answer, Machine, OUT_OF_EFFORT, Span, Unknowns, search};
 use crate::Violation;
 use crate::budget::{Budget, Meter};
 use crate::evidence::{FINISHED_FIRST, capitalised, counted, list, shorten};
@@ -20,6 +21,9 @@ use crate::register::{Finding, NEVER, Proof};
 
 /// Below this many operations, waking other threads costs more than a search is likely to.
 pub(crate) const PARALLEL_FROM: usize = 200;
+
+/// The steps after which a search first counts as stalled, beyond a few for each operation.
+const FIRST_EFFORT: usize = 50_000;
 
 /// The most operations that a sentence names.
 const MAX_NAMED: usize = 8;
@@ -171,7 +175,9 @@ fn judge<M: CustomModel>(
         is_optional: false,
     });
     let (spans, machine) = (spans.collect::<Vec<_>>(), &mut Stepper(model, operations));
-    match search(&spans, machine, usize::MAX, meter) {
+    let (answer, unknowns) = decide(&spans, model, operations, meter);
+    meter.release();
+    match answer {
         Answer::Valid => Finding::Valid(Proof::default()),
         Answer::Stopped { why, obstacle } => Finding::Unknown(format!(
             "{why} while searching: no order was found that takes in {}",
@@ -179,11 +185,40 @@ fn judge<M: CustomModel>(
         )),
         Answer::Invalid(dead_end) => {
             let state = dead_end.path.last().map_or(model.initial(), |last| last.1.clone());
-            let named = shrink::counterexample(&spans, machine, &dead_end, &meter.beside());
+            let named =
+                shrink::counterexample(&spans, machine, unknowns, &dead_end, &meter.beside());
             let named: Vec<_> = named.into_iter().map(|index| calls[index as usize]).collect();
             let obstacle = &calls[dead_end.obstacle as usize];
             Finding::Invalid(vec![violation(property, obstacle, &model.describe(&state), &named)])
         }
+    }
+}
+
+/// Searches, and each time that the search has lasted twice as long, gives a share of the effort to
+/// the cheaper ways of taking unknown outcomes. Returns the answer, and the way that gave it.
+fn decide<M: CustomModel>(
+    spans: &[Span],
+    model: &M,
+    operations: &[M::Operation],
+    meter: &mut Meter<'_>,
+) -> (Answer<M::State>, Unknowns) {
+    let (machine, spare) = (&mut Stepper(model, operations), &mut Stepper(model, operations));
+    let mut exact = Search::new(spans, machine, Unknowns::Exact);
+    let has_unknowns = spans.iter().any(|span| span.end == NEVER);
+    let mut effort = if has_unknowns { FIRST_EFFORT + 64 * spans.len() } else { usize::MAX };
+    loop {
+        match exact.run(effort, meter) {
+            Answer::Stopped { why: OUT_OF_EFFORT, .. } => {}
+            answer => return (answer, Unknowns::Exact),
+        }
+        for way in [Unknowns::Prompt, Unknowns::Repeatable] {
+            match (way, search(spans, spare, way, effort / 4, &mut meter.aside())) {
+                (Unknowns::Prompt, answer @ Answer::Valid)
+                | (Unknowns::Repeatable, answer @ Answer::Invalid(_)) => return (answer, way),
+                _ => {}
+            }
+        }
+        effort = effort.saturating_mul(2);
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use quorate_history::raw::{self, Function, Record, StepText, Tables};
+use quorate_history::raw::{self, Function, Record, StepText};
 use quorate_history::{Error, History, Outcome};
 use rustc_hash::FxHashMap;
 
@@ -28,7 +28,7 @@ impl Step<'_> {
 
 /// A step's own key comes last. The others set independent tests apart, and are mostly empty: the
 /// `key` of the event, and that of a `[key steps]` tuple.
-type KeyName<'a> = (u32, &'a str, &'a str);
+type KeyName<'a> = (u32, Option<&'a str>, &'a str);
 
 pub(crate) struct Transactions<'a> {
     pub(crate) history: &'a History,
@@ -99,7 +99,7 @@ impl<'a> Transactions<'a> {
     /// Such as `key "x"`.
     pub(crate) fn key(&self, key: u32) -> String {
         let (field, tuple, own) = self.keys[key as usize];
-        let parts = [own, tuple, raw::tables(self.history).keys.get(field)];
+        let parts = [own, tuple.unwrap_or_default(), raw::tables(self.history).keys.get(field)];
         let parts: Vec<_> = parts.into_iter().filter(|it| !it.is_empty()).map(shorten).collect();
         if parts.is_empty() { "the key".to_owned() } else { format!("key {}", parts.join(" of ")) }
     }
@@ -176,26 +176,26 @@ struct Texts<'a> {
 
 impl<'a> Texts<'a> {
     /// Reads the steps of `record`: its completion's, if it succeeded. Returns the key of the tuple
-    /// that they stand in, or nothing.
-    fn read(&mut self, history: &'a History, record: &Record) -> Result<&'a str, Error> {
+    /// that they stand in, if any.
+    fn read(&mut self, history: &'a History, record: &Record) -> Result<Option<&'a str>, Error> {
         let tables = raw::tables(history);
         let at = |position| move |cause| Error::at(raw::line(history, position), cause);
         self.steps.clear();
         if tables.transaction.is_none() {
-            self.steps.push(lone_step(tables, record));
-            return Ok("");
+            self.steps.push(lone_step(history, record));
+            return Ok(None);
         }
         let (function, argument) = (tables.function(record), tables.values.get(record.input));
         let scope = raw::steps(argument, function, &mut self.steps).map_err(at(record.start))?;
         if record.outcome != Outcome::Ok || record.output == record.input {
-            return Ok(scope.unwrap_or_default());
+            return Ok(scope);
         }
         let result = tables.values.get(record.output);
         let has_reads = self.steps.iter().any(|step| step.function == Function::Read);
         match (result.starts_with(['[', '{']), has_reads) {
             (true, _) => {}
             // A bare acknowledgement says all that there is to say of updates.
-            (false, false) => return Ok(scope.unwrap_or_default()),
+            (false, false) => return Ok(scope),
             (false, true) => {
                 let cause = "the `value` of an `ok` must list the steps, with what each read found";
                 return Err(at(record.end)(cause.to_owned()));
@@ -212,7 +212,7 @@ impl<'a> Texts<'a> {
                 raw::line(history, record.start),
             )));
         }
-        Ok(completed.or(scope).unwrap_or_default())
+        Ok(completed.or(scope))
     }
 
     /// An update that was invoked and is not in the completion. Nothing tells if it happened.
@@ -227,9 +227,10 @@ impl<'a> Texts<'a> {
 }
 
 /// An operation on one key, as a transaction of one step.
-fn lone_step<'a>(tables: &'a Tables, record: &Record) -> StepText<'a> {
-    let function = tables.function(record);
-    let is_answer = function == Function::Read && record.outcome == Outcome::Ok;
-    let value = tables.values.get(if is_answer { record.output } else { record.input });
-    StepText { function, key: "", value }
+fn lone_step<'a>(history: &'a History, record: &Record) -> StepText<'a> {
+    let function = raw::tables(history).function(record);
+    let value = raw::call(history, record.start).and_then(|call| {
+        if function == Function::Read { call.result() } else { Some(call.argument()) }
+    });
+    StepText { function, key: "", value: value.map_or("null", |value| value.as_json()) }
 }

@@ -64,13 +64,21 @@ impl Anomaly {
 
 /// A few cases of each anomaly that was found.
 #[derive(Default)]
-pub(super) struct Anomalies(BTreeMap<Anomaly, Vec<Violation>>);
+pub(super) struct Anomalies(BTreeMap<Anomaly, Cases>);
+
+#[derive(Default)]
+struct Cases {
+    kept: Vec<Violation>,
+    /// How many were found. One read may have thousands, which all name the same lines.
+    found: usize,
+}
 
 impl Anomalies {
     /// Adds a `case`, which is put into words only if there is room for it.
     pub(super) fn add(&mut self, anomaly: Anomaly, case: impl FnOnce() -> Violation) {
-        let cases = self.0.entry(anomaly).or_default();
-        if cases.len() < MAX_VIOLATIONS {
+        let Cases { kept: cases, found } = self.0.entry(anomaly).or_default();
+        *found += 1;
+        if cases.len() < MAX_VIOLATIONS && *found <= 100 {
             let case = case();
             if cases.iter().all(|known| known.lines != case.lines) {
                 cases.push(case);
@@ -98,6 +106,6 @@ impl Anomalies {
 
     pub(super) fn forbidden_at(self, level: Isolation) -> Vec<Violation> {
         let forbidden = self.0.into_iter().filter(|(it, _)| level.implies(it.forbidden_from()));
-        forbidden.flat_map(|(_, cases)| cases).collect()
+        forbidden.flat_map(|(_, cases)| cases.kept).collect()
     }
 }

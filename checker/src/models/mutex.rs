@@ -98,7 +98,7 @@ fn retell(task: &Task<'_>, by_key: &[Vec<Call<'_>>], violation: &mut Violation) 
     let (noun, opposite) =
         if acquires(&same[0]) { ("acquire", "release") } else { ("release", "acquire") };
     let (first, last) = (same[0].line(), same[same.len() - 1].line());
-    let sentence = match (same.len(), other.len()) {
+    let mut sentence = match (same.len(), other.len()) {
         (1, _) => format!("the release on line {first} succeeded before any acquire had begun."),
         (2, 0) => format!(
             "the {noun}s on lines {first} and {last} both succeeded, and no {opposite} can have \
@@ -112,6 +112,9 @@ fn retell(task: &Task<'_>, by_key: &[Vec<Call<'_>>], violation: &mut Violation) 
     };
     let mut calls = [same, other].concat();
     calls.sort_by_key(Call::position);
+    if calls.len() > MAX_NAMED {
+        sentence += &format!(" The last {MAX_NAMED} of these are shown.");
+    }
     let calls = &calls[calls.len().saturating_sub(MAX_NAMED)..];
     let starts: Vec<_> = calls.iter().map(|call| call.position() as u32).collect();
     let words = task.words(calls[0].key_index() as u32);

@@ -11,7 +11,7 @@ use super::effects::{Effect, Effects, Version};
 use super::trie::Trie;
 use crate::budget::Meter;
 use crate::register::NEVER;
-use crate::sequential::{self, Answer, Machine, Span};
+use crate::sequential::{self, Answer, Machine, Span, Unknowns};
 
 /// Looks for an order of `txns`. The answer numbers them by their index there.
 pub(super) fn search(
@@ -21,7 +21,7 @@ pub(super) fn search(
     meter: &mut Meter<'_>,
 ) -> Answer<u32> {
     let (mut registers, spans) = Registers::new(effects, txns);
-    sequential::search(&spans, &mut registers, effort, meter)
+    sequential::search(&spans, &mut registers, Unknowns::Exact, effort, meter)
 }
 
 /// What the transactions at hand do with one version.

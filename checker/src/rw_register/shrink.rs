@@ -65,7 +65,7 @@ impl<'a> Shrinker<'a> {
             return false;
         }
         let effort = effort + 16 * txns.len();
-        let answer = registers::search(self.effects, txns, effort, &mut self.meter.beside());
+        let answer = registers::search(self.effects, txns, effort, &mut self.meter.aside());
         spend(if matches!(answer, Answer::Stopped { .. }) { effort } else { 0 });
         matches!(answer, Answer::Invalid(_))
     }

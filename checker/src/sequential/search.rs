@@ -18,6 +18,9 @@ const STRIDE: usize = 1024;
 /// The steps after which a search gives up if another part of the history is invalid.
 const PATIENCE: usize = 1_000_000;
 
+/// How many turns count as soon, for an operation of unknown outcome.
+const PROMPTLY: usize = 32;
+
 /// Why a search stops once it has taken the steps that it was given.
 pub(crate) const OUT_OF_EFFORT: &str = "the limit of effort was reached";
 
@@ -63,50 +66,29 @@ pub(crate) struct DeadEnd<S> {
     pub(crate) path: Vec<(u32, S)>,
 }
 
+/// How a search takes operations of unknown outcome. They cost it the most, and the other ways
+/// than the true one can each give one of the two answers far sooner.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Unknowns {
+    /// Each happens once at any later time, or never.
+    Exact,
+    /// Each happens soon or never. An order that is found this way is a true one.
+    Prompt,
+    /// Each happens any number of times. If there is no order this way, there is none.
+    Repeatable,
+}
+
 /// Looks for an order of `spans`, which are in order of start, for up to `effort` steps.
 pub(crate) fn search<M: Machine>(
     spans: &[Span],
     machine: &mut M,
+    unknowns: Unknowns,
     effort: usize,
     meter: &mut Meter<'_>,
 ) -> Answer<M::State> {
-    let answer = run(Search::new(spans, machine), effort, meter);
+    let answer = Search::new(spans, machine, unknowns).run(effort, meter);
     meter.release();
     answer
-}
-
-fn run<M: Machine>(
-    mut search: Search<'_, M>,
-    effort: usize,
-    meter: &mut Meter<'_>,
-) -> Answer<M::State> {
-    let mut look_at = effort.min(STRIDE);
-    while let Some(frame) = search.stack.last() {
-        let turn = search.nodes[frame.node as usize].turn as usize;
-        if turn == search.by_end.len() {
-            return Answer::Valid;
-        }
-        if search.steps >= look_at {
-            look_at = effort.min(search.steps + STRIDE);
-            meter.reach(turn);
-            let is_needless = search.steps > PATIENCE && meter.is_decided();
-            let why = (meter.check(search.memory()).err())
-                .or((search.steps >= effort).then_some(OUT_OF_EFFORT))
-                .or(is_needless.then_some("another key was found invalid"));
-            if let Some(why) = why {
-                return Answer::Stopped { why, obstacle: search.obstacle() };
-            }
-        }
-        search.advance();
-    }
-    let link = |&at: &u32| Some(search.nodes[at as usize].parent);
-    let nodes = std::iter::successors(Some(search.furthest), link).take_while(|&at| at != 0);
-    let nodes = nodes.map(|at| &search.nodes[at as usize]);
-    let mut path: Vec<_> = nodes
-        .map(|node| (search.spans[node.span as usize].operation, node.state.clone()))
-        .collect();
-    path.reverse();
-    Answer::Invalid(DeadEnd { obstacle: search.obstacle(), path })
 }
 
 /// A point that the search has reached. Its open operations that have a place are in `masks`.
@@ -149,9 +131,10 @@ struct Class {
     used: usize,
 }
 
-struct Search<'a, M: Machine> {
+pub(super) struct Search<'a, M: Machine> {
     spans: &'a [Span],
     machine: &'a mut M,
+    unknowns: Unknowns,
     /// The spans that ended, in that order.
     by_end: Vec<u32>,
     /// For a span that ended, a bit that no overlapping one has. For another, a bit of its own.
@@ -202,7 +185,7 @@ impl Bits {
 }
 
 impl<'a, M: Machine> Search<'a, M> {
-    fn new(spans: &'a [Span], machine: &'a mut M) -> Self {
+    pub(super) fn new(spans: &'a [Span], machine: &'a mut M, unknowns: Unknowns) -> Self {
         let head = spans.len() as u32;
         let mut by_end: Vec<_> = (0..head).filter(|&at| spans[at as usize].end != NEVER).collect();
         let mut links = vec![[head; 2]; spans.len() + 1];
@@ -223,7 +206,8 @@ impl<'a, M: Machine> Search<'a, M> {
                 bits[at as usize] = free.pop().unwrap_or(width - 1);
                 continue;
             }
-            let number = *numbers.entry(span.class).or_insert(classes.len());
+            let class = if unknowns == Unknowns::Prompt { at } else { span.class };
+            let number = *numbers.entry(class).or_insert(classes.len());
             classes.resize_with(numbers.len(), || Class { spans: Vec::new(), used: 0 });
             classes[number].spans.push(at);
             bits[at as usize] = class_of.len() as u32;
@@ -235,6 +219,7 @@ impl<'a, M: Machine> Search<'a, M> {
         Search {
             spans,
             machine,
+            unknowns,
             by_end,
             bits,
             is_placed: vec![false; spans.len()],
@@ -252,6 +237,44 @@ impl<'a, M: Machine> Search<'a, M> {
             steps: 0,
             state_bytes: 0,
         }
+    }
+
+    /// Goes on until it has taken `effort` steps in all.
+    pub(super) fn run(&mut self, effort: usize, meter: &mut Meter<'_>) -> Answer<M::State> {
+        let mut look_at = effort.min(self.steps + STRIDE);
+        while let Some(frame) = self.stack.last() {
+            let turn = self.nodes[frame.node as usize].turn as usize;
+            if turn == self.by_end.len() {
+                return Answer::Valid;
+            }
+            if self.steps >= look_at {
+                look_at = effort.min(self.steps + STRIDE);
+                meter.reach(turn);
+                let is_needless = self.steps > PATIENCE && meter.is_decided();
+                let why = (meter.check(self.memory()).err())
+                    .or(is_needless.then_some("another key was found invalid"))
+                    .or((self.steps >= effort).then_some(OUT_OF_EFFORT));
+                if let Some(why) = why {
+                    return Answer::Stopped { why, obstacle: self.obstacle() };
+                }
+            }
+            self.advance();
+        }
+        let link = |&at: &u32| Some(self.nodes[at as usize].parent);
+        let nodes = std::iter::successors(Some(self.furthest), link).take_while(|&at| at != 0);
+        let step =
+            |node: &Node<M::State>| (self.spans[node.span as usize].operation, node.state.clone());
+        let mut path: Vec<_> = nodes.map(|at| step(&self.nodes[at as usize])).collect();
+        path.reverse();
+        Answer::Invalid(DeadEnd { obstacle: self.obstacle(), path })
+    }
+
+    /// Whether it is too late at `node` to try the class numbered `class`, and so any before it.
+    fn is_too_late(&self, node: u32, class: usize) -> bool {
+        let long_ago = (self.nodes[node as usize].turn as usize).checked_sub(PROMPTLY);
+        let start = self.spans[self.classes[class].spans[0] as usize].start;
+        self.unknowns == Unknowns::Prompt
+            && long_ago.is_some_and(|turn| start < self.spans[self.by_end[turn] as usize].end)
     }
 
     fn obstacle(&self) -> u32 {
@@ -293,7 +316,7 @@ impl<'a, M: Machine> Search<'a, M> {
                 let has_begun = |class: &Class| self.has_begun(class.spans[0], deadline);
                 (NONE, Candidates::Unknown(self.classes.partition_point(has_begun)))
             }
-            Candidates::Unknown(0) => {
+            Candidates::Unknown(left) if left == 0 || self.is_too_late(node, left - 1) => {
                 self.stack.pop();
                 return self.set_placed(self.nodes[node as usize].span, false);
             }
@@ -365,7 +388,8 @@ impl<'a, M: Machine> Search<'a, M> {
         let Some(Span { end, .. }) = self.spans.get(span as usize) else { return };
         if *end == NEVER {
             let class = &mut self.classes[self.class_of[&span]];
-            class.used = if is_placed { class.used + 1 } else { class.used - 1 };
+            let uses = usize::from(self.unknowns != Unknowns::Repeatable);
+            class.used = if is_placed { class.used + uses } else { class.used - uses };
             return;
         }
         let [before, after] = self.links[span as usize];
@@ -383,8 +407,10 @@ impl<'a, M: Machine> Search<'a, M> {
         let (mask, draws_before) =
             (self.masks.copy(parent as usize * self.masks.width), self.draws.words.len());
         if self.spans[span as usize].end == NEVER {
-            drawn = self.draws.copy(drawn);
-            self.draws.flip(drawn, self.bits[span as usize]);
+            if self.unknowns != Unknowns::Repeatable {
+                drawn = self.draws.copy(drawn);
+                self.draws.flip(drawn, self.bits[span as usize]);
+            }
         } else {
             self.masks.flip(mask, self.bits[span as usize]);
             let is_placed = |it: &&u32| **it == span || self.is_placed[**it as usize];

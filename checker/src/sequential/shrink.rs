@@ -7,17 +7,17 @@
 use rustc_hash::FxHashSet;
 
 use super::minimise::minimise;
-use super::search::{Answer, DeadEnd, Machine, Span, search};
+use super::search::{Answer, DeadEnd, Machine, Span, Unknowns, search};
 use crate::budget::Meter;
 use crate::register::NEVER;
 
 /// The steps for all of the shrinking, and for one search beyond those of a straight run.
 const EFFORT: usize = 20_000_000;
-const EFFORT_OF_ONE: usize = 50_000;
+const EFFORT_OF_ONE: usize = 10_000;
 const TRIES: usize = 4000;
 
 /// How many last operations of the longest order are kept as they are, at first.
-const TAIL: usize = 8;
+const TAIL: usize = 1;
 
 /// The most states that a replay follows at once, where the object has choices.
 const MAX_STATES: usize = 64;
@@ -27,11 +27,12 @@ const MAX_STATES: usize = 64;
 pub(super) fn counterexample<M: Machine>(
     spans: &[Span],
     machine: &mut M,
+    unknowns: Unknowns,
     dead_end: &DeadEnd<M::State>,
     meter: &Meter<'_>,
 ) -> Vec<u32> {
     let obstacle = spans[dead_end.obstacle as usize];
-    let mut shrinker = Shrinker { spans, machine, obstacle, meter, effort: EFFORT };
+    let mut shrinker = Shrinker { spans, machine, unknowns, obstacle, meter, effort: EFFORT };
     let source = shrinker.source();
     let (mut kept, early) = shrinker.shorten(&dead_end.path, source);
     let relaxed = |kept: &[Span], run: &[u32]| -> Vec<Span> {
@@ -76,6 +77,7 @@ pub(super) fn counterexample<M: Machine>(
 struct Shrinker<'a, M: Machine> {
     spans: &'a [Span],
     machine: &'a mut M,
+    unknowns: Unknowns,
     obstacle: Span,
     meter: &'a Meter<'a>,
     effort: usize,
@@ -93,7 +95,7 @@ impl<M: Machine> Shrinker<'_, M> {
             return false;
         }
         let effort = EFFORT_OF_ONE + 16 * spans.len();
-        match search(spans, self.machine, effort, &mut self.meter.beside()) {
+        match search(spans, self.machine, self.unknowns, effort, &mut self.meter.aside()) {
             Answer::Invalid(dead_end) => dead_end.obstacle == self.obstacle.operation,
             Answer::Valid => false,
             Answer::Stopped { .. } => {
@@ -137,10 +139,12 @@ impl<M: Machine> Shrinker<'_, M> {
                 None => Vec::new(),
             };
             early.sort_unstable();
+            early.dedup();
             let mut chosen = [&early, &order[cut..], &open].concat();
             let extra = source.filter(|source| !chosen.contains(source));
             chosen.extend(extra);
             chosen.sort_unstable();
+            chosen.dedup();
             let kept = chosen.into_iter().map(|at| spans[at as usize]).map(|span| Span {
                 is_optional: span.end != NEVER && Some(span.operation) == extra,
                 ..span
@@ -149,7 +153,7 @@ impl<M: Machine> Shrinker<'_, M> {
             if cut == 0 || self.fails(&kept) {
                 return (kept, early);
             }
-            tail *= 4;
+            tail *= 3;
         }
     }
 

@@ -3,16 +3,23 @@
 use std::time::Duration;
 
 use quorate_checker::Verdict::{Invalid, Unknown, Valid};
-use quorate_checker::{CustomChecker, Progress};
-use quorate_history::History;
+use quorate_checker::{CustomChecker, CustomModel, Progress};
+use quorate_history::{Call, History};
 
 use crate::queue::{Queue, QueueRun};
 use crate::real_files::log;
 
 const FIFO: Queue = Queue { reach: 1 };
 
-const RUN: QueueRun =
-    QueueRun { operations: 2000, clients: 2, keys: 1, room: 8, flaw_after: usize::MAX, seed: 0 };
+const RUN: QueueRun = QueueRun {
+    operations: 2000,
+    clients: 2,
+    keys: 1,
+    room: 8,
+    unknown: 0.0,
+    flaw_after: usize::MAX,
+    seed: 0,
+};
 
 fn history(run: QueueRun) -> History {
     History::from_events(run.events()).unwrap()
@@ -42,6 +49,16 @@ fn a_lost_item_is_named_however_long_the_queue() {
 }
 
 #[test]
+fn a_counterexample_names_the_operations_and_the_state() {
+    let history = log("enqueue 1 | enqueue 2 | dequeue nil -> 2").parse().unwrap();
+    assert_eq!(
+        CustomChecker::new(FIFO).check(&history).unwrap().violations[0].explanation,
+        "The dequeue on line 5 (which returned 2) fits in no order together with the enqueue of 1 \
+         on line 1 and the enqueue of 2 on line 3. After the longest legal order, the state is [1, 2]."
+    );
+}
+
+#[test]
 fn a_search_stops_at_each_limit_and_says_which() {
     let hard = history(QueueRun { clients: 30, room: 60, flaw_after: 1000, ..RUN });
     let cancelled = Progress::new();
@@ -67,4 +84,61 @@ fn what_the_model_cannot_judge_is_never_passed_over() {
     );
     assert_eq!(check(&log("enqueue 1 -> ?")).unwrap().verdict, Unknown);
     assert_eq!(check(&log("dequeue nil -> 1")).unwrap().verdict, Invalid);
+}
+
+/// A register that holds a digit.
+struct Digit;
+
+impl CustomModel for Digit {
+    type State = i64;
+    /// Whether it writes, and the value.
+    type Operation = (bool, i64);
+
+    fn name(&self) -> &str {
+        "digit"
+    }
+
+    fn initial(&self) -> i64 {
+        0
+    }
+
+    fn operation(&self, call: Call<'_>) -> Result<(bool, i64), String> {
+        let value = call.result().unwrap_or(call.argument()).as_i64();
+        Ok((call.f() == "write", value.ok_or("not a digit")?))
+    }
+
+    fn step(&self, &held: &i64, &(writes, value): &(bool, i64)) -> impl IntoIterator<Item = i64> {
+        (writes || held == value).then_some(value)
+    }
+
+    fn partition(&self, call: Call<'_>) -> impl Eq + std::hash::Hash {
+        call.result().unwrap_or(call.argument()).as_i64().map(|value| value / 10)
+    }
+}
+
+#[test]
+fn a_partition_of_ones_own_sets_objects_apart() {
+    let verdict =
+        |text| CustomChecker::new(Digit).check(&log(text).parse().unwrap()).unwrap().verdict;
+    assert_eq!(verdict("write 1 | write 12 | read nil -> 1"), Valid);
+    assert_eq!(verdict("write 1 | write 2 | read nil -> 1"), Invalid);
+}
+
+#[test]
+fn many_timeouts_hide_neither_an_order_nor_a_flaw() {
+    let run = QueueRun { operations: 5000, unknown: 0.02, room: 4, ..RUN };
+    let checker = CustomChecker::new(FIFO).memory_limit(256 << 20);
+    assert_eq!(checker.check(&history(run)).unwrap().verdict, Valid);
+
+    // Each read may have found any of many writes in doubt, or one that overlaps it.
+    let mut text = String::new();
+    for round in 0..300 {
+        let [value, client] = [1 + round % 7, 10 + round];
+        text += &format!("{client} :invoke :write {value}\n0 :invoke :write {value}\n");
+        text += &format!("1 :invoke :read nil\n1 :ok :read {value}\n0 :ok :write {value}\n");
+    }
+    text += "1 :invoke :read nil\n1 :ok :read 0\n";
+    let checker = CustomChecker::new(Digit).memory_limit(256 << 20);
+    let judgement = checker.check(&text.parse().unwrap()).unwrap();
+    assert!(judgement.violations[0].lines.len() <= 3, "{judgement:?}");
 }

@@ -66,6 +66,8 @@ pub(crate) struct QueueRun {
     pub(crate) clients: usize,
     pub(crate) keys: usize,
     pub(crate) room: usize,
+    /// The share of operations that time out. Half of those take effect.
+    pub(crate) unknown: f64,
     /// After this many operations, one dequeue takes the last item, once the queue is half full.
     pub(crate) flaw_after: usize,
     pub(crate) seed: u64,
@@ -94,9 +96,14 @@ impl QueueRun {
                     events.last().map(|event| (event.clone(), false))
                 }
                 Some((mut event, false)) => {
-                    if event.f == "enqueue" {
+                    event.kind = if rng.random_bool(self.unknown) { Kind::Info } else { Kind::Ok };
+                    if event.kind == Kind::Info && rng.random() {
+                    } else if event.f == "enqueue" {
                         queue.push_back(event.value.clone());
-                    } else if begun > self.flaw_after && queue.len() > self.room / 2 {
+                    } else if begun > self.flaw_after
+                        && event.kind == Kind::Ok
+                        && queue.len() > self.room / 2
+                    {
                         self.flaw_after = usize::MAX;
                         event.value = queue.pop_back().unwrap();
                     } else {
@@ -104,8 +111,7 @@ impl QueueRun {
                     }
                     Some((event, true))
                 }
-                Some((mut event, true)) => {
-                    event.kind = Kind::Ok;
+                Some((event, true)) => {
                     events.push(event);
                     None
                 }

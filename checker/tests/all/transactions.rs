@@ -207,6 +207,14 @@ fn steps_are_read_in_every_shape_and_pick_their_model() {
 }
 
 #[test]
+fn operations_on_one_register_are_transactions_of_one_step() {
+    for (found, verdict) in [(2, Valid), (1, Invalid)] {
+        let history = log(&format!("write 1 | cas [1 2] | read nil -> {found}")).parse().unwrap();
+        assert_eq!(check(&history, Model::RwRegister).unwrap().verdict, verdict);
+    }
+}
+
+#[test]
 fn an_element_appended_twice_is_unknown_unless_the_first_try_failed() {
     let verdict = |txns| check(&overlapping(txns), Model::ListAppend).unwrap().verdict;
     assert_eq!(verdict("[:append :x 1] | [:append :x 1] | [:r :x [1 1]]"), Unknown);

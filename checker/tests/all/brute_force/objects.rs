@@ -27,10 +27,8 @@ pub(super) fn compare(
     };
     assert_eq!(judgement.verdict, expected, "\n{}{judgement:#?}", listing(history));
     // A long stretch of a lock is told by its counts, with only its last eight operations.
-    for violation in judgement
-        .violations
-        .iter()
-        .filter(|it| it.lines.len() != 8 || !it.explanation.contains("too few"))
+    for violation in
+        judgement.violations.iter().filter(|it| !it.explanation.contains("of these are shown"))
     {
         let named = (0..timings.len()).filter(|&at| violation.lines.contains(&timings[at].start));
         assert!(!has_order(&named.collect::<Vec<_>>()), "\n{}{violation:#?}", listing(history));
