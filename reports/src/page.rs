@@ -1,6 +1,7 @@
 //! The page of one run.
 
 mod conflict;
+mod cycle;
 mod diagram;
 mod fault_tables;
 mod hunt;

@@ -3,6 +3,7 @@
 use std::fmt::Write;
 use std::time::SystemTime;
 
+use quorate_history::raw::{self, Function, StepText};
 use quorate_history::{Call, Outcome, ValueRef};
 use serde_json::Value as Json;
 use unicode_width::UnicodeWidthChar;
@@ -56,6 +57,33 @@ pub(crate) fn unquoted(value: ValueRef<'_>, limit: usize) -> String {
     line(&value.as_str().unwrap_or(value.as_json().into()), limit)
 }
 
+/// The steps of a transaction, from its completion if that has them.
+fn step_texts<'a>(call: &Call<'a>) -> Option<Vec<StepText<'a>>> {
+    let read = |value: ValueRef<'a>| {
+        let mut steps = Vec::new();
+        raw::steps(value.as_json(), Function::Transaction, &mut steps).ok()?;
+        Some(steps).filter(|steps| !steps.is_empty())
+    };
+    let is_transaction = Function::of(call.f()) == Function::Transaction;
+    is_transaction.then(|| call.result().and_then(read).or_else(|| read(call.argument())))?
+}
+
+/// Each step of a transaction in words, beside its key. Values are cut to `limit` characters.
+pub(crate) fn steps<'a>(call: &Call<'a>, limit: usize) -> Option<Vec<(&'a str, String)>> {
+    let step = |step: StepText<'a>| {
+        let (key, value) = (line(step.key, limit), line(step.value, limit));
+        let text = match step.function {
+            Function::Read if call.outcome() == Outcome::Ok => format!("r {key} → {value}"),
+            Function::Read => format!("r {key}"),
+            Function::Append => format!("append {key} {value}"),
+            Function::Cas => format!("cas {key} {value}"),
+            _ => format!("w {key} {value}"),
+        };
+        (step.key, text)
+    };
+    Some(step_texts(call)?.into_iter().map(step).collect())
+}
+
 /// What an operation asked, with its value cut to `limit` characters.
 pub(crate) fn request(call: &Call<'_>, limit: usize) -> String {
     let mut text = line(call.f(), limit);
@@ -74,13 +102,16 @@ pub(crate) fn request(call: &Call<'_>, limit: usize) -> String {
 /// What an operation asked and what came back, with each value cut to `limit` characters.
 pub(crate) fn operation(call: &Call<'_>, limit: usize) -> String {
     let value = |value: ValueRef<'_>| line(value.as_json(), limit);
-    let (text, is_read) = (request(call, limit), is_read(call));
+    let steps = steps(call, limit).map(|steps| steps.into_iter().map(|step| step.1).collect());
+    let steps = steps.map(|steps: Vec<_>| clip(&steps.join("; "), 2 * limit));
+    let is_told = steps.is_some();
+    let (text, is_read) = (steps.unwrap_or_else(|| request(call, limit)), is_read(call));
     let refused = call.changed() == Some(false);
     let aborted = call.field("committed").is_some_and(|committed| committed.as_json() == "false");
     // An update that only echoes its value has nothing to add.
     let answers = is_read || refused || call.f() == "propose";
     let is_news = |result: ValueRef<'_>| result != call.argument() && !result.is_null();
-    let returned = call.result().filter(|&result| answers || is_news(result));
+    let returned = call.result().filter(|&result| !is_told && (answers || is_news(result)));
     let version = call.version().map(|version| format!("v{}", line(&version.to_string(), 40)));
     let answer = match (returned.map(value), version) {
         (Some(value), Some(version)) => Some(format!("{value} at {version}")),
@@ -102,7 +133,9 @@ pub(crate) fn tip(call: &Call<'_>, limit: usize) -> String {
 }
 
 pub(crate) fn is_read(call: &Call<'_>) -> bool {
-    matches!(call.f(), "read" | "get" | "rr-read")
+    let only_reads =
+        |steps: Vec<StepText<'_>>| steps.iter().all(|it| it.function == Function::Read);
+    matches!(call.f(), "read" | "get" | "rr-read") || step_texts(call).is_some_and(only_reads)
 }
 
 /// Who issued an operation, and through which node.

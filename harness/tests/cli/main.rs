@@ -10,6 +10,7 @@ mod formats;
 mod interleavings;
 mod layout;
 mod mishaps;
+mod models;
 mod node;
 mod protocols;
 mod reports;

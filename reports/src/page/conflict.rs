@@ -35,6 +35,7 @@ pub(super) fn figure(history: &History, violation: &Violation, faults: &[FaultSp
                 @let wide = Layout::new(&excerpt, |row| words::operation(&row.call, 24), 150, 1000);
                 @let narrow = Layout::new(&excerpt, |row| format!("line {}", row.call.line()), 0, 330);
                 figure {
+                    @if let Some(cycle) = super::cycle::figure(history, conflict) { (cycle) }
                     p.note {
                         @if let Some(key) = excerpt.key() { "Key " code { (key) } ". " }
                         "Each bar is an operation, from call to answer. Time runs to the right, not to scale."

@@ -214,3 +214,29 @@ fn the_fault_log_and_the_errors_stay_text_on_the_page_and_the_terminal() {
     assert!(!page.contains("<b id="));
     assert_no_controls(&text);
 }
+
+#[test]
+fn a_cycle_of_transactions_is_drawn_with_their_steps_which_stay_text() {
+    let mut script = Script::default();
+    let read = json!({"value": [["r", HOSTILE, null], ["r", 2, null]]});
+    script.op(
+        (0, 1),
+        Ok,
+        "txn",
+        json!({"value": [["append", HOSTILE, HOSTILE], ["append", 3, 4]]}),
+    );
+    script.op((2, 3), Ok, "txn", read);
+    let history = script.history();
+    let results = checked(&history);
+    let html = Report::new(&results, &history).html();
+    let cycle = html.split_once(r#"<svg class="cycle""#).unwrap().1.split_once("</svg>").unwrap().0;
+    for text in [">rt<", ">rw<", "missed an append of the first", ">append 3 4<", ">r 2 → null<"]
+    {
+        assert!(cycle.contains(text), "{text} is not in {cycle}");
+    }
+    assert!(!html.contains(HOSTILE) && !cycle.contains("<script") && !cycle.contains("<img"));
+    assert_no_controls(&counterexample(&history, &results.judgement.violations[0]));
+
+    let (history, violation) = inversion();
+    assert!(!page(&history, violation).contains(r#"<svg class="cycle""#));
+}
