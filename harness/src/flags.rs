@@ -5,8 +5,8 @@ use std::path::Path;
 use std::time::SystemTime;
 
 use quorate_backends::registry::ClusterConfig;
-use quorate_stores::Definition;
 pub(crate) use quorate_stores::input::parse_duration;
+use quorate_stores::{Definition, HostList};
 
 use crate::exit;
 
@@ -47,6 +47,25 @@ impl ClusterArgs {
         config.beyond_bounds = self.beyond_bounds;
         config.options = self.options.iter().cloned().collect();
         config
+    }
+}
+
+/// Where the nodes run, for `run`, `hunt` and `replay`.
+#[derive(clap::Args, Clone, Debug, Default)]
+pub(crate) struct HostArgs {
+    /// Run the nodes on these machines, in turn [default: on this one]
+    #[arg(long, value_name = "A,B,C")]
+    hosts: Option<String>,
+    /// The command that runs a command on {host} [default: ssh {host}]
+    #[arg(long, value_name = "COMMAND", requires = "hosts")]
+    via: Option<String>,
+}
+
+impl HostArgs {
+    pub(crate) fn place(&self, store: Definition) -> anyhow::Result<Definition> {
+        let Some(hosts) = &self.hosts else { return Ok(store) };
+        let hosts = HostList::parse(hosts, self.via.as_deref());
+        hosts.and_then(|hosts| store.on_hosts(hosts)).map_err(exit::bad_input)
     }
 }
 

@@ -19,6 +19,7 @@
 compile_error!("quorate kills and pauses process groups, which needs Linux, macOS or another Unix");
 
 mod network;
+mod port_claim;
 mod process;
 mod schedule;
 mod socks;
@@ -34,8 +35,10 @@ pub use topology::{Link, NodeId};
 // For quorate's own crates, which pin this one's version.
 #[doc(hidden)]
 pub use {
-    network::{HeldMessages, PortProxies, Traffic},
+    network::{HeldMessages, Placement, PortProxies, Traffic},
+    port_claim::PortClaim,
     schedule::{ClientCut, DiskEffect, DiskTrouble, Skew},
     supervisor::{ClockReading, ClockReport, Corruption, DiskStatus, PowerLoss},
+    supervisor::{Found, Host, Mirror, find_program},
     supervisor::{Namespace, Reader, Signalled, Supervisor, Writer, serve},
 };

@@ -8,6 +8,10 @@ mod connection;
 mod corrupt;
 mod disk;
 mod handle;
+mod harness_link;
+mod host;
+mod keepalive;
+mod machine;
 mod node;
 #[cfg_attr(target_os = "linux", path = "supervisor/linux/mod.rs")]
 #[cfg_attr(not(target_os = "linux"), path = "supervisor/other_systems.rs")]
@@ -19,6 +23,9 @@ mod stream;
 pub(crate) use connection::Connection;
 pub use disk::{Corruption, DiskStatus, PowerLoss};
 pub use handle::Supervisor;
+pub use host::Host;
+pub use machine::{Found, find_program};
+pub use protocol::Mirror;
 pub use protocol::{ClockReading, ClockReport, Namespace, Signalled};
 pub(crate) use protocol::{Datagram, Holder, Reply, Request};
 pub use server::serve;

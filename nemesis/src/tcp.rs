@@ -1,14 +1,41 @@
-//! The two steps of any TCP proxy: accepting a client, and joining it to a server.
+//! The steps of any TCP proxy: accepting a client, and joining it to a server.
 
 use std::io;
+use std::net::IpAddr;
 use std::time::Duration;
 
 use tokio::net::{TcpListener, TcpStream};
 
-pub(crate) async fn accept(listener: &TcpListener) -> TcpStream {
+#[cfg(target_os = "linux")]
+pub(crate) fn listen(
+    socket: tokio::net::TcpSocket,
+    address: std::net::SocketAddr,
+) -> io::Result<TcpListener> {
+    socket.set_reuseaddr(true)?;
+    socket.bind(address)?;
+    socket.listen(1024)
+}
+
+/// Joins each client of `listener` to a new connection. Those outlast the listener.
+pub(crate) async fn forward<F>(
+    listener: TcpListener,
+    admits: impl Fn(IpAddr) -> bool,
+    connect: impl Fn() -> F,
+) where
+    F: Future<Output = io::Result<TcpStream>> + Send + 'static,
+{
+    loop {
+        let (client, server) = (accept(&listener, &admits).await, connect());
+        tokio::spawn(async { join(client, server.await).await });
+    }
+}
+
+/// The next client whose address it `admits`. Any other is hung up on.
+pub(crate) async fn accept(listener: &TcpListener, admits: impl Fn(IpAddr) -> bool) -> TcpStream {
     loop {
         match listener.accept().await {
-            Ok((client, _)) => return client,
+            Ok((client, from)) if admits(from.ip()) => return client,
+            Ok(_) => {}
             // Out of descriptors, most likely: let some connections end.
             Err(_) => tokio::time::sleep(Duration::from_millis(10)).await,
         }

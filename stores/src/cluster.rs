@@ -1,14 +1,17 @@
 //! What a run needs from the thing that it tests.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
 use async_trait::async_trait;
 use futures_util::future::BoxFuture;
-use quorate_history::Operation;
+use quorate_history::{Error, Operation};
 use quorate_nemesis::{Network, NodeId, Signalled};
+use tokio::sync::OnceCell;
 
 use crate::client::Client;
+use crate::hosts::{HostList, Hosts, Needs};
 use crate::processes::{Dirs, Processes};
 use crate::profile::Profile;
 
@@ -141,6 +144,10 @@ pub struct Definition {
     /// What it promises, and what it can be put through.
     pub profile: Profile,
     start: Box<dyn Fn(Dirs) -> Starting + Send + Sync>,
+    /// What its nodes need on another host. `None` if the harness does not start them.
+    needs: Option<Needs>,
+    /// All of its clusters share these.
+    hosts: OnceCell<Arc<Hosts>>,
 }
 
 impl Definition {
@@ -152,13 +159,37 @@ impl Definition {
             let starting = start.clone()(dirs);
             Box::pin(async { Ok(Box::new(starting.await?) as Box<dyn Cluster>) })
         };
-        Definition { profile, start: Box::new(start) }
+        Definition { profile, start: Box::new(start), needs: None, hosts: OnceCell::new() }
+    }
+
+    /// Says that its nodes can run on other hosts, given these things there.
+    pub(crate) fn needing(self, needs: Needs) -> Definition {
+        Definition { needs: Some(needs), ..self }
+    }
+
+    /// Has its nodes run on `hosts`. They are logged in to when it is first started.
+    pub fn on_hosts(mut self, hosts: HostList) -> Result<Definition, Error> {
+        if self.needs.is_none() {
+            refuse!(
+                "--hosts is for nodes that quorate starts, and those of {} run already",
+                self.profile.name
+            );
+        }
+        self.profile.hosts = Some(hosts);
+        Ok(self)
     }
 
     /// Starts every node, waits until all are ready, and sets the store up.
     ///
     /// Dropping the result, or this future, ends everything that it started.
-    pub async fn start(&self, dirs: Dirs) -> Result<Box<dyn Cluster>> {
+    pub async fn start(&self, mut dirs: Dirs) -> Result<Box<dyn Cluster>> {
+        if let Some((list, needs)) = self.profile.hosts.clone().zip(self.needs.clone()) {
+            let nodes = self.profile.nodes;
+            let connect = || async move {
+                tokio::task::spawn_blocking(move || Hosts::connect(&list, nodes, needs)).await?
+            };
+            dirs.hosts = Some(self.hosts.get_or_try_init(connect).await?.clone());
+        }
         let cluster = (self.start)(dirs).await?;
         cluster.set_up().await?;
         if let Some(processes) = cluster.processes() {

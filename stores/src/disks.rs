@@ -38,7 +38,7 @@ impl Processes {
     /// Must come before any node starts. Does nothing unless a fault needs it.
     pub(crate) fn watch_disks(&self) -> Result<()> {
         for node in self.watched() {
-            let watching = self.supervisors[node.0].watch_disk(&self.dirs.create_data(node)?);
+            let watching = self.supervisors[node.0].watch_disk(self.create_data(node)?);
             watching.map_err(|why| self.refusal(node, why.to_string()))?;
         }
         Ok(())
@@ -87,7 +87,7 @@ impl Processes {
 
     /// Damages a file of `node`, which is down, if it has any that holds something.
     pub async fn corrupt(&self, node: NodeId, seed: u64) -> Result<Option<Corruption>> {
-        let done = self.supervisors[node.0].corrupt(&self.dirs.data(node), seed).await;
+        let done = self.supervisors[node.0].corrupt(&self.data[node.0], seed).await;
         let done = done.with_context(|| format!("cannot corrupt a file of {node}"))?;
         self.harm.lock()[node.0].corrupted |= done.is_some();
         Ok(done)

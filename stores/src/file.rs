@@ -24,8 +24,8 @@ use toml::Spanned;
 use self::description::Description;
 use self::schema::FileError;
 use crate::cluster::Definition;
-use crate::maelstrom;
 use crate::secrets::Secrets;
+use crate::{maelstrom, program};
 
 /// The store in the file at `path`. Whatever is wrong with the file is found here.
 pub fn from_file(path: &Path, config: &ClusterConfig) -> Result<Definition, Error> {
@@ -44,15 +44,15 @@ pub fn from_file(path: &Path, config: &ClusterConfig) -> Result<Definition, Erro
                 first => first.as_ref().map_or(1, |first| *first.get_ref()),
             };
             let (shared, command) = (description.clone(), table.get_ref().command.clone());
-            let command = move |node, data: &Path| shared.maelstrom_node(&command, node, data);
-            command(NodeId(0), Path::new("")).map_err(explain)?;
-            let secrets = Secrets::new(description.secrets.clone());
-            Ok(maelstrom::define(
-                profile,
-                first_node,
-                Arc::new(move |n, data| Ok(command(n, data)?)),
-                secrets,
-            ))
+            let words = |node| description.maelstrom_words(&command, node, Path::new("/data"));
+            let words = NodeId::all(profile.nodes).map(words).collect::<Result<Vec<_>, _>>();
+            let needs = words.and_then(|words| description.needs(&words, &table.get_ref().send));
+            let command = move |node, data: &Path| {
+                Ok(program::command(&shared.maelstrom_words(&command, node, data)?, &shared.dir))
+            };
+            let (needs, secrets) =
+                (needs.map_err(explain)?, Secrets::new(description.secrets.clone()));
+            Ok(maelstrom::define(profile, first_node, Arc::new(command), secrets).needing(needs))
         }
         (_, attach, maelstrom) => Err(explain(FileError {
             at: maelstrom.as_ref().map(Spanned::span).or(attach.as_ref().map(Spanned::span)),

@@ -20,6 +20,7 @@ mod disks;
 mod embedded;
 mod emulation;
 mod file;
+mod hosts;
 mod http;
 #[doc(hidden)]
 pub mod input;
@@ -47,6 +48,7 @@ pub use {
     embedded::embed,
     emulation::Emulation,
     file::from_file,
+    hosts::HostList,
     own_nodes::READY,
     probe::{Patience, check_leader_probe, leader},
     processes::{Dirs, NodeFailure, Processes},

@@ -1,4 +1,5 @@
-//! What all stores share whose nodes are servers that the harness starts on this machine.
+//! What all stores share whose nodes are servers that the harness starts, and that listen on
+//! the loopback of their machine.
 
 use std::process::Command;
 use std::sync::Arc;
@@ -9,6 +10,7 @@ use quorate_nemesis::{Fault, NodeId, PortProxies};
 
 use crate::cluster::{Cluster, Definition};
 use crate::disks::DISKS;
+use crate::hosts::Needs;
 use crate::ports::{PortKind, PortKinds, Ports};
 use crate::probe::{Patience, await_ready};
 use crate::processes::{Dirs, Processes};
@@ -59,19 +61,22 @@ pub(crate) fn define<C: Cluster + 'static>(
         local.expects_peer_traffic.store(nodes > 1 && can_cut(&ports), Ordering::Relaxed);
         Ok(cluster)
     })
+    .needing(Needs::default())
 }
 
 impl Local {
     async fn new(nodes: usize, kinds: &PortKinds, dirs: Dirs) -> Result<Local> {
-        let mut proxies = PortProxies::default();
-        let ports = Ports::allocate(nodes, kinds, &mut proxies)?;
-        let mut namespaces = Vec::new();
+        let mut proxies = PortProxies::new(dirs.placement());
+        let ports = Ports::allocate(nodes, kinds, &mut proxies, dirs.hosts.clone())?;
+        let own = kinds.iter().filter(|&(_, &kind)| kind != PortKind::Socks);
+        let of = |node| own.clone().map(|(name, _)| ports.listening(node, name).port()).collect();
+        let own: Vec<Vec<_>> = NodeId::all(nodes).map(of).collect();
+        let mut namespaces = Vec::new().into_iter();
         if kinds.values().any(|&kind| kind == PortKind::Namespaced) {
-            let of = |node| kinds.keys().map(|name| ports.listening(node, name).port()).collect();
-            namespaces =
-                proxies.namespaces(&NodeId::all(nodes).map(of).collect::<Vec<_>>()).await?;
+            namespaces = proxies.namespaces(&own).await?.into_iter();
         }
-        let processes = Processes::new(nodes, dirs, namespaces)?;
+        let each = own.into_iter().map(|ports| (namespaces.next(), ports));
+        let processes = Processes::new(dirs, each.collect())?;
         proxies.set_supervisors(&processes.supervisors);
         Ok(Local { processes, ports, proxies, expects_peer_traffic: false.into() })
     }

@@ -27,9 +27,9 @@ use self::router::Router;
 use crate::client::Client;
 use crate::cluster::{Cluster, Definition};
 use crate::disks::DISKS;
+use crate::hosts::Needs;
 use crate::processes::Processes;
 use crate::profile::{CUTS, KILLS, PAUSES, Profile, leaderless, options};
-use crate::program;
 use crate::secrets::Secrets;
 
 /// Makes the command of a node, given its data directory.
@@ -80,13 +80,15 @@ pub(crate) fn named(config: &ClusterConfig) -> Result<Definition, Error> {
     if bin.as_os_str().is_empty() {
         refuse!("say which program to test: --option bin=PATH");
     }
-    let on_path = || program::find(bin.to_str()?, &[]);
+    let on_path = || quorate_nemesis::find_program(bin.to_str()?, []);
     let Some(bin) = bin.canonicalize().ok().or_else(on_path) else {
         refuse!("--option bin: there is no program {}", bin.display());
     };
     let profile =
         Profile::new("maelstrom", 3, objects.operations(), &leaderless(&faults(false)), config)?;
-    Ok(define(profile, first_node, Arc::new(move |_, _| Ok(Command::new(&bin))), Secrets::NONE))
+    let needs = Needs { files: vec![bin.clone()], ..Needs::default() };
+    let command = Arc::new(move |_, _: &Path| Ok(Command::new(&bin)));
+    Ok(define(profile, first_node, command, Secrets::NONE).needing(needs))
 }
 
 /// The nodes are told that their names count from `first_node`.
@@ -105,7 +107,7 @@ pub(crate) fn define(
         }
         let names = (first_node..first_node + nodes).map(|number| format!("n{number}")).collect();
         let cluster = Maelstrom {
-            processes: Processes::new(nodes, dirs, Vec::new())?,
+            processes: Processes::new(dirs, vec![Default::default(); nodes])?,
             pipes: Mutex::new(NodeId::all(nodes).map(|_| None).collect()),
             router: Arc::new(Router::new(names, secrets.clone())),
             keys: Keys::new(has_writes),
@@ -131,8 +133,7 @@ struct Maelstrom {
 
 impl Maelstrom {
     fn spawn(&self, node: NodeId) -> Result<()> {
-        let dirs = &self.processes.dirs;
-        let command = (self.command)(node, &dirs.create_data(node)?)?;
+        let command = (self.command)(node, self.processes.create_data(node)?)?;
         let (input, output) = self.processes.spawn_piped(node, &command, &self.secrets)?;
         self.pipes.lock()[node.0] = Some(self.router.attach(node, input, output));
         Ok(())

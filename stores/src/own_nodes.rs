@@ -20,6 +20,7 @@ use quorate_workloads::OperationKind::{CvrWrite, Read};
 use self::client::NodeClient;
 use crate::client::Client;
 use crate::cluster::{Cluster, Definition};
+use crate::hosts::Needs;
 use crate::http;
 use crate::processes::{Dirs, Processes};
 use crate::profile::{Origin, Profile, leaderless};
@@ -52,9 +53,11 @@ pub(crate) fn define(backend: &'static Backend, config: &ClusterConfig) -> Resul
         time_limit: None,
         refusals_may_be_unknown: false,
         instance: Some(instance),
+        hosts: None,
     };
     let profile = profile.with_emulated_workloads();
-    Ok(Definition::new(profile.clone(), |dirs| OwnNodes::start_all(profile, dirs)))
+    let definition = Definition::new(profile.clone(), |dirs| OwnNodes::start_all(profile, dirs));
+    Ok(definition.needing(Needs::default()))
 }
 
 struct OwnNodes {
@@ -77,9 +80,10 @@ impl OwnNodes {
             addressee: format!("{name}/{}/{node}-of-{nodes}", profile.name),
             url: Default::default(),
         };
+        let proxies = Proxies::open_for(nodes, &dirs.placement()).await;
         let cluster = OwnNodes {
-            processes: Processes::new(nodes, dirs, Vec::new())?,
-            proxies: Proxies::open(nodes).await.context("cannot open the links between nodes")?,
+            processes: Processes::new(dirs, vec![Default::default(); nodes])?,
+            proxies: proxies.context("cannot open the links between nodes")?,
             clients: NodeId::all(nodes).map(client).collect(),
             program: std::env::current_exe().context("cannot find this program to start nodes")?,
             profile,
@@ -105,13 +109,15 @@ impl Cluster for OwnNodes {
     async fn start(&self, node: NodeId) -> Result<()> {
         let (dirs, profile) = (&self.processes.dirs, &self.profile);
         let proxy = |to| self.proxies.entrance(Link { from: node, to });
-        let any_port = SocketAddr::from(([127, 0, 0, 1], 0));
+        let any_port = SocketAddr::from((dirs.placement().home(node), 0));
         let peers = NodeId::all(profile.nodes).map(|to| proxy(to).unwrap_or(any_port).to_string());
-        let mut command = Command::new(&self.program);
+        let mut command = Command::new(
+            dirs.hosts.as_ref().map_or(&*self.program, |hosts| hosts.of(node).program()),
+        );
         command.args(["node", "--backend", &profile.name]).args(profile.config.flags());
         command.args(["--cluster", &self.name, "--id", &(node.0 + 1).to_string()]);
         command.arg("--peers").arg(peers.collect::<Vec<_>>().join(","));
-        command.arg("--data").arg(dirs.data(node));
+        command.arg("--data").arg(&self.processes.data[node.0]);
         let (_, mut output) = self.processes.spawn_piped(node, &command, &Secrets::NONE)?;
         let address = announced_address(output.next(), profile.startup).await;
         let lost_power = self.processes.harm.lock()[node.0].lost_power;

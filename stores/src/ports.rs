@@ -1,11 +1,14 @@
-//! The ports of a cluster's nodes on this machine.
+//! The ports of a cluster's nodes. Each is on loopback both where its node runs and here.
 
 use std::collections::{BTreeMap, HashMap};
 use std::net::{Ipv4Addr, SocketAddr, TcpListener};
 use std::ops::Range;
+use std::sync::Arc;
 
 use anyhow::{Context, Result};
-use quorate_nemesis::{NodeId, PortProxies};
+use quorate_nemesis::{NodeId, PortClaim, PortProxies};
+
+use crate::hosts::Hosts;
 
 /// Below those that the system gives to outgoing connections, one of which could otherwise take a
 /// node's port while the node is down.
@@ -30,7 +33,7 @@ pub(crate) type PortKinds = BTreeMap<String, PortKind>;
 pub(crate) struct Ports {
     pub(crate) nodes: usize,
     ports: BTreeMap<(NodeId, String), Port>,
-    _claims: Vec<Claim>,
+    _claims: Claims,
 }
 
 struct Port {
@@ -44,20 +47,27 @@ impl Ports {
         nodes: usize,
         kinds: &PortKinds,
         proxies: &mut PortProxies,
+        hosts: Option<Arc<Hosts>>,
     ) -> Result<Ports> {
-        let mut claims = Vec::new();
+        let loopback = Ipv4Addr::LOCALHOST.into();
+        let harness = hosts.as_ref().map_or(loopback, |hosts| hosts.placement.harness());
+        let mut claims = Claims { here: Vec::new(), hosts, there: Vec::new() };
         let mut candidates = RANGE.cycle().skip(fastrand::usize(..RANGE.len())).take(RANGE.len());
-        let mut free = || {
-            let found = candidates.find_map(|port| Some((port, claim(port)?)));
-            let (port, claim) = found.context("no port is free")?;
-            claims.push(claim);
-            anyhow::Ok(SocketAddr::from((Ipv4Addr::LOCALHOST, port)))
+        // A port for `node` to listen on, or with none, for the harness.
+        let mut free = |node: Option<NodeId>| loop {
+            let port = candidates.next().context("no port is free")?;
+            if claims.take(port, node)? {
+                break anyhow::Ok(SocketAddr::new(
+                    if node.is_some() { loopback } else { harness },
+                    port,
+                ));
+            }
         };
         let (mut ports, mut owners, mut socks) = (BTreeMap::new(), HashMap::new(), Vec::new());
         for node in NodeId::all(nodes) {
             for (name, &kind) in kinds {
-                let listening = free()?;
-                let advertised = if kind == PortKind::Proxied { free()? } else { listening };
+                let listening = free((kind != PortKind::Socks).then_some(node))?;
+                let advertised = if kind == PortKind::Proxied { free(None)? } else { listening };
                 if kind == PortKind::Proxied {
                     proxies.forward(listen(advertised)?, node, listening);
                 }
@@ -82,7 +92,7 @@ impl Ports {
             |node, name: &String| ((node, name.clone()), Port { listening: at, advertised: at });
         let ports =
             NodeId::all(nodes).flat_map(|node| kinds.keys().map(move |name| port(node, name)));
-        Ports { nodes, ports: ports.collect(), _claims: Vec::new() }
+        Ports { nodes, ports: ports.collect(), _claims: Claims::default() }
     }
 
     /// Where `node` listens. `name` must be one of the ports that were asked for.
@@ -107,18 +117,40 @@ fn listen(address: SocketAddr) -> Result<tokio::net::TcpListener> {
     Ok(listener.try_into()?)
 }
 
-/// Tells other runs that a port is taken even while nothing listens on it.
-type Claim = Option<std::os::unix::net::UnixDatagram>;
+/// Ports that no other run will take, here or on the host of the node that listens on one.
+#[derive(Default)]
+struct Claims {
+    here: Vec<PortClaim>,
+    hosts: Option<Arc<Hosts>>,
+    there: Vec<(NodeId, u16)>,
+}
 
-fn claim(port: u16) -> Option<Claim> {
-    #[cfg(not(target_os = "linux"))]
-    let claim = None;
-    #[cfg(target_os = "linux")]
-    let claim = {
-        use std::os::linux::net::SocketAddrExt;
-        use std::os::unix::net::{SocketAddr, UnixDatagram};
-        let name = SocketAddr::from_abstract_name(format!("quorate-port-{port}")).ok()?;
-        Some(UnixDatagram::bind_addr(&name).ok()?)
-    };
-    TcpListener::bind((Ipv4Addr::LOCALHOST, port)).ok().map(|_| claim)
+impl Claims {
+    /// Whether `port` was free: for the harness to listen on, or else for `node`.
+    fn take(&mut self, port: u16, node: Option<NodeId>) -> Result<bool> {
+        let Some(claim) = PortClaim::new(port) else { return Ok(false) };
+        match (&self.hosts, node) {
+            (Some(hosts), Some(node)) if !hosts.of(node).shares_network() => {
+                if !hosts.of(node).claim_port(hosts.placement.home(node), port)? {
+                    return Ok(false);
+                }
+                self.there.push((node, port));
+            }
+            (Some(hosts), None)
+                if TcpListener::bind((hosts.placement.harness(), port)).is_err() =>
+            {
+                return Ok(false);
+            }
+            _ => {}
+        }
+        self.here.push(claim);
+        Ok(true)
+    }
+}
+
+impl Drop for Claims {
+    fn drop(&mut self) {
+        let Some(hosts) = &self.hosts else { return };
+        self.there.iter().for_each(|&(node, port)| hosts.of(node).release_port(port));
+    }
 }

@@ -1,14 +1,16 @@
 //! The processes of a cluster's nodes, and their files.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
 use parking_lot::Mutex;
-use quorate_nemesis::{Fault, Namespace, NodeId, Signalled, Supervisor, Writer};
+use quorate_nemesis::{Fault, Found, Namespace, NodeId, Placement, Signalled, Supervisor, Writer};
 
 use crate::disks::Harm;
+use crate::hosts::Hosts;
 use crate::program::{self, Lines};
 use crate::secrets::Secrets;
 
@@ -21,6 +23,8 @@ pub struct Dirs {
     pub data: PathBuf,
     /// The faults that may be asked of it. Some need a node to be watched from its start.
     pub faults: Vec<Fault>,
+    /// The hosts on which the nodes run and keep their data instead. A `Definition` sets this.
+    pub hosts: Option<Arc<Hosts>>,
 }
 
 /// A node has died or would not start, which is no fault of the harness.
@@ -33,15 +37,8 @@ impl Dirs {
         self.logs.join(format!("{node}.log"))
     }
 
-    pub(crate) fn data(&self, node: NodeId) -> PathBuf {
-        self.data.join(node.to_string())
-    }
-
-    /// The data directory of `node`, made if it is missing.
-    pub(crate) fn create_data(&self, node: NodeId) -> Result<PathBuf> {
-        let data = self.data(node);
-        std::fs::create_dir_all(&data).with_context(|| format!("cannot create {data:?}"))?;
-        Ok(data)
+    pub(crate) fn placement(&self) -> Placement {
+        self.hosts.as_ref().map(|hosts| hosts.placement.clone()).unwrap_or_default()
     }
 
     /// An error saying what `happened` to `node`, with the end of its log.
@@ -59,28 +56,87 @@ impl Dirs {
 /// The processes of every node, each node under a supervisor. Dropping this kills them.
 pub struct Processes {
     pub(crate) supervisors: Vec<Supervisor>,
+    /// The data directory of each node, on its own machine.
+    pub(crate) data: Vec<PathBuf>,
     pub(crate) dirs: Dirs,
     pub(crate) harm: Mutex<Vec<Harm>>,
 }
 
 impl Processes {
-    /// No node is up yet. There are `namespaces` for all the nodes, or for none.
-    pub(crate) fn new(nodes: usize, dirs: Dirs, namespaces: Vec<Namespace>) -> Result<Processes> {
-        let mut namespaces = namespaces.into_iter();
-        let start = |node| {
-            let namespace = namespaces.next();
+    /// No node is up yet. Each has its loopback ports, and all have a namespace or none does.
+    pub(crate) fn new(dirs: Dirs, nodes: Vec<(Option<Namespace>, Vec<u16>)>) -> Result<Processes> {
+        let harm = vec![Harm::default(); nodes.len()].into();
+        let start = |(node, (namespace, _)): (NodeId, (Option<_>, _))| {
             let what = if namespace.is_some() { "namespaces" } else { "supervisor" };
-            program::supervisor(namespace).with_context(|| format!("{node} cannot have its {what}"))
+            let supervisor = program::supervisor(namespace);
+            let supervisor =
+                supervisor.with_context(|| format!("{node} cannot have its {what}"))?;
+            anyhow::Ok((supervisor, dirs.data.join(node.to_string())))
         };
-        let supervisors = NodeId::all(nodes).map(start).collect::<Result<_>>()?;
-        let processes = Processes { supervisors, dirs, harm: vec![Harm::default(); nodes].into() };
+        let started = match &dirs.hosts {
+            Some(hosts) => hosts.supervisors(nodes)?,
+            None => NodeId::all(nodes.len()).zip(nodes).map(start).collect::<Result<_>>()?,
+        };
+        let (supervisors, data) = started.into_iter().unzip();
+        let processes = Processes { supervisors, data, dirs, harm };
         processes.watch_disks()?;
         processes.prepare_clocks().map(|()| processes)
+    }
+
+    /// The data directory of `node`, made if it is missing.
+    pub(crate) fn create_data(&self, node: NodeId) -> Result<&Path> {
+        let data = &self.data[node.0];
+        self.supervisors[node.0]
+            .create_dir(data)
+            .with_context(|| format!("cannot create {data:?}"))?;
+        Ok(data)
+    }
+
+    /// Writes a file in the data directory of `node`, only once: a store may rewrite its own
+    /// configuration.
+    pub(crate) fn create_file(&self, node: NodeId, name: &str, text: &str) -> Result<PathBuf> {
+        let path = self.data[node.0].join(name);
+        let created = self.supervisors[node.0].create_file(&path, text.as_bytes());
+        created.with_context(|| format!("cannot write {path:?}")).map(|()| path)
+    }
+
+    /// The executable `name` on the machine of `node`, on its PATH or in one of `also`.
+    pub(crate) fn find(&self, node: NodeId, name: &str, also: &[PathBuf]) -> Result<Option<Found>> {
+        Ok(self.supervisors[node.0].find_program(name, also)?)
+    }
+
+    /// Like [`find`](Self::find), but says which Debian package and Homebrew formula have what is missing.
+    pub(crate) fn require(
+        &self,
+        node: NodeId,
+        name: &str,
+        also: &[PathBuf],
+        (apt, brew): (&str, &str),
+    ) -> Result<Found> {
+        self.find(node, name, also)?.with_context(|| match &self.dirs.hosts {
+            Some(hosts) => format!(
+                "the host {} has no {name} on its PATH; get it with `apt install {apt}` (Debian, Ubuntu)",
+                hosts.of(node).name()
+            ),
+            None => format!(
+                "{name} is not on PATH; get it with `apt install {apt}` (Debian, Ubuntu) \
+                 or `brew install {brew}`"
+            ),
+        })
+    }
+
+    /// Where the program `name` is, for each node.
+    pub(crate) fn require_each(&self, name: &str, packages: (&str, &str)) -> Result<Vec<PathBuf>> {
+        NodeId::all(self.data.len())
+            .map(|node| Ok(self.require(node, name, &[], packages)?.path))
+            .collect()
     }
 
     /// Starts `command` as a process of `node`, with `secrets` kept out of its log.
     pub(crate) fn spawn(&self, node: NodeId, command: &Command, secrets: &Secrets) -> Result<()> {
         self.harm.lock()[node.0].is_down = false;
+        let adapted = self.dirs.hosts.as_ref().map(|hosts| hosts.adapt(node, command));
+        let command = adapted.as_ref().unwrap_or(command);
         Ok(program::spawn(&self.supervisors[node.0], command, &self.dirs.log(node), secrets)?)
     }
 
@@ -92,6 +148,8 @@ impl Processes {
         secrets: &Secrets,
     ) -> Result<(Writer, Lines)> {
         self.harm.lock()[node.0].is_down = false;
+        let adapted = self.dirs.hosts.as_ref().map(|hosts| hosts.adapt(node, command));
+        let command = adapted.as_ref().unwrap_or(command);
         Ok(program::spawn_piped(&self.supervisors[node.0], command, &self.dirs.log(node), secrets)?)
     }
 
@@ -102,8 +160,8 @@ impl Processes {
     }
 
     pub(crate) fn wipe(&self, node: NodeId) -> Result<()> {
-        let data = self.dirs.data(node);
-        std::fs::remove_dir_all(&data).with_context(|| format!("cannot erase {data:?}"))
+        let data = &self.data[node.0];
+        self.supervisors[node.0].remove_dir(data).with_context(|| format!("cannot erase {data:?}"))
     }
 
     pub(crate) async fn pause(&self, node: NodeId) -> Result<Option<Vec<Signalled>>> {
@@ -128,9 +186,11 @@ impl Processes {
                 true => format!("failed to start, or died, after a power loss ({status})"),
                 false => format!("died though nobody killed it ({status}{hint})"),
             };
+            // A node may well die of losing the files that its host's connection owns.
+            self.dirs.hosts.iter().try_for_each(|hosts| hosts.check())?;
             return Err(self.dirs.error_with_log(node, &happened));
         }
-        Ok(())
+        self.dirs.hosts.iter().try_for_each(|hosts| hosts.check())
     }
 }
 

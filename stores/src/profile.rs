@@ -16,6 +16,7 @@ use quorate_workloads::Workload;
 use crate::emulation::Emulation;
 
 use crate::disks::DISKS;
+use crate::hosts::HostList;
 
 /// More nodes than one machine runs well.
 pub(crate) const MAX_NODES: usize = 32;
@@ -70,6 +71,8 @@ pub struct Profile {
     pub refusals_may_be_unknown: bool,
     /// For one of our own protocols: its fixed clients and its bounds on rounds.
     pub instance: Option<Instance>,
+    /// Where its nodes run, if not here.
+    pub hosts: Option<HostList>,
 }
 
 /// How the user chose a store.
@@ -145,6 +148,7 @@ impl Profile {
             time_limit: None,
             refusals_may_be_unknown: false,
             instance: None,
+            hosts: None,
         };
         Ok(profile.with_emulated_workloads())
     }
@@ -171,6 +175,11 @@ impl Profile {
         workloads.retain(|workload| !is_emulated(workload));
         workloads.extend(Workload::ALL.iter().filter(|&&it| self.emulation(it).is_some()));
         Profile { workloads, ..self }
+    }
+
+    /// The flags that ask for this cluster again.
+    pub fn flags(&self) -> Vec<String> {
+        [self.config.flags(), self.hosts.as_ref().map(HostList::flags).unwrap_or_default()].concat()
     }
 
     /// Whether it can say which node leads.

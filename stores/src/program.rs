@@ -3,11 +3,10 @@
 use std::ffi::OsStr;
 use std::fs::File;
 use std::io;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::{Command, ExitStatus, Stdio};
 use std::time::Duration;
 
-use anyhow::{Result, anyhow};
 use quorate_nemesis::{Namespace, Process, Reader, Supervisor, Writer};
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, BufReader};
 use tokio::task::spawn_blocking;
@@ -17,24 +16,6 @@ use crate::secrets::Secrets;
 
 /// The longest reply or message: sixty-four times the `file` workload's usual value.
 pub(crate) const MAX_BYTES: usize = 64 << 20;
-
-/// The executable `name`, on PATH or in one of `also`.
-pub(crate) fn find(name: &str, also: &[PathBuf]) -> Option<PathBuf> {
-    let path = std::env::var_os("PATH").unwrap_or_default();
-    let dirs = std::env::split_paths(&path).chain(also.iter().cloned());
-    let found = which::which_in(name, std::env::join_paths(dirs).ok(), ".").ok()?;
-    std::path::absolute(found).ok()
-}
-
-/// Like [`find`], but says which Debian package and Homebrew formula have what is missing.
-pub(crate) fn require(name: &str, also: &[PathBuf], (apt, brew): (&str, &str)) -> Result<PathBuf> {
-    find(name, also).ok_or_else(|| {
-        anyhow!(
-            "{name} is not on PATH; get it with `apt install {apt}` (Debian, Ubuntu) \
-             or `brew install {brew}`"
-        )
-    })
-}
 
 /// `words` as a command that runs in `dir`.
 pub(crate) fn command(words: &[impl AsRef<OsStr>], dir: &Path) -> Command {

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 
 use crate::exit::Exit;
-use crate::flags::{ClusterArgs, define_store};
+use crate::flags::{ClusterArgs, HostArgs, define_store};
 use crate::hunt::{self, HuntFlags, Subject};
 use crate::run;
 
@@ -28,12 +28,15 @@ pub(crate) struct Args {
     flags: HuntFlags,
     #[command(flatten, next_help_heading = "The cluster")]
     shape: ClusterArgs,
+    #[command(flatten)]
+    hosts: HostArgs,
 }
 
 impl Args {
     /// Refuses what the command would, and starts nothing.
     pub(super) fn subject(&self) -> Result<Subject> {
-        Subject::new(define_store(&self.backend, self.store.as_deref(), &self.shape)?, &self.flags)
+        let store = define_store(&self.backend, self.store.as_deref(), &self.shape)?;
+        Subject::new(self.hosts.place(store)?, &self.flags)
     }
 }
 

@@ -6,7 +6,7 @@ use anyhow::Result;
 use quorate_stores::Definition;
 
 use crate::exit::Exit;
-use crate::flags::{ClusterArgs, define_store};
+use crate::flags::{ClusterArgs, HostArgs, define_store};
 use crate::run::{self, RunFlags};
 
 /// Start a cluster, load it under faults, and judge what its clients saw
@@ -28,11 +28,13 @@ pub(crate) struct Args {
     flags: RunFlags,
     #[command(flatten, next_help_heading = "The cluster")]
     shape: ClusterArgs,
+    #[command(flatten)]
+    hosts: HostArgs,
 }
 
 impl Args {
     fn store(&self) -> Result<Definition> {
-        define_store(&self.backend, self.store.as_deref(), &self.shape)
+        self.hosts.place(define_store(&self.backend, self.store.as_deref(), &self.shape)?)
     }
 
     /// Refuses what the command would, and starts nothing.

@@ -131,7 +131,7 @@ impl Subject {
             Origin::File(path) => ["--store".to_owned(), path.to_string_lossy().into_owned()],
             _ => ["--backend".to_owned(), profile.name.clone()],
         });
-        words.extend(profile.config.flags());
+        words.extend(profile.flags());
         for (name, value) in
             self.given().into_iter().chain([("seed", self.settings.plan.seed.to_string())])
         {

@@ -182,7 +182,12 @@ impl Testbed {
         let data = std::path::absolute(dir.path().join("data"))?;
         std::fs::create_dir(&data).with_context(|| format!("cannot create {}", data.display()))?;
         let ready = async {
-            let dirs = Dirs { logs: dir.path().to_owned(), data, faults: settings.faults.clone() };
+            let dirs = Dirs {
+                logs: dir.path().to_owned(),
+                data,
+                faults: settings.faults.clone(),
+                hosts: None,
+            };
             let cluster = store.start(dirs).await?;
             if is_first && settings.profile.instance.is_none() {
                 let tested = smoke::test(&*cluster, settings).await;

@@ -51,7 +51,8 @@ pub(super) async fn run(
         let data = data.with_context(|| format!("cannot write in {}", dir.display()))?;
         let ready = async {
             let data = std::path::absolute(data.path())?;
-            let dirs = Dirs { logs: dir.to_owned(), data, faults: settings.faults.clone() };
+            let dirs =
+                Dirs { logs: dir.to_owned(), data, faults: settings.faults.clone(), hosts: None };
             let cluster = store.start(dirs).await?;
             // Our own protocols have no mapping to get wrong, and some are broken on purpose.
             if settings.profile.instance.is_none() {

@@ -134,7 +134,7 @@ impl Settings {
 
     /// The command that repeats the run, or for a store inside a test, the flags that do.
     pub(crate) fn command(&self) -> String {
-        let mut words = self.profile.config.flags();
+        let mut words = self.profile.flags();
         for (name, value) in self.load() {
             let value = value.as_str().map_or_else(|| value.to_string(), str::to_owned);
             words.extend([format!("--{}", name.replace('_', "-")), value]);

@@ -5,6 +5,7 @@ use std::io;
 use std::net::SocketAddr;
 use std::sync::Arc;
 
+use super::placement::Placement;
 use crate::supervisor::{Connection, Holder, Reply, Request};
 use crate::topology::{Link, NodeId};
 
@@ -23,16 +24,21 @@ pub(super) enum Owner {
 /// Who holds the socket at `near` that is connected to `far`, a port of the node `to`.
 pub(super) async fn owner(
     supervisors: &[Arc<Connection>],
+    placement: &Placement,
     near: SocketAddr,
     far: SocketAddr,
     to: NodeId,
 ) -> Owner {
     let mut owner = Owner::Outsider;
     for thorough in [false, true] {
-        let ask = |it: &Arc<Connection>| it.ask(Request::Holder { near, far, thorough });
-        let replies: Vec<_> = supervisors.iter().map(ask).collect();
+        // A supervisor on any other host would say that there is no such socket.
+        let nodes =
+            NodeId::all(supervisors.len()).filter(|&node| placement.may_be(node, near.ip()));
+        let ask =
+            |node: NodeId| (node, supervisors[node.0].ask(Request::Holder { near, far, thorough }));
+        let replies: Vec<_> = nodes.map(ask).collect();
         owner = Owner::Outsider;
-        for (node, reply) in NodeId::all(replies.len()).zip(replies) {
+        for (node, reply) in replies {
             match (reply.await, &owner) {
                 (Ok(Reply::Holder(Holder::ThisNode)), _) => return Owner::Node(node),
                 (Ok(Reply::Holder(Holder::NotThisNode)), _) | (_, Owner::Gone) => {}

@@ -18,8 +18,9 @@ use tokio::time::{Instant, sleep};
 use super::control::{Network, Traffic};
 use super::links::Links;
 use super::owners::{self, Owner};
+use super::placement::Placement;
 use super::relay::{relay, serve_each};
-use super::udp;
+use super::{stand_ins, udp};
 use crate::schedule::{Delays, Grudge};
 use crate::supervisor::{Connection, Namespace, Supervisor};
 use crate::topology::{Link, NodeId};
@@ -44,6 +45,7 @@ pub struct PortProxies {
 #[derive(Default)]
 struct Shared {
     links: Arc<Links>,
+    placement: Placement,
     supervisors: OnceLock<Arc<[Arc<Connection>]>>,
     /// The node and the process because of which a connection's owner was first not found.
     hidden: OnceLock<(NodeId, String)>,
@@ -54,11 +56,17 @@ impl PortProxies {
     /// Whether this system tells who owns a socket. Elsewhere traffic passes, but cannot be cut.
     pub const CAN_CUT: bool = cfg!(target_os = "linux");
 
+    /// For nodes that may be on other hosts. The default is for those on this machine.
+    pub fn new(placement: Placement) -> PortProxies {
+        let shared = Arc::new(Shared { placement, ..Shared::default() });
+        PortProxies { shared, ..PortProxies::default() }
+    }
+
     /// Forwards connections from `advertised` to `node`, which listens at `address`.
     pub fn forward(&mut self, advertised: TcpListener, node: NodeId, address: SocketAddr) {
         let shared = self.shared.clone();
         let serve = move |client| shared.clone().serve(client, node, address);
-        self.tasks.spawn(serve_each(advertised, serve));
+        self.tasks.spawn(serve_each(advertised, self.shared.placement.clone(), serve));
     }
 
     /// Serves SOCKS 5 at `proxy` to `node`, for a store that cannot advertise another address than
@@ -72,13 +80,13 @@ impl PortProxies {
         let (shared, peers) = (self.shared.clone(), Arc::new(peers));
         // A node in a namespace does not know of the proxy, and so has been accepted already.
         let patience = if self.namespaces { CONNECT_PATIENCE } else { Duration::ZERO };
-        self.tasks.spawn(serve_each(proxy, move |mut client| {
+        self.tasks.spawn(serve_each(proxy, self.shared.placement.clone(), move |mut client| {
             let (shared, peers) = (shared.clone(), peers.clone());
             async move {
                 let Ok(address) = socks::request(&mut client).await else { return };
                 let Some(&to) = peers.get(&address) else { return };
                 shared.links.count_sent(Link { from: node, to }, DIAL_BYTES);
-                let server = connect(address, patience).await.ok();
+                let server = shared.connect(to, address.port(), patience).await.ok();
                 if server.is_none() || socks::grant(&mut client).await.is_ok() {
                     shared.used.store(true, Ordering::Relaxed);
                     let _ = relay(client, server, Link { from: node, to }, &shared.links).await;
@@ -96,9 +104,10 @@ impl PortProxies {
             let peers: Vec<_> = others
                 .flat_map(|(other, its)| its.iter().map(move |&port| (other, port)))
                 .collect();
-            let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await?;
+            let listener = TcpListener::bind((self.shared.placement.harness(), 0)).await?;
             let proxy = listener.local_addr()?;
-            let at = |&(owner, port)| (SocketAddr::new(proxy.ip(), port), NodeId(owner));
+            let at =
+                |&(owner, port)| (SocketAddr::from((Ipv4Addr::LOCALHOST, port)), NodeId(owner));
             self.serve_socks(listener, NodeId(node), peers.iter().map(at).collect());
             namespaces.push(Namespace { ports: own.clone(), peers, proxy });
         }
@@ -111,6 +120,11 @@ impl PortProxies {
         let connections = self.shared.supervisors.get_or_init(|| connections);
         for node in NodeId::all(connections.len()) {
             self.tasks.spawn(udp::carry(node, connections.clone(), self.shared.links.clone()));
+            let home = self.shared.placement.home(node);
+            if !home.is_loopback() {
+                self.tasks
+                    .spawn(stand_ins::follow(home, connections[node.0].listening.subscribe()));
+            }
         }
     }
 
@@ -209,33 +223,40 @@ impl Shared {
         address: SocketAddr,
     ) -> io::Result<()> {
         let supervisors = self.supervisors();
-        let link =
-            match owners::owner(supervisors, client.peer_addr()?, client.local_addr()?, to).await {
-                Owner::Node(from) if from != to => Some(Link { from, to }),
-                Owner::Node(_) | Owner::Outsider => None,
-                unknown => {
-                    if let Owner::Hidden(node, process) = unknown {
-                        let _ = self.hidden.set((node, process));
-                    }
-                    // It may be any node's and must not get past a cut, so it takes the worst link.
-                    let links = NodeId::all(supervisors.len()).map(|from| Link { from, to });
-                    links.max_by_key(|&link| self.links.condition(link))
+        let link = match owners::owner(
+            supervisors,
+            &self.placement,
+            client.peer_addr()?,
+            client.local_addr()?,
+            to,
+        )
+        .await
+        {
+            Owner::Node(from) if from != to => Some(Link { from, to }),
+            Owner::Node(_) | Owner::Outsider => None,
+            unknown => {
+                if let Owner::Hidden(node, process) = unknown {
+                    let _ = self.hidden.set((node, process));
                 }
-            };
+                // It may be any node's and must not get past a cut, so it takes the worst link.
+                let links = NodeId::all(supervisors.len()).map(|from| Link { from, to });
+                links.max_by_key(|&link| self.links.condition(link))
+            }
+        };
         link.inspect(|&link| self.links.count_sent(link, DIAL_BYTES));
-        let server = connect(address, CONNECT_PATIENCE).await;
+        let server = self.connect(to, address.port(), CONNECT_PATIENCE).await;
         let Some(link) = link else { return tcp::join(client, server).await };
         self.used.store(true, Ordering::Relaxed);
         relay(client, server.ok(), link, &self.links).await
     }
-}
 
-async fn connect(address: SocketAddr, patience: Duration) -> io::Result<TcpStream> {
-    let deadline = Instant::now() + patience;
-    loop {
-        match TcpStream::connect(address).await {
-            Err(_) if Instant::now() < deadline => sleep(patience / 20).await,
-            connected => return connected,
+    async fn connect(&self, node: NodeId, port: u16, patience: Duration) -> io::Result<TcpStream> {
+        let (address, deadline) = ((self.placement.home(node), port), Instant::now() + patience);
+        loop {
+            match TcpStream::connect(address).await {
+                Err(_) if Instant::now() < deadline => sleep(patience / 20).await,
+                connected => return connected,
+            }
         }
     }
 }

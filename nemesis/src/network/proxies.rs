@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 use std::io;
-use std::net::{Ipv4Addr, SocketAddr};
+use std::net::SocketAddr;
 use std::sync::Arc;
 
 use tokio::net::{TcpListener, TcpStream};
@@ -10,6 +10,7 @@ use tokio::task::JoinSet;
 
 use super::control::{Network, Traffic};
 use super::links::Links;
+use super::placement::Placement;
 use super::relay::{relay, serve_each};
 use crate::schedule::{Delays, Grudge};
 use crate::topology::{Link, NodeId};
@@ -25,14 +26,22 @@ pub struct Proxies {
 impl Proxies {
     /// Opens the proxies of a cluster of `nodes`, on ports that the system picks.
     pub async fn open(nodes: usize) -> io::Result<Proxies> {
+        Proxies::open_for(nodes, &Placement::default()).await
+    }
+
+    /// As [`open`](Self::open), for nodes that may be on other hosts.
+    #[doc(hidden)]
+    pub async fn open_for(nodes: usize, placement: &Placement) -> io::Result<Proxies> {
         let links = Arc::new(Links::default());
         let mut entrances = HashMap::new();
         let mut listeners = JoinSet::new();
         for link in Link::all(nodes) {
-            let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await?;
+            let listener = TcpListener::bind((placement.harness(), 0)).await?;
             entrances.insert(link, listener.local_addr()?);
             let links = links.clone();
-            listeners.spawn(serve_each(listener, move |client| serve(client, link, links.clone())));
+            listeners.spawn(serve_each(listener, placement.clone(), move |client| {
+                serve(client, link, links.clone())
+            }));
         }
         Ok(Proxies { entrances, links, _listeners: listeners })
     }

@@ -11,6 +11,7 @@ use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep_until};
 
 use super::links::{Condition, Links};
+use super::placement::Placement;
 use crate::tcp;
 use crate::topology::Link;
 
@@ -22,14 +23,17 @@ const CHUNKS_IN_FLIGHT: usize = 256;
 /// What a stalled link takes from one connection. More waits in the sender's socket, as under TCP.
 const HELD_BYTES: usize = 64 * 1024;
 
-/// Hands each connection to `serve`. Cancelling this ends them all.
-pub(super) async fn serve_each<F>(listener: TcpListener, serve: impl Fn(TcpStream) -> F)
-where
+/// Hands each connection from one of the run's machines to `serve`. Cancelling this ends them all.
+pub(super) async fn serve_each<F>(
+    listener: TcpListener,
+    placement: Placement,
+    serve: impl Fn(TcpStream) -> F,
+) where
     F: Future<Output: Send> + Send + 'static,
 {
     let mut connections = JoinSet::new();
     loop {
-        connections.spawn(serve(tcp::accept(&listener).await));
+        connections.spawn(serve(tcp::accept(&listener, |from| placement.admits(from)).await));
         while connections.try_join_next().is_some() {}
     }
 }

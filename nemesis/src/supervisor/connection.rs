@@ -4,10 +4,10 @@ use std::collections::VecDeque;
 use std::io::{self, Read, Write};
 use std::process::ChildStdin;
 use std::sync::{Arc, OnceLock};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
-use tokio::sync::{Notify, mpsc, oneshot};
+use tokio::sync::{Notify, mpsc, oneshot, watch};
 
 use super::protocol::{self, Datagram, Reply, Request, ToHarness, ToSupervisor};
 use super::stream::{self, Inbox, Reader, Writer};
@@ -28,6 +28,10 @@ pub(crate) struct Connection {
     pub(super) exit_status: Mutex<Option<i32>>,
     pub(super) sync_began: Notify,
     pub(crate) datagrams: OnceLock<mpsc::Sender<Datagram>>,
+    pub(crate) listening: watch::Sender<Vec<u16>>,
+    /// If the supervisor is on another host: its name, and by when it must next be heard.
+    pub(super) host: OnceLock<String>,
+    pub(super) deadline: Mutex<Option<Instant>>,
 }
 
 impl Connection {
@@ -35,8 +39,10 @@ impl Connection {
     pub(crate) fn ask(&self, request: Request) -> impl Future<Output = io::Result<Reply>> + use<> {
         let (sender, reply) = oneshot::channel();
         self.request(request, Box::new(|reply| drop(sender.send(reply))));
+        let silence = self.silence();
         async {
-            or_silence(tokio::time::timeout(REPLY_WITHIN, reply).await.ok().and_then(Result::ok))
+            let reply = tokio::time::timeout(REPLY_WITHIN, reply).await.ok().and_then(Result::ok);
+            reply.unwrap_or(Err(silence)).map_err(io::Error::other)
         }
     }
 
@@ -47,7 +53,20 @@ impl Connection {
     ) -> impl FnOnce() -> io::Result<Reply> + use<> {
         let (sender, reply) = std::sync::mpsc::channel();
         self.request(request, Box::new(move |reply| drop(sender.send(reply))));
-        move || or_silence(reply.recv_timeout(REPLY_WITHIN).ok())
+        let silence = self.silence();
+        move || reply.recv_timeout(REPLY_WITHIN).unwrap_or(Err(silence)).map_err(io::Error::other)
+    }
+
+    /// Fails if the supervisor is gone.
+    pub(super) fn check(&self) -> io::Result<()> {
+        // Whoever holds the lock may be stuck in a write to a silent network.
+        let is_closed = || self.pipe.try_lock().is_some_and(|pipe| pipe.is_none());
+        Err(io::Error::other(match self.host.get() {
+            Some(host) if self.is_silent() => format!("the host {host} has gone silent"),
+            _ if !is_closed() => return Ok(()),
+            Some(host) => format!("the connection to the host {host} has ended"),
+            None => "its supervisor has ended".to_owned(),
+        }))
     }
 
     pub(crate) fn deliver(&self, datagram: Datagram) {
@@ -67,7 +86,10 @@ impl Connection {
     /// Handles the supervisor's messages until it ends.
     pub(super) fn listen(&self, mut pipe: impl Read) {
         while let Ok(message) = protocol::read(&mut pipe) {
+            self.note_heard();
             match message {
+                ToHarness::Pong => {}
+                ToHarness::Listening(ports) => drop(self.listening.send_replace(ports)),
                 ToHarness::Reply(reply) => {
                     let Some(on_reply) = self.waiting.lock().pop_front() else { break };
                     on_reply(reply);
@@ -87,10 +109,20 @@ impl Connection {
                 ToHarness::SyncBegan => self.sync_began.notify_waiters(),
             }
         }
+        self.give_up();
+        *self.log.lock() = None;
+    }
+
+    /// Ends every wait for the supervisor.
+    pub(super) fn give_up(&self) {
         *self.pipe.lock() = None;
         self.waiting.lock().clear();
         self.stream.lock().1 = None;
-        *self.log.lock() = None;
+    }
+
+    fn silence(&self) -> String {
+        let of_host = |host| format!("the host {host} does not answer");
+        self.host.get().map_or_else(|| "its supervisor does not answer".to_owned(), of_host)
     }
 
     fn request(&self, request: Request, on_reply: OnReply) {
@@ -102,11 +134,7 @@ impl Connection {
     }
 
     /// A supervisor that cannot be written to has ended, which `listen` will notice.
-    fn send(&self, message: &ToSupervisor) {
+    pub(super) fn send(&self, message: &ToSupervisor) {
         self.pipe.lock().as_mut().map(|pipe| protocol::write(pipe, message));
     }
-}
-
-fn or_silence(reply: Option<Result<Reply, String>>) -> io::Result<Reply> {
-    reply.unwrap_or_else(|| Err("its supervisor does not answer".into())).map_err(io::Error::other)
 }

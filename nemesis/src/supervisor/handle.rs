@@ -2,13 +2,16 @@
 
 use std::io::{self, BufRead, BufReader, Write};
 use std::os::unix::process::{CommandExt, ExitStatusExt};
-use std::process::{Child, Command, ExitStatus, Stdio};
+use std::process::{Child, ChildStdin, ChildStdout, Command, ExitStatus, Stdio};
 use std::sync::Arc;
 use std::thread::{self, JoinHandle};
+use std::time::Duration;
+
+use parking_lot::Mutex;
 
 use super::connection::Connection;
 use super::protocol::{
-    self, ClockReport, GREETING, Namespace, Program, Reply, Request, Signalled, ToHarness,
+    self, ClockReport, Namespace, Program, Reply, Request, Signalled, Start, ToHarness,
 };
 use super::stream::{Reader, Writer};
 use crate::schedule::Skew;
@@ -19,8 +22,50 @@ use crate::schedule::Skew;
 /// Linux it reaches only their process groups, as a [`Process`](crate::Process) does.
 pub struct Supervisor {
     pub(crate) connection: Arc<Connection>,
-    child: Child,
+    pub(super) child: Arc<Mutex<Child>>,
     listener: Option<JoinHandle<()>>,
+}
+
+/// A process that has yet to greet as a supervisor.
+pub(super) struct Starting {
+    // First, so that its input has ended when it is waited for.
+    pub(super) input: ChildStdin,
+    output: BufReader<ChildStdout>,
+    pub(super) supervisor: Supervisor,
+}
+
+impl Starting {
+    pub(super) fn spawn(command: &mut Command) -> io::Result<Starting> {
+        // In a group of its own, it outlives a signal to the harness's group and can clean up.
+        let mut child =
+            command.stdin(Stdio::piped()).stdout(Stdio::piped()).process_group(0).spawn()?;
+        let pipes = child.stdin.take().zip(child.stdout.take());
+        let child = Arc::new(Mutex::new(child));
+        let supervisor = Supervisor { connection: Arc::default(), child, listener: None };
+        let (input, output) = pipes.ok_or(io::ErrorKind::BrokenPipe)?;
+        Ok(Starting { input, output: BufReader::new(output), supervisor })
+    }
+
+    /// The first of `lines` that it prints. Others may come first, from a wrapper or a login shell.
+    pub(super) fn await_line<'a>(&mut self, lines: &[&'a [u8]]) -> io::Result<&'a [u8]> {
+        let mut printed = (&mut self.output).split(b'\n').map_while(Result::ok);
+        let found = printed.find_map(|line| lines.iter().copied().find(|&it| it == line));
+        found.ok_or_else(|| io::ErrorKind::UnexpectedEof.into())
+    }
+
+    /// To be called once it has greeted.
+    pub(super) fn finish(mut self, start: &Start) -> io::Result<Supervisor> {
+        protocol::write(&mut self.input, start)?;
+        if let ToHarness::Reply(Err(reason)) = protocol::read(&mut self.output)? {
+            return Err(io::Error::other(reason));
+        }
+        let Starting { input, output, mut supervisor } = self;
+        let connection = supervisor.connection.clone();
+        *connection.pipe.lock() = Some(input);
+        supervisor.listener =
+            Some(thread::Builder::new().spawn(move || connection.listen(output))?);
+        Ok(supervisor)
+    }
 }
 
 impl Supervisor {
@@ -30,29 +75,12 @@ impl Supervisor {
     ///
     /// With the reason, if the system forbids the `namespace`.
     pub fn start(mut command: Command, namespace: Option<Namespace>) -> io::Result<Supervisor> {
-        // In a group of its own, it outlives a signal to the harness's group and can clean up.
-        command.stdin(Stdio::piped()).stdout(Stdio::piped()).process_group(0);
-        let mut child = command.spawn()?;
-        let pipes = child.stdin.take().zip(child.stdout.take());
-        let mut supervisor = Supervisor { connection: Arc::default(), child, listener: None };
-        let (mut input, output) = pipes.ok_or(io::ErrorKind::BrokenPipe)?;
-        let mut output = BufReader::new(output);
-
-        // Other lines may come first, from a wrapper or a login shell.
-        let greeting = GREETING.trim_end().as_bytes();
-        if !(&mut output).split(b'\n').map_while(Result::ok).any(|line| line == greeting) {
+        let (mut starting, greeting) = (Starting::spawn(&mut command)?, protocol::greeting());
+        if starting.await_line(&[greeting.as_bytes()]).is_err() {
             let program = command.get_program().display();
-            return Err(io::Error::other(format!("{program} is not {}", GREETING.trim_end())));
+            return Err(io::Error::other(format!("{program} is not {greeting}")));
         }
-        protocol::write(&mut input, &namespace)?;
-        if let ToHarness::Reply(Err(reason)) = protocol::read(&mut output)? {
-            return Err(io::Error::other(reason));
-        }
-        let connection = supervisor.connection.clone();
-        *connection.pipe.lock() = Some(input);
-        supervisor.listener =
-            Some(thread::Builder::new().spawn(move || connection.listen(output))?);
-        Ok(supervisor)
+        starting.finish(&Start { namespace, mirror: None })
     }
 
     /// Starts `command` with no input. From now on, all that the node prints goes to `log`.
@@ -107,9 +135,7 @@ impl Supervisor {
 
     /// How a spawned process ended that nobody killed, if one ever has. Its log is written by then.
     pub fn exited(&self) -> io::Result<Option<ExitStatus>> {
-        if self.connection.pipe.lock().is_none() {
-            return Err(io::Error::other("its supervisor has ended"));
-        }
+        self.connection.check()?;
         Ok(self.connection.exit_status.lock().map(ExitStatus::from_raw))
     }
 
@@ -145,7 +171,12 @@ impl Drop for Supervisor {
     /// Waits until the node is gone and its log is written.
     fn drop(&mut self) {
         self.close();
-        let _ = self.child.wait();
-        self.listener.take().map(JoinHandle::join);
+        // Across a network the child is not waited for under its lock, so that it can be killed.
+        let is_remote = self.connection.host.get().is_some();
+        while is_remote && matches!(self.child.lock().try_wait(), Ok(None)) {
+            thread::sleep(Duration::from_millis(2));
+        }
+        let _ = self.child.lock().wait();
+        self.listener.take().filter(|_| !self.connection.is_silent()).map(JoinHandle::join);
     }
 }

@@ -7,7 +7,7 @@ use std::io;
 use std::net::SocketAddr;
 
 pub(super) use self::disk::Disk;
-use super::protocol::{ClockReport, Datagram, Holder, Namespace, Signalled};
+use super::protocol::{ClockReport, Datagram, Holder, Mirror, Namespace, Signalled};
 use crate::schedule::Skew;
 
 /// Declares a type that has no values, with methods that therefore cannot be called.
@@ -44,7 +44,10 @@ absent!(Clock {
 
 absent!(Gateway {
     fn deliver(Datagram);
-    fn mirror_ports();
+});
+
+absent!(Mirrors {
+    fn tend() -> Option<Vec<u16>>;
 });
 
 impl Tree {
@@ -62,6 +65,12 @@ impl Clock {
 impl Gateway {
     pub(super) fn open(_: Namespace, _: Box<dyn Fn(Datagram) + Send + Sync>) -> io::Result<Self> {
         Err(io::Error::other("only Linux has network namespaces"))
+    }
+}
+
+impl Mirrors {
+    pub(super) fn new(_: Mirror, _: Option<&Gateway>) -> io::Result<Self> {
+        Err(io::Error::other("only Linux can be a host"))
     }
 }
 

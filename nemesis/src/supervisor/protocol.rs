@@ -1,28 +1,66 @@
 //! What the harness and a supervisor say to each other.
 //!
-//! The supervisor prints [`GREETING`]. The harness sends an `Option<Namespace>`, and gets a reply.
+//! The supervisor prints its [`greeting`]. The harness sends a [`Start`], and gets a reply.
 //! From then on each side sends messages as it pleases, each with its length before it.
 
 use std::ffi::OsString;
 use std::io::{self, Read, Write};
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::process::Command;
+use std::time::Duration;
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::disk::{DiskReply, DiskRequest};
+use super::machine::{MachineReply, MachineRequest};
 use super::stream::Flow;
 use crate::schedule::Skew;
 
-/// The messages may change with any version, so both ends must have the same one.
-pub(super) const GREETING: &str = concat!("quorate supervisor ", env!("CARGO_PKG_VERSION"), "\n");
+/// How long each side goes without a word from the other, across a network, before it gives up.
+/// The harness is first, so that it never takes a supervisor's end for a node's.
+pub(super) const HARNESS_PATIENCE: Duration = Duration::from_secs(15);
+pub(super) const SUPERVISOR_PATIENCE: Duration = Duration::from_secs(20);
+
+/// The messages may change with any commit, so both ends must be built from the same ones.
+pub(super) fn greeting() -> String {
+    const SOURCES: [&str; 6] = [
+        include_str!("protocol.rs"),
+        include_str!("disk.rs"),
+        include_str!("machine.rs"),
+        include_str!("stream.rs"),
+        include_str!("../schedule/disk_trouble.rs"),
+        include_str!("../schedule/skew.rs"),
+    ];
+    // FNV-1a, since the standard hasher may differ from one compiler to the next.
+    let step = |hash: u32, byte| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193);
+    let hash = SOURCES.iter().flat_map(|source| source.bytes()).fold(0x811c_9dc5, step);
+    format!("quorate supervisor {} {hash:08x}", env!("CARGO_PKG_VERSION"))
+}
 
 /// Far above any message. A larger length means that something else has written to the pipe.
 const MAX_MESSAGE_BYTES: u32 = 64 << 20;
 
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct Start {
+    pub(super) namespace: Option<Namespace>,
+    pub(super) mirror: Option<Mirror>,
+}
+
+/// The loopback ports of a node on another host, to be opened at that host's own address too.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Mirror {
+    /// The node's ports.
+    pub ports: Vec<u16>,
+    /// The host's address.
+    pub address: IpAddr,
+    /// The only addresses that are served.
+    pub harness: Vec<IpAddr>,
+}
+
 #[derive(Serialize, Deserialize)]
 pub(super) enum ToSupervisor {
+    Ping,
     Request(Request),
     /// For the process that was spawned with this stream number.
     Stream(u32, Flow),
@@ -40,6 +78,9 @@ pub(super) enum ToHarness {
     Exited(i32),
     /// The sync that was asked to be held has begun.
     SyncBegan,
+    /// Those of its mirrored ports on which the node now listens.
+    Listening(Vec<u16>),
+    Pong,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -64,6 +105,7 @@ pub(crate) enum Request {
     SetClock(Skew),
     ResetClock,
     Disk(DiskRequest),
+    Machine(MachineRequest),
 }
 
 #[derive(Serialize, Deserialize)]
@@ -75,6 +117,7 @@ pub(crate) enum Reply {
     Connections(Vec<(u16, u16)>),
     Clock(ClockReport),
     Disk(DiskReply),
+    Machine(MachineReply),
 }
 
 /// A process that a fault reached.

@@ -1,25 +1,31 @@
 //! The supervisor's main loop. It has one thread, so a fault is carried out with nothing between.
 
 use std::fs::File;
-use std::io::{self, PipeReader, PipeWriter, Read, Write};
+use std::io::{self, PipeWriter, Write};
+use std::net::Ipv4Addr;
 use std::os::fd::AsFd;
 use std::process::{Command, Stdio};
 use std::sync::Arc;
 use std::time::Duration;
 
+use nix::unistd::alarm;
 use tokio::io::AsyncReadExt;
 use tokio::net::unix::pipe;
 use tokio::process::{ChildStdin, ChildStdout};
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::mpsc;
 
+use super::harness_link::HarnessLink;
+use super::machine::{HOST_DIR, Machine};
 use super::node::Node;
-use super::os::{Gateway, watch_shared_memory};
-use super::protocol::{self, GREETING, Namespace, Reply, Request, ToHarness, ToSupervisor};
+use super::os::{Gateway, Mirrors, watch_shared_memory};
+use super::protocol::{
+    self, Mirror, Namespace, Reply, Request, SUPERVISOR_PATIENCE, Start, ToHarness, ToSupervisor,
+};
 use super::stream::{self, CHUNK_BYTES, Flow, Inbox};
 
-/// How often it looks for new shared memory, for new processes while the clock is wrong, and in a
-/// namespace, for ports that opened or closed.
+/// How often it looks for new shared memory, for new processes while the clock is wrong, and for
+/// mirrored ports that opened or closed.
 const TICK: Duration = Duration::from_millis(50);
 
 /// Acts as a [`Supervisor`](crate::Supervisor) on standard input and output, until the input ends.
@@ -27,44 +33,72 @@ const TICK: Duration = Duration::from_millis(50);
 /// It takes over the process: it adopts orphans, handles signals, and may enter namespaces, which
 /// the kernel allows only if no other thread has been started.
 pub fn serve() -> io::Result<()> {
+    let host_dir = std::env::var_os(HOST_DIR);
     let mut pipe = File::from(io::stdout().as_fd().try_clone_to_owned()?);
-    pipe.write_all(format!("\n{GREETING}").as_bytes())?;
-    let namespace = protocol::read(io::stdin())?;
+    pipe.write_all(format!("\n{}\n", protocol::greeting()).as_bytes())?;
+    // No thread can time this wait yet. If the alarm ends the process, its shell tidies up.
+    if host_dir.is_some() {
+        alarm::set(SUPERVISOR_PATIENCE.as_secs() as _);
+    }
+    let start = protocol::read(io::stdin())?;
+    alarm::cancel();
     tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(async {
         let (log, log_input) = io::pipe()?;
         // This also makes reads of `log` return at once.
         let log_ready = pipe::Receiver::from_owned_fd(log.try_clone()?.into())?;
-        let harness = Arc::new(Harness { pipe, log });
-        let gateway = match enter(namespace, harness.clone()) {
-            Ok(gateway) => gateway,
+        let harness = HarnessLink::new(pipe, log);
+        let (gateway, mirrors) = match enter(start, harness.clone()) {
+            Ok(entered) => entered,
             Err(reason) => {
                 harness.reply(Err(reason));
                 return Ok(());
             }
         };
-        let mut server = Server { node: Node::new(), gateway, harness, log_input, stream: None };
-        let served = server.run(log_ready).await;
+        let (node, machine) = (Node::new(), Machine::default());
+        let messages = harness.listen(host_dir.is_some())?;
+        let mut server =
+            Server { node, machine, gateway, mirrors, harness, log_input, stream: None };
+        let served = server.run(messages, log_ready).await;
         let ended = server.node.end();
-        server.harness.flush_log();
+        // Its shell does this too. Either may have been killed.
+        let _ = host_dir.map(std::fs::remove_dir_all);
+        server.harness.finish();
         served.and(ended)
     })
 }
 
-fn enter(namespace: Option<Namespace>, harness: Arc<Harness>) -> io::Result<Option<Gateway>> {
+fn enter(
+    start: Start,
+    harness: Arc<HarnessLink>,
+) -> io::Result<(Option<Gateway>, Option<Mirrors>)> {
+    let on_loopback = |namespace: &Namespace| Mirror {
+        ports: namespace.ports.clone(),
+        address: Ipv4Addr::LOCALHOST.into(),
+        harness: Vec::new(),
+    };
+    let mirror = start.mirror.or_else(|| start.namespace.as_ref().map(on_loopback));
     let send = move |datagram| harness.send(&ToHarness::Datagram(datagram));
-    namespace.map(|namespace| Gateway::open(namespace, Box::new(send))).transpose()
+    let gateway = start.namespace.map(|it| Gateway::open(it, Box::new(send))).transpose()?;
+    let mirrors = mirror.map(|mirror| Mirrors::new(mirror, gateway.as_ref())).transpose()?;
+    Ok((gateway, mirrors))
 }
 
 struct Server {
     node: Node,
+    machine: Machine,
     gateway: Option<Gateway>,
-    harness: Arc<Harness>,
+    mirrors: Option<Mirrors>,
+    harness: Arc<HarnessLink>,
     log_input: PipeWriter,
     stream: Option<(u32, Inbox)>,
 }
 
 impl Server {
-    async fn run(&mut self, log: pipe::Receiver) -> io::Result<()> {
+    async fn run(
+        &mut self,
+        mut messages: mpsc::UnboundedReceiver<ToSupervisor>,
+        log: pipe::Receiver,
+    ) -> io::Result<()> {
         let mut child_changed = signal(SignalKind::child())?;
         let mut hangup = signal(SignalKind::hangup())?;
         let mut interrupt = signal(SignalKind::interrupt())?;
@@ -73,11 +107,6 @@ impl Server {
         let mut events = [0; 4096];
         let mut tick = tokio::time::interval(TICK);
         tick.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
-        // On a thread, so that the harness can write even while a fault is being carried out.
-        let (sender, mut messages) = mpsc::unbounded_channel();
-        std::thread::Builder::new().spawn(move || {
-            while protocol::read(io::stdin()).is_ok_and(|message| sender.send(message).is_ok()) {}
-        })?;
         let (harness, sync_began) = (self.harness.clone(), self.node.sync_began.clone());
         harness.reply(Ok(Reply::Done));
         loop {
@@ -98,7 +127,10 @@ impl Server {
                     self.node.note_shared_memory();
                 }
                 () = sync_began.notified() => harness.send(&ToHarness::SyncBegan),
-                _ = tick.tick() => self.look_around(),
+                _ = tick.tick() => match harness.is_silent() {
+                    true => return Ok(()),
+                    false => self.look_around(),
+                },
                 _ = hangup.recv() => return Ok(()),
                 _ = interrupt.recv() => return Ok(()),
                 _ = terminate.recv() => return Ok(()),
@@ -108,6 +140,7 @@ impl Server {
 
     fn handle(&mut self, message: ToSupervisor) {
         match message {
+            ToSupervisor::Ping => {}
             ToSupervisor::Request(request) => {
                 let reply = self.answer(request);
                 self.harness.reply(reply);
@@ -153,6 +186,7 @@ impl Server {
                 Reply::Clock(clock.reset(tree)?)
             }
             Request::Connections => Reply::Connections(self.node.tree()?.connections()?),
+            Request::Machine(request) => Reply::Machine(self.machine.answer(request)?),
             Request::Disk(request) => {
                 // As for a kill, which a power loss is too.
                 self.report_exit();
@@ -165,7 +199,7 @@ impl Server {
     }
 
     fn spawn(&mut self, mut command: Command, stream: Option<u32>) -> io::Result<()> {
-        command.stderr(self.log_input.try_clone()?);
+        command.env_remove(HOST_DIR).stderr(self.log_input.try_clone()?);
         let Some(number) = stream else {
             command.stdin(Stdio::null()).stdout(self.log_input.try_clone()?);
             return self.node.spawn(command).map(drop);
@@ -206,36 +240,8 @@ impl Server {
     fn look_around(&mut self) {
         self.node.note_shared_memory();
         self.node.tend_clock();
-        self.gateway.iter_mut().for_each(Gateway::mirror_ports);
-    }
-}
-
-/// The way back to the harness, and the node's output that has yet to take it.
-struct Harness {
-    pipe: File,
-    log: PipeReader,
-}
-
-impl Harness {
-    /// If this fails the harness is gone, and the end of its input will stop the supervisor.
-    fn send(&self, message: &ToHarness) {
-        let _ = protocol::write(&self.pipe, message);
-    }
-
-    fn reply(&self, reply: io::Result<Reply>) {
-        self.send(&ToHarness::Reply(reply.map_err(|error| error.to_string())));
-    }
-
-    /// Sends on what the node has logged, and says whether that was all.
-    fn flush_log(&self) -> bool {
-        // As much as a pipe can hold. A node that never stops printing must not hold up a fault.
-        const MOST: usize = 1 << 20;
-        let mut bytes = Vec::new();
-        let _ = (&self.log).take(MOST as u64).read_to_end(&mut bytes);
-        let all = bytes.len() < MOST;
-        if !bytes.is_empty() {
-            self.send(&ToHarness::Log(bytes));
+        if let Some(ports) = self.mirrors.as_mut().and_then(Mirrors::tend) {
+            self.harness.send(&ToHarness::Listening(ports));
         }
-        all
     }
 }

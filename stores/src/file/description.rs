@@ -14,9 +14,10 @@ use toml::Spanned;
 
 use super::schema::{CommandLine, FORMAT, FileError, PositiveDuration, StoreFile, words};
 use super::template::{Template, Variable, Variables};
+use crate::hosts::Needs;
 use crate::profile::{MAX_NODES, Origin, Profile, leaderless, options};
 use crate::secrets::Secrets;
-use crate::{input, program};
+use crate::input;
 
 const MAX_MEBIBYTES: u64 = 1;
 
@@ -202,15 +203,37 @@ impl Description {
         variables
     }
 
-    pub(super) fn maelstrom_node(
+    /// What a host needs for the nodes' `commands`, with the files that are listed to `send`.
+    pub(super) fn needs(
+        &self,
+        commands: &[Vec<String>],
+        send: &[Spanned<String>],
+    ) -> Result<Needs, FileError> {
+        let listed = |name: &Spanned<String>| {
+            let path = self.dir.join(name.get_ref());
+            if name.get_ref().is_empty() || Path::new(name.get_ref()).is_absolute() {
+                return Err(FileError::at(name, "`send` takes paths from this file's directory"));
+            }
+            let missing =
+                |why| FileError::at(name, format!("cannot send {}: {why}", name.get_ref()));
+            path.metadata().map(|_| path).map_err(missing)
+        };
+        Ok(Needs::of_commands(
+            commands,
+            &self.dir,
+            send.iter().map(listed).collect::<Result<_, _>>()?,
+        ))
+    }
+
+    pub(super) fn maelstrom_words(
         &self,
         command: &CommandLine,
         node: NodeId,
         data: &Path,
-    ) -> Result<std::process::Command, FileError> {
+    ) -> Result<Vec<String>, FileError> {
         let mut variables = identity(node);
         variables.insert("data".to_owned(), Variable::Text(data.to_string_lossy().into()));
-        Ok(program::command(&words(command, &[&variables, &self.constants])?, &self.dir))
+        words(command, &[&variables, &self.constants])
     }
 
     /// `error` with the name of the file and the line, and without secrets.

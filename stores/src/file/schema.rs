@@ -93,6 +93,8 @@ pub(super) struct Node {
     pub(super) define: Texts,
     #[serde(default)]
     pub(super) namespaces: bool,
+    #[serde(default)]
+    pub(super) send: Vec<Spanned<String>>,
 }
 
 #[derive(Deserialize)]
@@ -120,6 +122,8 @@ pub(super) struct Maelstrom {
     pub(super) command: CommandLine,
     #[serde(default)]
     pub(super) durable: bool,
+    #[serde(default)]
+    pub(super) send: Vec<Spanned<String>>,
 }
 
 #[derive(Deserialize)]

@@ -1,6 +1,6 @@
 //! A store file's `[node]`: nodes that the harness starts.
 
-use std::path::{Component, Path};
+use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -19,9 +19,10 @@ use super::schema::{FileError, Node, Text, fill, words};
 use super::template::{Escaping, Variable, Variables, is_node};
 use crate::client::Client;
 use crate::cluster::{Cluster, Definition, ProbeError};
+use crate::hosts::Needs;
 use crate::local::{self, Local};
 use crate::ports::{PortKind, PortKinds, Ports};
-use crate::processes::{Dirs, Processes};
+use crate::processes::Processes;
 use crate::program;
 
 pub(super) fn define(
@@ -32,31 +33,38 @@ pub(super) fn define(
     let (description, kinds) = (description.clone(), port_kinds(description));
     let profile = description.profile(&local::faults(&kinds), config)?;
     let dummy = Ports::dummy(profile.nodes, &kinds);
-    check(&description, node, &dummy).map_err(|error| description.explain(error))?;
-    Ok(local::define(profile, kinds, move |local| {
-        let nodes = access(&description, &local.ports, &local.processes.dirs);
+    let needs = check(&description, node, &dummy).map_err(|error| description.explain(error))?;
+    let definition = local::define(profile, kinds, move |local| {
+        let Processes { dirs, data, .. } = &local.processes;
+        let nodes = access(&description, &local.ports, &dirs.logs, data);
         Ok(Started { local, nodes: nodes.map_err(|error| description.explain(error))? })
-    }))
+    });
+    Ok(definition.needing(needs))
 }
 
-/// Tries every template, with nothing started and no port taken.
-fn check(description: &Arc<Description>, node: &Node, ports: &Ports) -> Result<(), FileError> {
+/// Tries every template, with nothing started and no port taken. Says what a host would need.
+fn check(description: &Arc<Description>, node: &Node, ports: &Ports) -> Result<Needs, FileError> {
     for name in node.files.keys() {
         let mut parts = Path::new(name.get_ref()).components().peekable();
         if parts.peek().is_none() || !parts.all(|part| matches!(part, Component::Normal(_))) {
             return Err(FileError::at(name, "a file's name is a path inside {data}, with no .."));
         }
     }
-    let nodes = access(description, ports, &Dirs::default())?;
-    nodes.iter().try_for_each(|access| Launch::new(node, &access.variables).map(drop))
+    let data: Vec<_> =
+        NodeId::all(ports.nodes).map(|node| format!("/data/{node}").into()).collect();
+    let nodes = access(description, ports, Path::new(""), &data)?;
+    let commands = nodes.iter().map(|access| Ok(Launch::new(node, &access.variables)?.words));
+    description.needs(&commands.collect::<Result<Vec<_>, _>>()?, &node.send)
 }
 
 fn access(
     description: &Arc<Description>,
     ports: &Ports,
-    dirs: &Dirs,
+    logs: &Path,
+    data: &[PathBuf],
 ) -> Result<Vec<Arc<Access>>, FileError> {
-    let own = NodeId::all(ports.nodes).map(|node| own_variables(description, ports, dirs, node));
+    let own =
+        NodeId::all(ports.nodes).map(|node| own_variables(description, ports, &data[node.0], node));
     let own = own.collect::<Result<Vec<_>, _>>()?;
     let address = |node| NodeAddress {
         variables: description.variables_among(node, &own),
@@ -65,17 +73,17 @@ fn access(
     };
     let (addresses, aliases): (_, Vec<_>) =
         (NodeId::all(ports.nodes).map(address).collect(), ports.addresses().collect());
-    Access::to_all(description, addresses, &aliases, "", &dirs.logs)
+    Access::to_all(description, addresses, &aliases, "", logs)
 }
 
 fn own_variables(
     description: &Description,
     ports: &Ports,
-    dirs: &Dirs,
+    data: &Path,
     node: NodeId,
 ) -> Result<Variables, FileError> {
     let mut variables = identity(node);
-    variables.insert("data".into(), Variable::Text(dirs.data(node).to_string_lossy().into()));
+    variables.insert("data".into(), Variable::Text(data.to_string_lossy().into()));
     for port in port_kinds(description).keys() {
         let suffix = if port.is_empty() { String::new() } else { format!(".{port}") };
         let (listening, advertised) = (ports.listening(node, port), ports.advertised(node, port));
@@ -155,14 +163,9 @@ impl Cluster for Started {
         let Access { description, variables, secrets, .. } = &*self.nodes[node.0];
         let table = description.file.node.as_ref().context("the file has no [node]")?;
         let launch = Launch::new(table.get_ref(), variables)?;
-        let data = self.local.processes.dirs.create_data(node)?;
+        self.local.processes.create_data(node)?;
         for (name, text) in launch.files {
-            let path = data.join(name);
-            // A store may rewrite its own configuration.
-            if !path.exists() {
-                path.parent().map(std::fs::create_dir_all).transpose()?;
-                std::fs::write(&path, text).with_context(|| format!("cannot write {path:?}"))?;
-            }
+            self.local.processes.create_file(node, &name, &text)?;
         }
         let mut command = program::command(&launch.words, &description.dir);
         command.envs(launch.env);

@@ -24,7 +24,6 @@ use crate::local::{self, Local};
 use crate::ports::PortKind;
 use crate::processes::Processes;
 use crate::profile::{Profile, VERSIONED, choice};
-use crate::program;
 use crate::secrets::Secrets;
 
 pub(super) fn define(config: &ClusterConfig) -> Result<Definition, Error> {
@@ -34,19 +33,19 @@ pub(super) fn define(config: &ClusterConfig) -> Result<Definition, Error> {
     let operations = [VERSIONED, &[OperationKind::Txn]].concat();
     let profile = Profile::new("etcd", 3, &operations, &local::faults(&ports), config)?;
     Ok(local::define(profile, ports, move |local| {
-        let program = program::require("etcd", &[], ("etcd-server", "etcd"))?;
+        let programs = local.processes.require_each("etcd", ("etcd-server", "etcd"))?;
         let clients = |serializable| {
             let client =
                 |node| EtcdClient::new(local.ports.listening(node, "client"), serializable);
             NodeId::all(local.ports.nodes).map(client).collect::<Result<_, _>>()
         };
         let (clients, probes) = (clients(serializable)?, clients(false)?);
-        Ok(Etcd { program, local, clients, probes, replaced: Mutex::default() })
+        Ok(Etcd { programs, local, clients, probes, replaced: Mutex::default() })
     }))
 }
 
 struct Etcd {
-    program: PathBuf,
+    programs: Vec<PathBuf>,
     local: Arc<Local>,
     clients: Vec<EtcdClient>,
     /// Their reads need a quorum, whatever the clients' do.
@@ -72,25 +71,22 @@ impl Cluster for Etcd {
         let cluster: Vec<_> = NodeId::all(self.local.ports.nodes).map(member).collect();
         let client_url = format!("http://{}", self.local.ports.listening(node, "client"));
         let replaced = self.replaced.lock().contains(&node);
-        let mut command = Command::new(&self.program);
+        let mut command = Command::new(&self.programs[node.0]);
         // etcd refuses a flag that a variable, perhaps meant for another etcd, also sets.
         for (name, _) in std::env::vars_os() {
             if name.as_encoded_bytes().starts_with(b"ETCD_") && name != "ETCD_UNSUPPORTED_ARCH" {
                 command.env_remove(name);
             }
         }
-        command
-            .arg("--data-dir")
-            .arg(self.local.processes.dirs.create_data(node)?.join("etcd"))
-            .args([
-                format!("--name={node}"),
-                format!("--listen-client-urls={client_url}"),
-                format!("--advertise-client-urls={client_url}"),
-                format!("--listen-peer-urls=http://{}", self.local.ports.listening(node, "peer")),
-                format!("--initial-advertise-peer-urls={}", self.peer_url(node)),
-                format!("--initial-cluster={}", cluster.join(",")),
-                format!("--initial-cluster-state={}", if replaced { "existing" } else { "new" }),
-            ]);
+        command.arg("--data-dir").arg(self.local.processes.create_data(node)?.join("etcd")).args([
+            format!("--name={node}"),
+            format!("--listen-client-urls={client_url}"),
+            format!("--advertise-client-urls={client_url}"),
+            format!("--listen-peer-urls=http://{}", self.local.ports.listening(node, "peer")),
+            format!("--initial-advertise-peer-urls={}", self.peer_url(node)),
+            format!("--initial-cluster={}", cluster.join(",")),
+            format!("--initial-cluster-state={}", if replaced { "existing" } else { "new" }),
+        ]);
         // Half the usual timeouts, for more elections in a short run.
         command.args(["--heartbeat-interval=50", "--election-timeout=500"]);
         command.args(["--strict-reconfig-check=false", "--logger=zap"]);

@@ -22,7 +22,6 @@ use crate::local::{self, Local};
 use crate::ports::PortKind;
 use crate::processes::Processes;
 use crate::profile::{OBJECTS, Profile, VERSIONED, choice, leaderless};
-use crate::program;
 use crate::secrets::Secrets;
 
 /// What the sentinels call the primary.
@@ -60,7 +59,7 @@ pub(super) fn sentinel(config: &ClusterConfig) -> Result<Definition, Error> {
 }
 
 struct Redis {
-    program: PathBuf,
+    programs: Vec<PathBuf>,
     local: Arc<Local>,
     sentinels: bool,
     appendfsync: &'static str,
@@ -68,8 +67,8 @@ struct Redis {
 
 impl Redis {
     fn new(local: Arc<Local>, sentinels: bool, appendfsync: &'static str) -> Result<Redis> {
-        let program = program::require("redis-server", &[], ("redis-server", "redis"))?;
-        Ok(Redis { program, local, sentinels, appendfsync })
+        let programs = local.processes.require_each("redis-server", ("redis-server", "redis"))?;
+        Ok(Redis { programs, local, sentinels, appendfsync })
     }
 
     /// The address that other nodes dial, as a configuration file spells it.
@@ -81,8 +80,13 @@ impl Redis {
     fn server_config(&self, node: NodeId) -> Result<String> {
         let mut config = format!("appendonly yes\nappendfsync {}\nsave \"\"\n", self.appendfsync);
         if self.sentinels {
-            let port = self.local.ports.advertised(node, "server").port();
-            writeln!(config, "replica-announce-ip 127.0.0.1\nreplica-announce-port {port}")?;
+            let own = self.local.ports.advertised(node, "server");
+            writeln!(
+                config,
+                "replica-announce-ip {}\nreplica-announce-port {}",
+                own.ip(),
+                own.port()
+            )?;
             writeln!(config, "repl-diskless-sync-delay 0")?;
         }
         if node != FIRST_PRIMARY {
@@ -97,7 +101,7 @@ impl Redis {
             (self.advertised(FIRST_PRIMARY, "server"), self.local.ports.nodes / 2 + 1);
         let mut lines = vec![
             format!("myid {}", id(node)),
-            "announce-ip 127.0.0.1".to_owned(),
+            format!("announce-ip {}", self.local.ports.advertised(node, "sentinel").ip()),
             format!("announce-port {}", self.local.ports.advertised(node, "sentinel").port()),
             format!("monitor {GROUP} {primary} {quorum}"),
             format!("down-after-milliseconds {GROUP} 500"),
@@ -118,13 +122,11 @@ impl Redis {
 
     /// Redis records each failover in its configuration, so that is written only once.
     fn command(&self, node: NodeId, role: &str, config: &str) -> Result<Command> {
-        let data = self.local.processes.dirs.create_data(node)?;
-        let file = data.join(format!("{role}.conf"));
-        if !file.exists() {
-            let port = self.local.ports.listening(node, role).port();
-            std::fs::write(&file, format!("bind 127.0.0.1\nport {port}\n{config}"))?;
-        }
-        let mut command = Command::new(&self.program);
+        let Local { processes, ports, .. } = &*self.local;
+        let (data, port) = (processes.create_data(node)?, ports.listening(node, role).port());
+        let config = format!("bind 127.0.0.1\nport {port}\n{config}");
+        let file = processes.create_file(node, &format!("{role}.conf"), &config)?;
+        let mut command = Command::new(&self.programs[node.0]);
         command.arg(file).current_dir(data);
         Ok(command)
     }

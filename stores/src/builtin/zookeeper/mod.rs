@@ -25,7 +25,6 @@ use crate::local::{self, Local};
 use crate::ports::PortKind;
 use crate::processes::Processes;
 use crate::profile::{Profile, VERSIONED, choice};
-use crate::program;
 use crate::secrets::Secrets;
 
 /// A tenth of the usual tick, so that a short partition causes an election.
@@ -46,7 +45,6 @@ const JAVA_FLAGS: &[&str] = &[
     "-XX:+UseSerialGC",
     "-XX:TieredStopAtLevel=1",
     "-XX:-UsePerfData",
-    "-DsocksProxyHost=127.0.0.1",
     "-DsocksNonProxyHosts=",
     "-Djute.maxbuffer=33554432",
     "-Dzookeeper.jmx.log4j.disable=true",
@@ -61,21 +59,32 @@ pub(super) fn define(config: &ClusterConfig) -> Result<Definition, Error> {
     let mut profile = Profile::new("zookeeper", 3, VERSIONED, &local::faults(&ports), config)?;
     (profile.pace, profile.recovery) = (Duration::from_secs(3), Duration::from_secs(60));
     Ok(local::define(profile, ports, move |local| {
-        let class_path = class_path()?;
         let java_home = std::env::var_os("JAVA_HOME").map(|home| Path::new(&home).join("bin"));
-        let java = program::require("java", java_home.as_slice(), ("default-jre", "openjdk"))?;
-        Ok(ZooKeeper { java, class_path, local, sync })
+        let find = |node| {
+            let class_path = class_path(&local.processes, node)?;
+            let java = local.processes.require(
+                node,
+                "java",
+                java_home.as_slice(),
+                ("default-jre", "openjdk"),
+            )?;
+            anyhow::Ok((java.path, class_path))
+        };
+        let installed = NodeId::all(local.ports.nodes).map(find).collect::<Result<_>>()?;
+        Ok(ZooKeeper { installed, local, sync })
     }))
 }
 
 /// The jars of the ZooKeeper whose script is on PATH, or of Debian's.
-fn class_path() -> Result<OsString> {
+fn class_path(processes: &Processes, node: NodeId) -> Result<OsString> {
     let debian = Path::new("/usr/share/zookeeper/bin");
-    let script = match program::find("zkServer", &[]) {
+    let script = match processes.find(node, "zkServer", &[])? {
         Some(homebrew) => homebrew,
-        None => program::require("zkServer.sh", &[debian.into()], ("zookeeper", "zookeeper"))?,
+        None => {
+            processes.require(node, "zkServer.sh", &[debian.into()], ("zookeeper", "zookeeper"))?
+        }
     };
-    let script = script.canonicalize()?;
+    let script = script.real_path;
     if script.starts_with(debian) {
         return Ok("/usr/share/java/zookeeper.jar:/usr/share/java/slf4j-simple.jar".into());
     }
@@ -84,8 +93,8 @@ fn class_path() -> Result<OsString> {
 }
 
 struct ZooKeeper {
-    java: PathBuf,
-    class_path: OsString,
+    /// For each node, `java` and the class path.
+    installed: Vec<(PathBuf, OsString)>,
     local: Arc<Local>,
     sync: bool,
 }
@@ -103,13 +112,14 @@ impl Cluster for ZooKeeper {
             let (quorum, election) = (port(server, "quorum"), port(server, "election"));
             writeln!(config, "server.{}=127.0.0.1:{quorum}:{election}", server.0 + 1)?;
         }
-        let data = self.local.processes.dirs.create_data(node)?;
-        std::fs::write(data.join("zoo.cfg"), config)?;
-        std::fs::create_dir_all(data.join("data"))?;
-        std::fs::write(data.join("data/myid"), (node.0 + 1).to_string())?;
-        let mut command = Command::new(&self.java);
-        command.current_dir(data).args(JAVA_FLAGS).arg("-cp").arg(&self.class_path);
-        command.arg(format!("-DsocksProxyPort={}", port(node, "proxy")));
+        let (processes, (java, class_path)) = (&self.local.processes, &self.installed[node.0]);
+        processes.create_file(node, "zoo.cfg", &config)?;
+        processes.create_file(node, "data/myid", &(node.0 + 1).to_string())?;
+        let mut command = Command::new(java);
+        command.current_dir(&processes.data[node.0]).args(JAVA_FLAGS).arg("-cp").arg(class_path);
+        let proxy = self.local.ports.listening(node, "proxy");
+        command.arg(format!("-DsocksProxyHost={}", proxy.ip()));
+        command.arg(format!("-DsocksProxyPort={}", proxy.port()));
         command.args(["org.apache.zookeeper.server.quorum.QuorumPeerMain", "./zoo.cfg"]);
         self.local.spawn(node, command, &Secrets::NONE)
     }
