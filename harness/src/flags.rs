@@ -51,7 +51,7 @@ impl ClusterArgs {
 }
 
 /// Where the nodes run, for `run`, `hunt` and `replay`.
-#[derive(clap::Args, Clone, Debug, Default)]
+#[derive(clap::Args, Clone, Debug, Default, PartialEq)]
 pub(crate) struct HostArgs {
     /// Run the nodes on these machines, in turn [default: on this one]
     #[arg(long, value_name = "A,B,C")]

@@ -30,11 +30,41 @@ pub struct DiskRefused {
 pub(crate) struct Harm {
     pub(crate) lost_power: bool,
     pub(crate) is_down: bool,
-    failed: bool,
+    failure: Failure,
+    /// How many of its calls had been made to fail when it was last asked.
+    calls_failed: u64,
     corrupted: bool,
 }
 
+/// How long ago a node's disk failed. The node may stop until it has started again and served.
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Failure {
+    #[default]
+    None,
+    /// With whether the node had an excuse before.
+    Now(bool),
+    InThisLife,
+    BeforeThisLife,
+}
+
+impl Harm {
+    pub(crate) fn note_start(&mut self) {
+        self.is_down = false;
+        if self.failure == Failure::InThisLife {
+            self.failure = Failure::BeforeThisLife;
+        }
+    }
+}
+
 impl Processes {
+    /// Ends the excuse of a node that has come back from a failing disk.
+    pub fn note_served(&self, node: NodeId) {
+        let failure = &mut self.harm.lock()[node.0].failure;
+        if *failure == Failure::BeforeThisLife {
+            *failure = Failure::None;
+        }
+    }
+
     /// Must come before any node starts. Does nothing unless a fault needs it.
     pub(crate) fn watch_disks(&self) -> Result<()> {
         for node in self.watched() {
@@ -55,6 +85,12 @@ impl Processes {
         Ok(())
     }
 
+    /// Lets no sync of `nodes` return until they die.
+    pub async fn hold_syncs(&self, nodes: &[NodeId]) -> Result<()> {
+        let held = nodes.iter().map(|node| self.supervisors[node.0].hold_syncs());
+        try_join_all(held).await.map(drop).context("cannot hold the nodes' syncs")
+    }
+
     /// Stops `nodes` and their disks at one instant. Each must then be killed, and be given to
     /// [`lose_unsynced`](Self::lose_unsynced).
     pub async fn cut_power(&self, nodes: &[NodeId]) -> Result<()> {
@@ -71,11 +107,20 @@ impl Processes {
 
     /// Makes the disk of `node` slow or failing, or with the default, sound.
     pub async fn trouble_disk(&self, node: NodeId, trouble: DiskTrouble) -> Result<DiskStatus> {
-        self.harm.lock()[node.0].failed |= trouble.fails();
+        if trouble.fails() {
+            let failure = &mut self.harm.lock()[node.0].failure;
+            *failure = Failure::Now(*failure != Failure::None);
+        }
         let status = self.supervisors[node.0].trouble_disk(trouble).await;
         let status = status.with_context(|| format!("cannot reach the disk of {node}"))?;
-        // A fault that met no call is no excuse.
-        self.harm.lock()[node.0].failed = trouble.fails() || status.failed > 0;
+        let harm = &mut self.harm.lock()[node.0];
+        if let (Failure::Now(had_excuse), false) = (harm.failure, trouble.fails()) {
+            // A fault that met no call is no excuse.
+            let met_a_call =
+                std::mem::replace(&mut harm.calls_failed, status.failed) < status.failed;
+            harm.failure =
+                if had_excuse || met_a_call { Failure::InThisLife } else { Failure::None };
+        }
         Ok(status)
     }
 
@@ -101,8 +146,10 @@ impl Processes {
 
     /// The fault after which `node` may stop or refuse to start, if it has had one.
     pub fn excuse(&self, node: NodeId) -> Option<Fault> {
-        let Harm { failed, corrupted, .. } = self.harm.lock()[node.0];
-        corrupted.then_some(Fault::Corrupt).or(failed.then_some(Fault::DiskError))
+        let Harm { failure, corrupted, .. } = self.harm.lock()[node.0];
+        corrupted
+            .then_some(Fault::Corrupt)
+            .or((failure != Failure::None).then_some(Fault::DiskError))
     }
 
     /// Whether `node` has an excuse, and has stopped since [`take_stop`](Self::take_stop) last said.

@@ -146,7 +146,9 @@ impl Maelstrom {
         let init = connection
             .call(node, json!({"type": "init", "node_id": names[node.0], "node_ids": names}));
         let mut init = std::pin::pin!(init);
-        let deadline = Instant::now() + INIT_WITHIN;
+        // A node with a damaged disk may hang each time, and all other faults wait meanwhile.
+        let is_damaged = self.processes.excuse(node).is_some();
+        let deadline = Instant::now() + INIT_WITHIN / if is_damaged { 10 } else { 1 };
         while Instant::now() < deadline && !self.processes.has_stopped(node) {
             self.check_alive()?;
             match tokio::time::timeout(Duration::from_millis(50), &mut init).await {

@@ -9,7 +9,7 @@ use anyhow::{Context, Result};
 use parking_lot::Mutex;
 use quorate_nemesis::{Fault, Found, Namespace, NodeId, Placement, Signalled, Supervisor, Writer};
 
-use crate::disks::Harm;
+use crate::disks::{Harm, WATCHED_DISK};
 use crate::hosts::Hosts;
 use crate::program::{self, Lines};
 use crate::secrets::Secrets;
@@ -49,7 +49,18 @@ impl Dirs {
         let log = String::from_utf8_lossy(&log);
         let lines: Vec<_> = log.lines().collect();
         let tail = lines[lines.len().saturating_sub(LINES)..].join("\n  ");
-        NodeFailure(format!("{node} {happened}; the end of {}:\n  {tail}", path.display())).into()
+        let is_watched = self.faults.iter().any(|fault| WATCHED_DISK.contains(fault));
+        let was_interrupted =
+            ["Interrupted system call", "EINTR"].iter().any(|it| tail.contains(it));
+        let hint = match is_watched && was_interrupted {
+            true => {
+                ". The watch on its disk may be the cause: under it a signal can interrupt a write \
+                 or a sync, unless the signal's handler has SA_RESTART"
+            }
+            false => "",
+        };
+        NodeFailure(format!("{node} {happened}{hint}; the end of {}:\n  {tail}", path.display()))
+            .into()
     }
 }
 
@@ -134,7 +145,7 @@ impl Processes {
 
     /// Starts `command` as a process of `node`, with `secrets` kept out of its log.
     pub(crate) fn spawn(&self, node: NodeId, command: &Command, secrets: &Secrets) -> Result<()> {
-        self.harm.lock()[node.0].is_down = false;
+        self.harm.lock()[node.0].note_start();
         let adapted = self.dirs.hosts.as_ref().map(|hosts| hosts.adapt(node, command));
         let command = adapted.as_ref().unwrap_or(command);
         Ok(program::spawn(&self.supervisors[node.0], command, &self.dirs.log(node), secrets)?)
@@ -147,7 +158,7 @@ impl Processes {
         command: &Command,
         secrets: &Secrets,
     ) -> Result<(Writer, Lines)> {
-        self.harm.lock()[node.0].is_down = false;
+        self.harm.lock()[node.0].note_start();
         let adapted = self.dirs.hosts.as_ref().map(|hosts| hosts.adapt(node, command));
         let command = adapted.as_ref().unwrap_or(command);
         Ok(program::spawn_piped(&self.supervisors[node.0], command, &self.dirs.log(node), secrets)?)

@@ -4,10 +4,11 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use quorate_simulator::{Finding, SavedSchedule};
+use quorate_stores::HostList;
 
 use super::sim;
 use crate::exit::{self, Exit};
-use crate::flags::{command_line, define_store, parse_option};
+use crate::flags::{HostArgs, command_line, define_store, parse_option};
 use crate::hunt::{self, HuntFlags, RECIPE, Replay, SavedRecipe, Subject};
 use crate::{input, out, run};
 
@@ -52,6 +53,8 @@ struct Changes {
     /// Clusters at once [default: as for hunt]
     #[arg(long, short, value_name = "N")]
     jobs: Option<usize>,
+    #[command(flatten)]
+    hosts: HostArgs,
 }
 
 pub(crate) fn execute(args: Args) -> Result<Exit> {
@@ -92,6 +95,8 @@ fn recipe(file: &Path, changes: Changes, out: Option<PathBuf>) -> Result<Exit> {
     saved.shape.options.extend(changes.options);
     let store =
         define_store(&saved.backend.unwrap_or_default(), saved.store.as_deref(), &saved.shape)?;
+    let store = changes.hosts.place(store)?;
+    words.extend(store.profile.hosts.iter().flat_map(HostList::flags));
     let subject = Subject::new(store, &HuntFlags { jobs: changes.jobs, out, ..saved.flags })?;
     let tries = changes.tries.or(saved.tries).unwrap_or(TRIES).max(1);
     let replay = Replay { recipe: saved.recipe, file, tries, command: command_line(&words) };

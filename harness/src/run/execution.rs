@@ -111,6 +111,9 @@ impl Execution {
         }
         if let Ok(response) = &result {
             self.examine(line, operation, response);
+            if self.settings.faults.contains(&Fault::DiskError) {
+                self.cluster.processes().inspect(|processes| processes.note_served(node));
+            }
         }
         Ok(result)
     }

@@ -35,8 +35,10 @@ pub(crate) struct Injected {
     /// When the first fault was in force, and when the last heal began, on the history's clock.
     pub(super) first_fault_s: Option<f64>,
     pub(super) last_heal_s: Option<f64>,
-    /// How often each node stopped by itself with an excuse, and how it first did.
-    pub(crate) stops: BTreeMap<NodeId, (u64, String)>,
+    /// How often each node stopped by itself after each fault, and how it first did.
+    pub(crate) stops: BTreeMap<(NodeId, Fault), (u64, String)>,
+    /// The first file that a power loss could not touch, as a sentence.
+    pub(super) untouched: Option<String>,
 }
 
 /// Carries out actions, for a run's schedule and for a hunt's recipes. Faults add up until healed.
@@ -111,6 +113,7 @@ impl<'a> Nemesis<'a> {
             let due = self.began + step.at;
             if self.wait_until(due).await? {
                 if !self.put_off(step) {
+                    self.prepare_power_loss(&step.action).await?;
                     self.take(step.fault, &step.action).await?;
                 }
             } else if due + self.execution.settings.profile.pace > Instant::now() {
@@ -216,6 +219,7 @@ impl<'a> Nemesis<'a> {
         }
         self.note_in_force();
         count_processes(&mut attempt, "processes_killed", &reached);
+        self.spare_stopped(&mut attempt, nodes);
         Ok(Some(attempt))
     }
 
@@ -283,6 +287,7 @@ impl<'a> Nemesis<'a> {
         }
         self.note_in_force();
         count_processes(&mut attempt, "processes_stopped", &reached);
+        self.spare_stopped(&mut attempt, &nodes);
         self.log(fault, attempt);
         Ok(())
     }

@@ -46,13 +46,22 @@ pub(super) fn judge(history: &History, settings: &Settings, outcome: &Outcome) -
     }
     if results.judgement.verdict == Verdict::Valid {
         let outage = outage(&results.statistics, outcome, OUTAGE_TO_MENTION);
-        results.cautions =
-            [outage, idle, never_due(outcome), unnoticed(&results)].into_iter().flatten().collect();
+        let untouched = outcome.injected.untouched.as_ref();
+        let untouched =
+            untouched.map(|file| format!("no power loss could take anything from {file}"));
+        results.cautions = [outage, idle, never_due(outcome), unnoticed(&results), untouched]
+            .into_iter()
+            .flatten()
+            .collect();
     }
-    results.cautions.extend(outcome.injected.stops.iter().map(|(node, (count, first))| {
-        let times = if *count == 1 { "once".to_owned() } else { format!("{count} times") };
-        format!("{node} stopped or refused to start {times} {first}; see {node}.log")
-    }));
+    results.cautions.extend(outcome.injected.stops.iter().map(
+        |((node, fault), (count, first))| {
+            let times = if *count == 1 { "once".to_owned() } else { format!("{count} times") };
+            format!(
+                "{node} stopped or refused to start {times} after {fault}, {first}; see {node}.log"
+            )
+        },
+    ));
     Ok(results)
 }
 

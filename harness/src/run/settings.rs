@@ -79,7 +79,7 @@ impl Settings {
         let isolation = flags.isolation.unwrap_or(profile.isolation);
         let mut terms = Terms::new(profile.nodes, profile.tolerated, &faults, time_limit);
         terms.pace = profile.pace;
-        terms.has_leader = profile.has_leader();
+        terms.has_leader = profile.has_leader() && profile.nodes > 1;
         Ok(Settings {
             schedule: Arc::new(Schedule::new(plan.seed, &terms)),
             faults,

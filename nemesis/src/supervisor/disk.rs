@@ -17,6 +17,7 @@ pub(crate) enum DiskRequest {
     Settle,
     Trouble(DiskTrouble),
     HoldNextSync(Duration),
+    HoldSyncs,
     CutPower,
     LoseUnsynced(Option<u64>),
     Corrupt(OsString, u64),
@@ -38,8 +39,10 @@ pub struct DiskStatus {
     pub failed: u64,
     /// Why the node's calls cannot be followed, if they cannot. Nothing is undone then.
     pub hidden: Option<String>,
-    /// Why faults find nothing to strike, if all that the node has written is out of their reach.
+    /// Why faults find nothing to strike, if nearly all that the node writes is out of their reach.
     pub out_of_reach: Option<String>,
+    /// A file outside the data directory that it often writes.
+    pub outside: Option<String>,
 }
 
 /// What a power loss did to one node.
@@ -94,6 +97,11 @@ impl Supervisor {
         self.disk_status(DiskRequest::HoldNextSync(hold)).await?;
         began.await;
         Ok(())
+    }
+
+    /// Holds every sync from now until the node dies.
+    pub async fn hold_syncs(&self) -> io::Result<()> {
+        self.disk_status(DiskRequest::HoldSyncs).await.map(drop)
     }
 
     /// Stops the disk and every process, so that several nodes can lose power at one instant.

@@ -36,6 +36,10 @@ impl Disk {
         match *self {}
     }
 
+    pub(crate) fn hold_syncs(&self) -> DiskStatus {
+        match *self {}
+    }
+
     pub(crate) fn cut_power(&self) -> DiskStatus {
         match *self {}
     }

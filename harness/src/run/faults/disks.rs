@@ -64,6 +64,16 @@ impl<'a> Nemesis<'a> {
         is_early
     }
 
+    /// Holds syncs for a moment, so that the power goes while one is under way. Left to chance, that
+    /// would be rare on a fast disk, and with it a torn write or an answer that came too early.
+    pub(super) async fn prepare_power_loss(&self, action: &Action) -> Result<()> {
+        if let Action::PowerLoss { target: Target::Nodes(nodes), .. } = action {
+            self.processes()?.hold_syncs(nodes).await?;
+            tokio::time::sleep(self.execution.settings.profile.pace / 20).await;
+        }
+        Ok(())
+    }
+
     pub(super) async fn lose_power(
         &mut self,
         fault: Fault,
@@ -85,6 +95,16 @@ impl<'a> Nemesis<'a> {
         // A node that was down may still lose what it wrote before it was killed.
         let missed = attempt.skipped.take().filter(|_| bytes == 0);
         attempt.skipped = obstacle(each().map(|(node, loss)| (node, &loss.status))).or(missed);
+        attempt.cut_short &= attempt.skipped.is_some();
+        let untouched = |(node, loss): (NodeId, &PowerLoss)| {
+            let kept = loss
+                .kept
+                .first()
+                .map(|file| format!("{file}, which {node} can write through mmap"));
+            let outside = |file| format!("{file}, which {node} writes outside {{data}}");
+            kept.or(loss.status.outside.as_ref().map(outside))
+        };
+        self.injected.untouched = self.injected.untouched.take().or(each().find_map(untouched));
         self.log(fault, attempt);
         Ok(())
     }
@@ -171,8 +191,9 @@ impl<'a> Nemesis<'a> {
             let idle = || format!("no such call was made under {{data}} ({trouble})");
             attempt.skipped = Some(obstacle.unwrap_or_else(idle));
         }
+        let nodes: Vec<_> = after.iter().map(|&(node, _)| node).collect();
+        self.spare_stopped(&mut attempt, &nodes);
         self.log(fault, attempt);
-        let nodes: Vec<_> = after.iter().map(|(node, _)| node).collect();
         self.record_heal("mend-disk", json!(nodes))?;
         self.notice_stops().await?;
         let stopped = self.stopped.iter().copied().filter(|node| !self.down.contains(node));
@@ -208,6 +229,12 @@ impl<'a> Nemesis<'a> {
         Ok(())
     }
 
+    /// A fault that met only nodes which had stopped with an excuse never had a chance.
+    pub(super) fn spare_stopped(&self, attempt: &mut FaultAttempt, nodes: &[NodeId]) {
+        attempt.cut_short |=
+            attempt.skipped.is_some() && nodes.iter().all(|it| self.stopped.contains(it));
+    }
+
     pub(super) fn processes(&self) -> Result<&'a Processes> {
         self.execution.cluster.processes().context("the nodes' disks are not the harness's")
     }
@@ -235,10 +262,9 @@ fn record_stop(
     how: &str,
 ) -> Result<()> {
     let excuse = execution.cluster.processes().and_then(|it| it.excuse(node));
-    let after = excuse.map(Fault::name).unwrap_or_default();
     let at_s = execution.recorder.now_s();
-    let first = || (0, format!("after {after}, first at {at_s:.1} s ({how})"));
-    injected.stops.entry(node).or_insert_with(first).0 += 1;
+    let first = || (0, format!("first at {at_s:.1} s ({how})"));
+    injected.stops.entry((node, excuse.unwrap_or(Fault::DiskError))).or_insert_with(first).0 += 1;
     execution.recorder.record(Event::nemesis("stopped", json!([node]))).map(drop)
 }
 

@@ -91,7 +91,17 @@ fn a_power_loss_that_finds_no_file_to_strike_earns_no_pass() {
     scratch.write("two_copies.py", include_str!("two_copies.py"));
     scratch.write("elsewhere.toml", include_str!("two_copies.toml").replace("{data}", "."));
     let flags = "--store elsewhere.toml --nemesis power-loss --rate 60 --seed 1 --time-limit 6";
-    run_as_user(&scratch, flags).exits(2).says("and nothing under {data}");
+    run_as_user(&scratch, flags).exits(2).says("and next to nothing under {data}");
+}
+
+#[test]
+#[ignore = "needs Python"]
+fn a_disk_error_that_a_node_came_back_from_excuses_no_later_death() {
+    let [(_, ended)] = runs(
+        "--store two_copies.toml --nemesis disk-error --rate 60 --seed 1 --time-limit 12",
+        [("--option bug=dies-later", 255)],
+    );
+    ended.says("n1 died though nobody killed it");
 }
 
 #[test]

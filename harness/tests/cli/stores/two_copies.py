@@ -1,5 +1,6 @@
 """A one-node store that keeps two copies of its data, each with a checksum. It can have a bug."""
 
+import itertools
 import os
 import sys
 import zlib
@@ -7,6 +8,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 bug, data, port = sys.argv[1:]
 os.chdir(data)
+was_restarted, writes = os.path.exists("first"), itertools.count(1)
 
 
 def load():
@@ -40,6 +42,8 @@ class Handler(BaseHTTPRequestHandler):
             if bug != "ignores-errors":
                 sys.exit(f"cannot save: {error}")
         self.answer(200, b"")
+        if bug == "dies-later" and was_restarted and next(writes) == 3:
+            sys.exit("a bug of its own")
 
     def answer(self, status, body):
         self.send_response(status)
@@ -48,6 +52,6 @@ class Handler(BaseHTTPRequestHandler):
         self.wfile.write(body)
 
 
-save(load() if os.path.exists("first") else {})
+save(load() if was_restarted else {})
 HTTPServer.request_queue_size = 128
 HTTPServer(("127.0.0.1", int(port)), Handler).serve_forever()

@@ -95,6 +95,18 @@ async fn a_sync_that_has_only_begun_saves_nothing() {
 }
 
 #[tokio::test]
+async fn syncs_that_are_held_for_a_power_loss_work_again_after_it() {
+    let mut node = with_ones().await;
+    node.supervisor.hold_syncs().await.unwrap();
+    node.have(&[write(Write::Append, 0, 5, 2)]).await;
+    node.tell(&Order::One(0, SYNC)).await;
+    node.lose_power(None).await;
+    assert_eq!((node.toy.hear().await, node.read(0).len()), ("the end".to_owned(), 2000));
+    node.restart();
+    node.have(&[SYNC]).await;
+}
+
+#[tokio::test]
 async fn a_file_that_can_be_written_unseen_is_kept_whole_until_the_node_dies() {
     for how in [Write::Mapped, Write::MappedThenUnprotected, Write::Asynchronous] {
         let mut node = with_ones().await;
@@ -139,14 +151,30 @@ async fn a_file_that_a_stranger_has_written_to_is_left_alone() {
 async fn names_stay_and_only_files_under_the_data_directory_lose_anything() {
     let mut node = Watched::new();
     node.shell("echo a > ../outside && ln -s ../outside link && echo b >> link").await;
-    let out_of_reach = node.supervisor.settle_disk().await.unwrap().out_of_reach.unwrap();
-    assert!(out_of_reach.ends_with("outside\", and nothing under {data}"), "{out_of_reach}");
-
     node.shell("echo c >> link && mkdir d && echo e > d/new && chmod 444 d/new").await;
     let loss = node.lose_power(None).await;
-    assert_eq!((loss.lost, loss.status.out_of_reach), (vec![("d/new".to_owned(), 2)], None));
+    assert_eq!(loss.lost, [("d/new".to_owned(), 2)]);
     assert_eq!(fs::read_to_string(node.data().join("link")).unwrap(), "a\nb\nc\n");
     assert_eq!(fs::read(node.data().join("d/new")).unwrap(), b"");
+}
+
+#[tokio::test]
+async fn a_pid_file_does_not_hide_that_the_data_is_out_of_reach() {
+    let twenty = |file| format!("echo 1 > pid; for i in $(seq 20); do echo $i >> {file}; done");
+    let mut node = Watched::new();
+    node.shell(&twenty("../wal")).await;
+    let why = node.lose_power(None).await.status.out_of_reach.unwrap();
+    assert!(why.ends_with("wal\", and next to nothing under {data}"), "{why}");
+
+    node.shell(&twenty("wal")).await;
+    node.shell(&twenty("wal")).await;
+    node.shell(&twenty("../wal")).await;
+    let status = node.lose_power(None).await.status;
+    assert!(status.out_of_reach.is_none() && status.outside.unwrap().ends_with("/wal"));
+
+    let mut node = with_ones().await;
+    node.have(&[write(Write::Mapped, 0, 1, 2)]).await;
+    assert!(node.lose_power(None).await.status.out_of_reach.unwrap().contains("through mmap"));
 }
 
 #[tokio::test]

@@ -12,6 +12,7 @@ use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
 use super::caller::{Caller, FileId, Target};
+use super::reach::Reach;
 use super::undo_log::{Change, MAX_BYTES, UndoLog};
 use crate::supervisor::disk::PowerLoss;
 
@@ -41,10 +42,7 @@ pub(super) struct Files {
     /// synced write has landed would undo that write.
     exclusive: Vec<(FileId, Running)>,
     tidied: Instant,
-    // What the node has ever written, to tell whether faults have anything to strike.
-    wrote_in_reach: bool,
-    wrote_unseen: bool,
-    wrote_outside: Option<PathBuf>,
+    pub(super) reach: Reach,
 }
 
 impl Files {
@@ -59,25 +57,12 @@ impl Files {
             mapped: HashMap::new(),
             exclusive: Vec::new(),
             tidied: Instant::now(),
-            wrote_in_reach: false,
-            wrote_unseen: false,
-            wrote_outside: None,
+            reach: Reach::default(),
         }
     }
 
     pub(super) fn is_data(&self, path: &Path) -> bool {
         path.starts_with(&self.data)
-    }
-
-    /// Why no fault of the disk can have an effect, if the node has written only out of reach.
-    pub(super) fn out_of_reach(&self) -> Option<String> {
-        match &self.wrote_outside {
-            _ if self.wrote_in_reach => None,
-            _ if self.wrote_unseen => {
-                Some("it writes only through mmap or asynchronous calls".into())
-            }
-            path => path.as_ref().map(|it| format!("it writes {it:?}, and nothing under {{data}}")),
-        }
     }
 
     /// A thread that makes a call is done with its last one.
@@ -115,7 +100,9 @@ impl Files {
 
     pub(super) fn make_unseen(&mut self, id: FileId, path: PathBuf) {
         self.forget(id);
-        self.wrote_unseen |= self.is_data(&path);
+        if self.is_data(&path) {
+            self.reach.note_unseen(self.name(&path));
+        }
         self.unseen.insert(id, path);
     }
 
@@ -142,6 +129,7 @@ impl Files {
     }
 
     pub(super) fn note_death(&mut self) {
+        self.reach.deaths += 1;
         self.unseen.clear();
         self.mapped.clear();
         self.exclusive.clear();
@@ -170,13 +158,11 @@ impl Files {
     /// Says whether writes to the file are ours to undo.
     fn note_written(&mut self, file: &Target) -> bool {
         if !self.is_data(&file.path) {
-            if !["/proc", "/sys", "/dev"].iter().any(|it| file.path.starts_with(it)) {
-                self.wrote_outside.get_or_insert_with(|| file.path.clone());
-            }
+            self.reach.note_outside(&file.path);
             return false;
         }
         let is_seen = !self.unseen.contains_key(&file.id);
-        self.wrote_in_reach |= is_seen;
+        self.reach.writes += u64::from(is_seen);
         is_seen
     }
 

@@ -11,6 +11,7 @@ mod call;
 mod caller;
 mod files;
 mod filter;
+mod reach;
 mod undo_log;
 mod watcher;
 
@@ -86,7 +87,10 @@ impl Disk {
     }
 
     pub(crate) fn settle(&self) -> DiskStatus {
-        self.change(|watcher| watcher.files.forget_all())
+        self.change(|watcher| {
+            watcher.files.forget_all();
+            watcher.files.reach.settle();
+        })
     }
 
     pub(crate) fn trouble(&self, trouble: DiskTrouble) -> DiskStatus {
@@ -95,6 +99,10 @@ impl Disk {
 
     pub(crate) fn hold_next_sync(&self, hold: Duration) -> DiskStatus {
         self.change(|watcher| watcher.hold_next_sync = Some(hold))
+    }
+
+    pub(crate) fn hold_syncs(&self) -> DiskStatus {
+        self.change(|watcher| watcher.holds_syncs = true)
     }
 
     /// From now on no write or sync gets through, not even one that has begun and is being held.

@@ -19,6 +19,8 @@ use super::undo_log::Change;
 use crate::schedule::{DiskEffect, DiskTrouble};
 use crate::supervisor::disk::DiskStatus;
 
+const FOR_EVER: Duration = Duration::from_secs(365 * 24 * 3600);
+
 /// A call that has to wait.
 struct Held {
     until: Instant,
@@ -32,6 +34,7 @@ pub(super) struct Watcher {
     pub(super) files: Files,
     pub(super) has_power: bool,
     pub(super) hold_next_sync: Option<Duration>,
+    pub(super) holds_syncs: bool,
     sync_began: Arc<Notify>,
     trouble: DiskTrouble,
     held: Vec<Held>,
@@ -46,6 +49,7 @@ impl Watcher {
             files: Files::new(data),
             has_power: true,
             hold_next_sync: None,
+            holds_syncs: false,
             sync_began,
             trouble: DiskTrouble::default(),
             held: Vec::new(),
@@ -55,7 +59,12 @@ impl Watcher {
     }
 
     pub(super) fn status(&self) -> DiskStatus {
-        DiskStatus { out_of_reach: self.files.out_of_reach(), ..self.status.clone() }
+        let reach = &self.files.reach;
+        DiskStatus {
+            out_of_reach: reach.obstacle(),
+            outside: reach.outside(),
+            ..self.status.clone()
+        }
     }
 
     /// Calls that the earlier trouble held go on at once.
@@ -66,6 +75,7 @@ impl Watcher {
 
     pub(super) fn note_death(&mut self) {
         (self.has_power, self.hold_next_sync, self.status.hidden) = (true, None, None);
+        self.holds_syncs = false;
         self.held.clear();
         self.files.note_death();
     }
@@ -82,6 +92,9 @@ impl Watcher {
         if let Some(hold) = self.hold_next_sync.take_if(|_| syncs) {
             wait = wait.max(hold);
             self.sync_began.notify_one();
+        }
+        if self.holds_syncs && syncs {
+            wait = FOR_EVER;
         }
         if !wait.is_zero() || (!self.has_power && (writes || syncs)) {
             self.held.push(Held { until: Instant::now() + wait, order, call: raw });
