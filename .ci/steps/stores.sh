@@ -2,7 +2,8 @@
 # The servers that the tests of other stores start, and the linters of the Python beside them.
 set -euo pipefail
 
-bash .ci/packages.sh etcd-server redis-server zookeeper openssl curl nats-server postgresql faketime
+bash .ci/packages.sh etcd-server redis-server zookeeper openssl curl nats-server postgresql faketime \
+    openssh-client openssh-server iproute2
 # Debian has neither of these.
 [[ -x target/conda/bin/weed && -x target/conda/bin/consul ]] ||
     bash .ci/conda.sh target/conda seaweedfs consul

@@ -117,6 +117,7 @@ impl Cluster for OwnNodes {
         command.args(["node", "--backend", &profile.name]).args(profile.config.flags());
         command.args(["--cluster", &self.name, "--id", &(node.0 + 1).to_string()]);
         command.arg("--peers").arg(peers.collect::<Vec<_>>().join(","));
+        command.arg("--listen").arg(any_port.to_string());
         command.arg("--data").arg(&self.processes.data[node.0]);
         let (_, mut output) = self.processes.spawn_piped(node, &command, &Secrets::NONE)?;
         let address = announced_address(output.next(), profile.startup).await;

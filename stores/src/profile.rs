@@ -13,9 +13,8 @@ use quorate_workloads::OperationKind::{
 };
 use quorate_workloads::Workload;
 
-use crate::emulation::Emulation;
-
 use crate::disks::DISKS;
+use crate::emulation::Emulation;
 use crate::hosts::HostList;
 
 /// More nodes than one machine runs well.

@@ -16,6 +16,7 @@ Examples:
   quorate run                                   five vMWABD nodes under kills, cuts and slow links
   quorate run --backend broken-volatile         see a bug caught
   quorate run --backend etcd --nemesis all --time-limit 2m
+  quorate run --backend etcd --hosts db1,db2,db3    on other machines, through ssh
   quorate run --store my-store.toml --seed 7 --out runs/mine")]
 pub(crate) struct Args {
     /// One of our protocols or a built-in store; see `quorate list`

@@ -33,7 +33,8 @@ pub(super) fn conclude(hunter: Hunter, ended: Result<()>, output: &Output<'_>) -
     let dir = output.dir.unwrap_or(Path::new(""));
     for (rank, (problem, finding)) in findings.iter().enumerate() {
         let own = if rank == 0 { dir.join(RECIPE) } else { dir.join(problem.name()).join(RECIPE) };
-        hunt.findings.push(finding.summary(output.replayed.as_ref().map_or(&own, |it| it.0)));
+        let recipe = output.replayed.as_ref().map_or(&*own, |it| it.0);
+        hunt.findings.push(finding.summary(recipe, subject.store.profile.hosts.as_ref()));
     }
 
     let gravest = findings.values().next();

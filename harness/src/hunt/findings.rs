@@ -7,6 +7,7 @@ use anyhow::{Context, Result};
 use quorate_nemesis::NodeId;
 use quorate_reports::hunt::{FindingSummary, Hunt, Moment};
 use quorate_reports::{Report, Results};
+use quorate_stores::HostList;
 
 use super::recipe::Step;
 use super::recipe_file::{self, RECIPE};
@@ -46,8 +47,10 @@ impl Finding {
         (tries.ceil() as u32).clamp(*TRIES.start(), *TRIES.end())
     }
 
-    /// With the recipe in the file `recipe`.
-    pub(super) fn summary(&self, recipe: &Path) -> FindingSummary {
+    /// With the recipe in the file `recipe`, which does not name the `hosts`.
+    pub(super) fn summary(&self, recipe: &Path, hosts: Option<&HostList>) -> FindingSummary {
+        let mut replay = vec!["replay".to_owned(), recipe.to_string_lossy().into_owned()];
+        replay.extend(hosts.into_iter().flat_map(HostList::flags));
         FindingSummary {
             kind: self.problem.name().to_owned(),
             explanation: self.trial.explanation(),
@@ -59,7 +62,7 @@ impl Finding {
             plays: self.plays,
             repeats: self.repeats,
             tries: self.tries(),
-            replay: command_line(&["replay".to_owned(), recipe.to_string_lossy().into_owned()]),
+            replay: command_line(&replay),
         }
     }
 

@@ -161,7 +161,7 @@ impl Hunter {
         let Some(dir) = self.keeps.as_ref().map(|dir| dir.join(problem.name())) else {
             return Ok(());
         };
-        let summary = finding.summary(&dir.join(RECIPE));
+        let summary = finding.summary(&dir.join(RECIPE), self.subject.store.profile.hosts.as_ref());
         self.progress.clear();
         note!("{}", summary.headline());
         let hunt = Hunt { findings: vec![summary], ..self.totals() };

@@ -7,6 +7,8 @@ mod clocks;
 mod disks;
 mod examples;
 mod files;
+#[cfg(target_os = "linux")]
+mod hosts;
 mod http;
 mod mock;
 mod objects;

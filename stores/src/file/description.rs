@@ -15,9 +15,9 @@ use toml::Spanned;
 use super::schema::{CommandLine, FORMAT, FileError, PositiveDuration, StoreFile, words};
 use super::template::{Template, Variable, Variables};
 use crate::hosts::Needs;
+use crate::input;
 use crate::profile::{MAX_NODES, Origin, Profile, leaderless, options};
 use crate::secrets::Secrets;
-use crate::input;
 
 const MAX_MEBIBYTES: u64 = 1;
 

@@ -31,9 +31,16 @@ pub(super) fn scratch_for_user() -> Scratch {
 
 /// `quorate run` with `flags` into `out`, behind the words of `wrapper`.
 pub(super) fn as_user(scratch: &Scratch, wrapper: &[&str], flags: &str) -> Command {
-    let mut command = Command::new("env");
+    let mut command = program_as_user(scratch, "env");
     command.args(wrapper).args(["./quorate", "run", "--out", "out"]);
-    command.args(flags.split_whitespace()).current_dir(scratch.path(""));
+    command.args(flags.split_whitespace());
+    command
+}
+
+/// `program` in `scratch`, which comes first on its PATH.
+pub(super) fn program_as_user(scratch: &Scratch, program: &str) -> Command {
+    let mut command = Command::new(program);
+    command.current_dir(scratch.path(""));
     let path = format!("{}:{}", scratch.path("").display(), std::env::var("PATH").unwrap());
     command.env("PATH", path).env("HOME", scratch.path("")).env("STORES_TEST", scratch.path(""));
     if nix::unistd::geteuid().is_root() {
