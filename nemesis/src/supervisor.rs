@@ -6,11 +6,9 @@
 
 mod connection;
 mod corrupt;
-mod disk;
 mod handle;
 mod harness_link;
 mod host;
-mod keepalive;
 mod machine;
 mod node;
 #[cfg_attr(target_os = "linux", path = "supervisor/linux/mod.rs")]
@@ -21,12 +19,12 @@ mod server;
 mod stream;
 
 pub(crate) use connection::Connection;
-pub use disk::{Corruption, DiskStatus, PowerLoss};
-pub use handle::Supervisor;
+pub use handle::{Found, Supervisor};
 pub use host::Host;
-pub use machine::{Found, find_program};
+pub use machine::find_program;
 pub use protocol::Mirror;
 pub use protocol::{ClockReading, ClockReport, Namespace, Signalled};
+pub use protocol::{Corruption, DiskStatus, PowerLoss};
 pub(crate) use protocol::{Datagram, Holder, Reply, Request};
 pub use server::serve;
 pub use stream::{Reader, Writer};

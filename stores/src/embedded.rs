@@ -15,7 +15,7 @@ use quorate_workloads::Workload;
 
 use crate::client::Client;
 use crate::cluster::{Cluster, Definition};
-use crate::disks::DISKS;
+use crate::processes::DISKS;
 use crate::profile::{OBJECTS, Origin, Profile, VERSIONED, choice, leaderless};
 
 /// A store that `quorate::test` can put under load and faults. Nodes are numbered from 0.

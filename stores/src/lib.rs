@@ -16,7 +16,6 @@ mod client;
 mod client_links;
 mod clocks;
 mod cluster;
-mod disks;
 mod embedded;
 mod emulation;
 mod file;
@@ -44,7 +43,6 @@ pub use {
     client_links::ClientLinks,
     clocks::ClockRefused,
     cluster::{Cluster, Definition, Mistake, ProbeError},
-    disks::{DiskRefused, WATCHED_DISK},
     embedded::embed,
     emulation::Emulation,
     file::from_file,
@@ -52,6 +50,7 @@ pub use {
     own_nodes::READY,
     probe::{Patience, check_leader_probe, leader},
     processes::{Dirs, NodeFailure, Processes},
+    processes::{DiskRefused, WATCHED_DISK},
     profile::{Origin, Profile},
 };
 

@@ -9,10 +9,10 @@ use anyhow::Result;
 use quorate_nemesis::{Fault, NodeId, PortProxies};
 
 use crate::cluster::{Cluster, Definition};
-use crate::disks::DISKS;
 use crate::hosts::Needs;
 use crate::ports::{PortKind, PortKinds, Ports};
 use crate::probe::{Patience, await_ready};
+use crate::processes::DISKS;
 use crate::processes::{Dirs, Processes};
 use crate::profile::{KILLS, PAUSES, Profile};
 use crate::secrets::Secrets;

@@ -1,5 +1,7 @@
 //! The processes of a cluster's nodes, and their files.
 
+mod disks;
+
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::Arc;
@@ -9,7 +11,9 @@ use anyhow::{Context, Result};
 use parking_lot::Mutex;
 use quorate_nemesis::{Fault, Found, Namespace, NodeId, Placement, Signalled, Supervisor, Writer};
 
-use crate::disks::{Harm, WATCHED_DISK};
+pub(crate) use self::disks::DISKS;
+use self::disks::Harm;
+pub use self::disks::{DiskRefused, WATCHED_DISK};
 use crate::hosts::Hosts;
 use crate::program::{self, Lines};
 use crate::secrets::Secrets;

@@ -13,9 +13,9 @@ use quorate_workloads::OperationKind::{
 };
 use quorate_workloads::Workload;
 
-use crate::disks::DISKS;
 use crate::emulation::Emulation;
 use crate::hosts::HostList;
+use crate::processes::DISKS;
 
 /// More nodes than one machine runs well.
 pub(crate) const MAX_NODES: usize = 32;

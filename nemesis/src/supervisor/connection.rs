@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 use tokio::sync::{Notify, mpsc, oneshot, watch};
 
-use super::protocol::{self, Datagram, Reply, Request, ToHarness, ToSupervisor};
+use super::protocol::{self, Datagram, HARNESS_PATIENCE, Reply, Request, ToHarness, ToSupervisor};
 use super::stream::{self, Inbox, Reader, Writer};
 
 /// Above every time limit of the supervisor's own, so that its reason is the one shown.
@@ -136,5 +136,22 @@ impl Connection {
     /// A supervisor that cannot be written to has ended, which `listen` will notice.
     pub(super) fn send(&self, message: &ToSupervisor) {
         self.pipe.lock().as_mut().map(|pipe| protocol::write(pipe, message));
+    }
+
+    /// Once it has been given up for silent, it stays so.
+    pub(super) fn note_heard(&self) {
+        let now = Instant::now();
+        if let Some(deadline) = self.deadline.lock().as_mut().filter(|deadline| **deadline > now) {
+            *deadline = now + HARNESS_PATIENCE;
+        }
+    }
+
+    /// A login gets twice the time, as it may wait for a name server or a jump host.
+    pub(super) fn note_login_progress(&self) {
+        *self.deadline.lock() = Some(Instant::now() + 2 * HARNESS_PATIENCE);
+    }
+
+    pub(super) fn is_silent(&self) -> bool {
+        self.deadline.lock().is_some_and(|deadline| deadline <= Instant::now())
     }
 }

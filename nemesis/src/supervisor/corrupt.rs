@@ -12,7 +12,7 @@ use std::path::{Path, PathBuf};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::disk::Corruption;
+use super::protocol::Corruption;
 
 /// The unit that a disk writes whole or not at all.
 pub(super) const SECTOR: u64 = 512;

@@ -1,5 +1,9 @@
 //! What the harness can ask of a node's supervisor.
 
+mod disk;
+mod keepalive;
+mod machine;
+
 use std::io::{self, BufRead, BufReader, Write};
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{Child, ChildStdin, ChildStdout, Command, ExitStatus, Stdio};
@@ -9,6 +13,7 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 
+pub use self::machine::Found;
 use super::connection::Connection;
 use super::protocol::{
     self, ClockReport, Namespace, Program, Reply, Request, Signalled, Start, ToHarness,

@@ -12,8 +12,7 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 
 use super::handle::{Starting, Supervisor};
-use super::machine::{Facts, MachineReply, MachineRequest};
-use super::protocol::{self, Mirror, Namespace, Start};
+use super::protocol::{self, Facts, MachineReply, MachineRequest, Mirror, Namespace, Start};
 
 const LOGIN: &str = include_str!("login.sh");
 /// What that script prints if it needs this program, which it then takes a mebibyte at a time.

@@ -7,6 +7,7 @@
     # The harness sets these just before. Without a program, one is looked for, or else received.
     : "${program?}" "${greeting?}" "${system?}" "${mebibytes?}"
 
+    # shellcheck disable=SC2317 # The trap calls it.
     remove() {
         rm -rf "$dir" 2>/dev/null || {
             find "$dir" -type d -exec chmod u+rwx {} \;

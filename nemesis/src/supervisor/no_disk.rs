@@ -11,7 +11,7 @@ use tokio::sync::Notify;
 
 use crate::process::Process;
 use crate::schedule::DiskTrouble;
-use crate::supervisor::disk::{DiskStatus, PowerLoss};
+use crate::supervisor::protocol::{DiskStatus, PowerLoss};
 
 pub(crate) enum Disk {}
 

@@ -9,9 +9,8 @@ use std::sync::Arc;
 use tokio::sync::Notify;
 
 use super::corrupt::corrupt;
-use super::disk::{DiskReply, DiskRequest};
 use super::os::{Clock, Disk, Tree};
-use super::protocol::Signalled;
+use super::protocol::{DiskReply, DiskRequest, Signalled};
 use crate::process::Process;
 use crate::schedule::DiskTrouble;
 

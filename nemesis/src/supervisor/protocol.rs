@@ -3,6 +3,9 @@
 //! The supervisor prints its [`greeting`]. The harness sends a [`Start`], and gets a reply.
 //! From then on each side sends messages as it pleases, each with its length before it.
 
+mod disk;
+mod machine;
+
 use std::ffi::OsString;
 use std::io::{self, Read, Write};
 use std::net::{IpAddr, SocketAddr};
@@ -12,8 +15,9 @@ use std::time::Duration;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::disk::{DiskReply, DiskRequest};
-use super::machine::{MachineReply, MachineRequest};
+pub use self::disk::{Corruption, DiskStatus, PowerLoss};
+pub(crate) use self::disk::{DiskReply, DiskRequest};
+pub(crate) use self::machine::{Facts, MachineReply, MachineRequest};
 use super::stream::Flow;
 use crate::schedule::Skew;
 
@@ -26,8 +30,8 @@ pub(super) const SUPERVISOR_PATIENCE: Duration = Duration::from_secs(20);
 pub(super) fn greeting() -> String {
     const SOURCES: [&str; 6] = [
         include_str!("protocol.rs"),
-        include_str!("disk.rs"),
-        include_str!("machine.rs"),
+        include_str!("protocol/disk.rs"),
+        include_str!("protocol/machine.rs"),
         include_str!("stream.rs"),
         include_str!("../schedule/disk_trouble.rs"),
         include_str!("../schedule/skew.rs"),

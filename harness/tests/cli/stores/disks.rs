@@ -3,7 +3,7 @@
 use super::user::{run_as_user, scratch_for_user};
 use crate::binary::{Ended, Scratch};
 
-/// Runs side by side, each with its flags and its exit code.
+/// Runs one after another, each with its flags and its exit code.
 fn runs<const N: usize>(store: &str, cases: [(&str, i32); N]) -> [(Scratch, Ended); N] {
     let run = |(flags, code): (&str, i32)| {
         let scratch = scratch_for_user();
@@ -12,9 +12,7 @@ fn runs<const N: usize>(store: &str, cases: [(&str, i32); N]) -> [(Scratch, Ende
         let ended = run_as_user(&scratch, &format!("{store} {flags}")).exits(code);
         (scratch, ended)
     };
-    std::thread::scope(|scope| {
-        cases.map(|case| scope.spawn(move || run(case))).map(|thread| thread.join().unwrap())
-    })
+    cases.map(run)
 }
 
 fn effect(scratch: &Scratch, fault: &str, name: &str) -> u64 {

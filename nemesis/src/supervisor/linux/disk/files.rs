@@ -14,7 +14,7 @@ use rand_chacha::ChaCha8Rng;
 use super::caller::{Caller, FileId, Target};
 use super::reach::Reach;
 use super::undo_log::{Change, MAX_BYTES, UndoLog};
-use crate::supervisor::disk::PowerLoss;
+use crate::supervisor::protocol::PowerLoss;
 
 /// How often files are closed that were synced or deleted.
 const TIDY_EVERY: Duration = Duration::from_secs(1);

@@ -32,7 +32,7 @@ use self::watcher::Watcher;
 use super::syscalls;
 use crate::process::Process;
 use crate::schedule::DiskTrouble;
-use crate::supervisor::disk::{DiskStatus, PowerLoss};
+use crate::supervisor::protocol::{DiskStatus, PowerLoss};
 
 /// Its threads last as long as the supervisor does.
 pub(crate) struct Disk {

@@ -17,7 +17,7 @@ use super::files::{Files, Running};
 use super::filter;
 use super::undo_log::Change;
 use crate::schedule::{DiskEffect, DiskTrouble};
-use crate::supervisor::disk::DiskStatus;
+use crate::supervisor::protocol::DiskStatus;
 
 const FOR_EVER: Duration = Duration::from_secs(365 * 24 * 3600);
 

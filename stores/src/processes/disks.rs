@@ -6,7 +6,7 @@ use anyhow::{Context, Result};
 use futures_util::future::try_join_all;
 use quorate_nemesis::{Corruption, DiskStatus, DiskTrouble, Fault, NodeId, PowerLoss};
 
-use crate::processes::Processes;
+use super::Processes;
 
 /// The faults for which a node's system calls must be watched from its start.
 pub const WATCHED_DISK: &[Fault] =

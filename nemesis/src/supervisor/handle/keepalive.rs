@@ -5,17 +5,16 @@
 use std::io;
 use std::sync::Arc;
 use std::thread;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use super::connection::Connection;
-use super::handle::Supervisor;
-use super::protocol::{HARNESS_PATIENCE, ToSupervisor};
+use super::Supervisor;
+use crate::supervisor::protocol::ToSupervisor;
 
 const PING_EVERY: Duration = Duration::from_secs(1);
 
 impl Supervisor {
     /// From now on, the command that leads to `host` is ended if nothing comes back through it.
-    pub(super) fn watch_host(&self, host: &str) -> io::Result<()> {
+    pub(crate) fn watch_host(&self, host: &str) -> io::Result<()> {
         let _ = self.connection.host.set(host.to_owned());
         self.connection.note_login_progress();
         let [pinged, timed] = [(); 2].map(|()| Arc::downgrade(&self.connection));
@@ -35,24 +34,5 @@ impl Supervisor {
             timed.upgrade().map(|connection| connection.give_up())
         };
         thread::Builder::new().spawn(time).map(drop)
-    }
-}
-
-impl Connection {
-    /// Once it has been given up for silent, it stays so.
-    pub(super) fn note_heard(&self) {
-        let now = Instant::now();
-        if let Some(deadline) = self.deadline.lock().as_mut().filter(|deadline| **deadline > now) {
-            *deadline = now + HARNESS_PATIENCE;
-        }
-    }
-
-    /// A login gets twice the time, as it may wait for a name server or a jump host.
-    pub(super) fn note_login_progress(&self) {
-        *self.deadline.lock() = Some(Instant::now() + 2 * HARNESS_PATIENCE);
-    }
-
-    pub(super) fn is_silent(&self) -> bool {
-        self.deadline.lock().is_some_and(|deadline| deadline <= Instant::now())
     }
 }
