@@ -204,7 +204,9 @@ impl Timeline<'_> {
     }
 
     fn leader_or(&self, nodes: &[NodeId], coin: bool) -> Target {
-        if coin && self.terms.has_leader { Target::Leader } else { Target::Nodes(nodes.to_vec()) }
+        // A lone node need not be asked whether it leads.
+        let is_aimed = coin && self.terms.has_leader && self.terms.nodes > 1;
+        if is_aimed { Target::Leader } else { Target::Nodes(nodes.to_vec()) }
     }
 
     fn cut(&mut self, shape: &'static str, cut: Grudge, paces: Range<f64>) {

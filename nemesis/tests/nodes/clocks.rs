@@ -21,7 +21,11 @@ fn jump(hours: i64) -> Skew {
 
 /// By how many hours each of the toy's clocks is ahead of ours.
 async fn hours_ahead(toy: &mut Console) -> Vec<i64> {
-    toy.tell("clocks").await;
+    hours_ahead_after(toy, "clocks").await
+}
+
+async fn hours_ahead_after(toy: &mut Console, question: &str) -> Vec<i64> {
+    toy.tell(question).await;
     let said = toy.hear().await;
     let theirs = said.split(' ').map(|ms| ms.parse::<i64>().unwrap());
     theirs
@@ -99,4 +103,41 @@ async fn a_process_that_has_not_loaded_libfaketime_is_refused() {
 fn a_missing_library_is_named() {
     let refusal = supervisor("/no/such/libfaketime.so").map(drop).unwrap_err().to_string();
     assert!(refusal.starts_with("libfaketime is not at /no/such/"), "{refusal}");
+}
+
+#[cfg(target_arch = "x86_64")]
+#[tokio::test]
+#[ignore = "needs a C compiler and a static libc"]
+async fn a_static_program_is_reached_unless_it_asks_the_kernel_and_then_that_is_said() {
+    use std::os::unix::fs::PermissionsExt;
+    use std::{fs, process::Command};
+
+    const SOURCE: &str = r#"
+        #include <stdio.h>
+        #include <sys/syscall.h>
+        #include <time.h>
+        #include <unistd.h>
+        int main(int words) {
+            struct timespec now;
+            do {
+                words > 1 ? syscall(SYS_clock_gettime, 0, &now) : clock_gettime(0, &now);
+                dprintf(1, "%ld\n", now.tv_sec * 1000);
+            } while (getchar() != EOF);
+        }"#;
+    let dir = tempfile::tempdir().unwrap();
+    fs::set_permissions(&dir, fs::Permissions::from_mode(0o755)).unwrap();
+    fs::write(dir.path().join("now.c"), SOURCE).unwrap();
+    let built =
+        Command::new("cc").args(["-static", "-o", "now", "now.c"]).current_dir(&dir).status();
+    assert!(built.unwrap().success());
+    for (argument, hours) in [("", 1), ("directly", 0)] {
+        let supervisor = supervisor("").unwrap();
+        let script = format!("{}/now {argument}; true", dir.path().display());
+        let mut program = Console::shell(&supervisor, &script);
+        program.hear().await;
+        supervisor.set_clock(jump(1)).await.unwrap();
+        assert_eq!(hours_ahead_after(&mut program, "").await, [hours]);
+        let missed = supervisor.reset_clock().await.unwrap().missed;
+        assert_eq!(missed.is_some_and(|why| why.contains("static program")), hours == 0);
+    }
 }
