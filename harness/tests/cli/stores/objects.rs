@@ -158,7 +158,9 @@ fn postgresql_keeps_each_level_that_it_promises_and_not_the_next() {
     side_by_side(&cases, |(sql, promised, next)| {
         let scratch = scratch_for_user();
         let store = format!("--store examples/postgres/postgres.toml --option isolation={sql}");
-        let load = "--workload list-append --nodes 1 --nemesis none --rate 0 --time-limit 5";
+        // Few keys, so that few transactions suffice; and no adapter is given up while it starts.
+        let load = "--workload list-append --nodes 1 --nemesis none --rate 0 --time-limit 10 \
+                    --keys 4 --concurrency 5 --timeout 30s";
         run_as_user(&scratch, &format!("{store} {load} --isolation {promised} --seed 1")).exits(0);
         if let Some((level, anomaly)) = next {
             let check = format!("check out/history.jsonl --isolation {level}");
