@@ -34,7 +34,6 @@ use tokio_util::sync::CancellationToken;
 
 use self::compose::Composer;
 use self::conclusion::{Output, conclude};
-use self::coverage::Coverage;
 pub(crate) use self::flags::HuntFlags;
 use self::hunter::Hunter;
 use self::recipe::Recipe;
@@ -122,6 +121,7 @@ fn try_recipe(hunter: &mut Hunter, recipe: Recipe, file: &Path, tries: u32) -> R
     }
     note!("{}", hunter.behaviour.describe());
     check_faults(&hunter.subject, &recipe, file)?;
-    hunter.coverage = Coverage::default();
+    let clusters = std::mem::take(&mut hunter.coverage).totals.clusters;
+    hunter.coverage.totals.clusters = clusters;
     hunter.follow(&mut Repeat::new(recipe, None, tries), never)
 }

@@ -3,8 +3,10 @@
 
 use std::time::{Duration, Instant};
 
+/// A store that starts this soon is light enough for two clusters on each core.
+const QUICK_START: Duration = Duration::from_millis(1500);
 const MOST_AT_FIRST: usize = 8;
-const MOST_FOR_A_CORE: usize = 4;
+const MOST_FOR_A_CORE: usize = 6;
 const MOST: usize = 32;
 /// Another cluster is added only while this share of the memory is free.
 const FREE_MEMORY: f64 = 0.3;
@@ -18,11 +20,12 @@ pub(super) struct Capacity {
 }
 
 impl Capacity {
-    /// Exactly `jobs` if that is given.
-    pub(super) fn new(jobs: Option<usize>) -> Capacity {
+    /// Exactly `jobs` if that is given. A cluster and its first trial took `start`.
+    pub(super) fn new(jobs: Option<usize>, start: Duration) -> Capacity {
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         Capacity {
-            jobs: jobs.unwrap_or(cores.min(MOST_AT_FIRST)),
+            jobs: jobs
+                .unwrap_or((cores * if start < QUICK_START { 2 } else { 1 }).min(MOST_AT_FIRST)),
             most: jobs.unwrap_or((cores * MOST_FOR_A_CORE).min(MOST)),
             sampled: None,
         }
@@ -40,15 +43,18 @@ impl Capacity {
             self.start_growing();
             let now = self.sampled.map_or(before, |it| it.1);
             let [busy, idle] = [0, 1].map(|it| now[it].saturating_sub(before[it]));
-            self.jobs += usize::from(has_room(self.jobs, busy, idle) && has_memory());
+            if has_memory() {
+                self.jobs = grown(self.jobs, busy, idle).min(self.most);
+            }
         }
         self.jobs
     }
 }
 
-/// Whether one more job would leave a quarter of the processors' time idle.
-fn has_room(jobs: usize, busy: u64, idle: u64) -> bool {
-    4 * (busy + busy / jobs as u64) < 3 * (busy + idle)
+/// As many jobs as would leave a quarter of the processors' time idle, but half again at most.
+fn grown(jobs: usize, busy: u64, idle: u64) -> usize {
+    let fit = jobs as u64 * 3 * (busy + idle) / (4 * busy.max(1));
+    (fit as usize).clamp(jobs, jobs + jobs.div_ceil(2))
 }
 
 /// `None` on a system without `/proc`, where the number of jobs then stays as it began.
@@ -78,14 +84,13 @@ mod tests {
 
     #[test]
     fn a_job_is_added_only_if_it_would_fit() {
-        assert!(has_room(2, 40, 60));
-        assert!(!has_room(2, 60, 40));
-        assert!(has_room(6, 60, 40));
+        assert_eq!([grown(2, 40, 60), grown(2, 60, 40), grown(6, 60, 40)], [3, 2, 7]);
+        assert_eq!([grown(4, 0, 100), grown(4, 100, 0)], [6, 4]);
     }
 
     #[test]
     fn a_number_that_was_given_stays() {
-        let mut capacity = Capacity::new(Some(3));
+        let mut capacity = Capacity::new(Some(3), Duration::ZERO);
         capacity.start_growing();
         assert_eq!(capacity.jobs(Duration::ZERO), 3);
     }

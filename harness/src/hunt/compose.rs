@@ -19,7 +19,7 @@ const OUSTERS: &[(Kind, u32)] = &[
     (Kind::Cut, 10),
     (Kind::Kill, 7),
     (Kind::Stall, 6),
-    (Kind::Pause, 4),
+    (Kind::Pause, 5),
     (Kind::PowerLoss, 2),
     (Kind::TornPowerLoss, 1),
     (Kind::CutOutgoing, 1),
@@ -33,7 +33,7 @@ pub(crate) struct Composer {
     palette: Palette,
     nodes: usize,
     has_leader: bool,
-    /// The moves that have not opened a recipe yet. Each does once before any does again.
+    /// The moves that are to open the next recipes, from the end.
     openings: Vec<moves::Move>,
 }
 
@@ -63,7 +63,7 @@ struct Draft<'a> {
 
 impl Composer {
     pub(crate) fn new(rng: ChaCha8Rng, palette: Palette, nodes: usize, has_leader: bool) -> Self {
-        Composer { rng, palette, nodes, has_leader, openings: Vec::new() }
+        Composer { rng, palette, nodes, has_leader, openings: moves::first_openings(has_leader) }
     }
 
     pub(crate) fn compose(&mut self) -> Recipe {
@@ -90,10 +90,10 @@ impl Composer {
             ousters,
             hop: 0.0,
             haste: level(&[0.1, 0.4, 0.7]),
-            bursts: level(&[0.2, 0.6, 0.9]),
+            bursts: level(&[0.3, 0.9, 0.9]),
             bounces: level(&[0.0, 0.0, 0.2, 0.7]),
             reads: level(&[0.3, 0.9, 0.9]),
-            skews: level(&[0.0, 0.0, 0.7]),
+            skews: level(&[0.0, 0.0, 0.8]),
         };
         Draft { composer: self, style, steps: Vec::new() }
     }
@@ -136,11 +136,8 @@ impl Draft<'_> {
         if !load.is_idle() {
             self.push(Step::Load(load));
         }
-        if self.chance(0.55) {
-            let by = self.composer.scale(0.025, 0.08);
-            if self.push(Step::Strike(Strike { by, ..Strike::new(Kind::Delay, Role::All) })) {
-                self.style.hop = by;
-            }
+        if self.chance(0.5) {
+            self.slow_links();
         }
         if self.chance(if self.composer.nodes == 1 { 0.6 } else { 0.2 }) {
             let by = self.composer.scale(0.01, if self.composer.nodes == 1 { 1.0 } else { 0.1 });
@@ -148,8 +145,22 @@ impl Draft<'_> {
         }
     }
 
+    fn slow_links(&mut self) {
+        let by = self.composer.scale(0.025, 0.08);
+        let delay = Step::Strike(Strike { by, ..Strike::new(Kind::Delay, Role::All) });
+        if self.style.hop == 0.0 && self.push(delay) {
+            self.style.hop = by;
+        }
+    }
+
     /// Adds `step` if the palette allows it.
-    fn push(&mut self, step: Step) -> bool {
+    fn push(&mut self, mut step: Step) -> bool {
+        if let (Step::Strike(Strike { on, .. }), 1) = (&mut step, self.composer.nodes)
+            && *on != Role::All
+        {
+            // A lone node goes by one name.
+            *on = Role::Leader;
+        }
         let allowed = self.composer.palette.allows(&step);
         self.steps.extend(allowed.then_some(step));
         allowed
@@ -177,7 +188,12 @@ impl Draft<'_> {
         let usual = self.style.ousters.choose(&mut self.composer.rng).copied();
         let usual = usual.filter(|&kind| self.composer.palette.has(kind, role));
         let kind = usual.or_else(|| self.composer.weighted(OUSTERS, role));
-        kind.is_some_and(|kind| self.strike(kind, role, instead))
+        let ousted = kind.is_some_and(|kind| self.strike(kind, role, instead));
+        // As when a machine is suspended: it wakes with no news waiting for it.
+        if kind == Some(Kind::Pause) && self.chance(0.6) {
+            self.strike(Kind::Cut, Role::Struck, false);
+        }
+        ousted
     }
 
     fn crash(&mut self, role: Role, instead: bool) -> bool {
@@ -214,6 +230,21 @@ impl Draft<'_> {
     fn write(&mut self, to: Role, least: u32, most: u32) {
         let count = self.composer.scale(least.into(), most.into()).round() as u32;
         self.push(Step::Write { to, count });
+    }
+
+    /// Writes to the node that was just struck, unless that is down. Says whether it did.
+    fn burst(&mut self) -> bool {
+        let last = self.steps.iter().rev().find_map(|step| match step {
+            Step::Strike(strike) if !strike.fault.lasts() => Some(strike.fault),
+            _ => None,
+        });
+        let is_up = last.is_some_and(|kind| !kind.kills());
+        if is_up {
+            // The largest are more than stores commonly put in one message.
+            let (least, most) = self.one_of(&[(1, 3), (4, 10), (18, 40)]);
+            self.write(Role::Struck, least, most);
+        }
+        is_up
     }
 
     /// Reads from every node, as often as the style has it.

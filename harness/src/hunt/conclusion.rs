@@ -44,7 +44,8 @@ pub(super) fn conclude(hunter: Hunter, ended: Result<()>, output: &Output<'_>) -
     let mut results = match gravest {
         Some(finding) => finding.results(&subject, hunt.clone())?,
         None => {
-            let judgement = Judgement::new(subject.settings.model.name(), Vec::new());
+            let mut judgement = Judgement::new(subject.settings.model.name(), Vec::new());
+            judgement.isolation = subject.settings.isolation;
             let mut results = subject.complete(Results::new("", judgement, history), hunt.clone());
             weigh(&mut results, &coverage, &hunt, output.replayed.is_some(), &subject.palette().0);
             results
@@ -90,6 +91,9 @@ fn weigh(
 ) {
     results.fault_log.clone_from(&coverage.faults);
     let struck = |name: &str| coverage.faults.get(name).is_some_and(|record| record.struck > 0);
+    // A hunt's brief cuts are counted as partitions, where it may make those.
+    let struck =
+        |name: &str| struck(name) || name == Fault::Flap.name() && struck(Fault::Partition.name());
     let missed: Vec<_> =
         asked.iter().map(|fault| fault.name()).filter(|name| !struck(name)).collect();
     let why = coverage.faults.values().find_map(|record| record.skipped.as_ref());
@@ -120,7 +124,7 @@ fn weigh(
 fn print(results: &Results, hunt: &Hunt, history: &History, has_searched: bool) {
     let judgement = &results.judgement;
     let reason = judgement.reason.as_ref().map(|reason| format!(": {reason}")).unwrap_or_default();
-    say!("\n{} as {}{reason}", terminal::coloured(judgement.verdict), judgement.model);
+    say!("\n{} as {}{reason}", terminal::coloured(judgement.verdict), judgement.standard());
     results.cautions.iter().for_each(|caution| say!("  but {caution}"));
     if let Some(violation) = judgement.violations.first() {
         say!("\n{}", counterexample(history, violation));

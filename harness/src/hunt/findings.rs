@@ -126,7 +126,7 @@ impl Finding {
                 _ if nodes.is_empty() => phrase,
                 _ => format!("{phrase}: {}", nodes.join(", ")),
             };
-            moments.push(Moment::step(taken.at_s - taken.took.as_secs_f64(), text));
+            moments.push(Moment::step(taken.began_s(), text));
         }
         let leads =
             |&(at_s, node): &(f64, NodeId)| Moment::step(at_s, format!("{node} is seen to lead"));

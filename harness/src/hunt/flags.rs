@@ -3,6 +3,8 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
+use quorate_checker::Isolation;
+
 use crate::flags::{Shard, parse_duration, parse_shard};
 
 /// How to search.
@@ -17,6 +19,9 @@ pub(crate) struct HuntFlags {
     /// The model to check [default: what the backend promises]
     #[arg(long, value_name = "NAME")]
     pub(crate) model: Option<String>,
+    /// For list-append: the level of isolation to check [default: what the store promises]
+    #[arg(long, value_name = "LEVEL")]
+    pub(crate) isolation: Option<Isolation>,
     /// How long to search, such as 90s or 10m [default: 5m]
     #[arg(long, value_name = "DURATION", value_parser = parse_duration)]
     pub(crate) time_limit: Option<Duration>,
@@ -27,7 +32,7 @@ pub(crate) struct HuntFlags {
     /// How long the least patient client waits for an answer [default: as for run]
     #[arg(long, value_name = "DURATION", value_parser = parse_duration)]
     pub(crate) timeout: Option<Duration>,
-    /// Clusters at once [default: one for each core, and more while cores are idle]
+    /// Clusters at once [default: one or two for each core, and more while cores are idle]
     #[arg(long, short, value_name = "N")]
     pub(crate) jobs: Option<usize>,
     /// Be the Ith of N hunts that share a seed and play different trials

@@ -142,11 +142,14 @@ impl Hunter {
         self.capacity.iter_mut().for_each(Capacity::start_growing);
     }
 
-    fn note(&mut self, trial: Trial, strategy: &mut dyn Strategy) -> Result<()> {
+    fn note(&mut self, mut trial: Trial, strategy: &mut dyn Strategy) -> Result<()> {
+        if self.is_searching && self.keeps.is_some() {
+            trial.drop_steps_after_violation();
+        }
         let (trial, at_s) = (Arc::new(trial), self.began.elapsed().as_secs_f64());
         // A store that we only attached to is one cluster, however many are asked for.
         let jobs = if trial.is_local { self.subject.flags.jobs } else { Some(1) };
-        self.capacity.get_or_insert_with(|| Capacity::new(jobs));
+        self.capacity.get_or_insert_with(|| Capacity::new(jobs, trial.took));
         let new_states = if self.is_searching { self.coverage.add(&trial, at_s) } else { 0 };
         strategy.learn(&trial, new_states);
         let Some(problem) = trial.problem() else { return Ok(()) };

@@ -5,8 +5,9 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 
-use super::behaviour::{Behaviour, Leader};
+use super::behaviour::Leader;
 use super::hunter::{Hunter, Strategy};
+use super::palette::Palette;
 use super::recipe::{Cue, Kind, Load, Recipe, Role, Step, Strike};
 use super::testbed::Trial;
 
@@ -14,16 +15,20 @@ use super::testbed::Trial;
 const LEAST_ELECTION: Duration = Duration::from_millis(60);
 const LEAST_PATIENCE: Duration = Duration::from_millis(400);
 
-/// Plays one recipe.
-struct Once(Option<Recipe>, Option<Arc<Trial>>);
+/// Plays a few recipes side by side. Each has its place among them as its seed.
+struct Batch {
+    left: Vec<Recipe>,
+    played: Vec<Option<Arc<Trial>>>,
+}
 
-impl Strategy for Once {
+impl Strategy for Batch {
     fn next(&mut self) -> Option<Recipe> {
-        self.0.take()
+        self.left.pop()
     }
 
     fn learn(&mut self, trial: &Arc<Trial>, _: usize) {
-        self.1 = Some(trial.clone());
+        let is_whole = trial.played.steps.len() == trial.recipe.steps.len();
+        self.played[trial.recipe.seed as usize] = is_whole.then(|| trial.clone());
     }
 
     fn status(&self) -> Option<String> {
@@ -40,8 +45,7 @@ struct Gauge<'a> {
 pub(super) fn measure(hunter: &mut Hunter, deadline: Instant) -> Result<()> {
     let mut gauge = Gauge { hunter, deadline };
     let latency = gauge.service()?;
-    let election = gauge.election(latency)?;
-    let restart = gauge.restart()?;
+    let (election, restart) = gauge.election_and_restart(latency)?;
     let behaviour = &mut hunter.behaviour;
     behaviour.election = election.max(5 * latency).max(LEAST_ELECTION);
     behaviour.patience = (3 * behaviour.election).max(LEAST_PATIENCE);
@@ -51,14 +55,15 @@ pub(super) fn measure(hunter: &mut Hunter, deadline: Instant) -> Result<()> {
 }
 
 impl Gauge<'_> {
-    /// `None` unless every step was taken.
-    fn play(&mut self, steps: Vec<Step>) -> Result<Option<Arc<Trial>>> {
-        let count = steps.len();
-        let mut once = Once(Some(Recipe { seed: 0, steps }), None);
+    /// For each recipe its trial, if every step was taken.
+    fn play<const N: usize>(&mut self, recipes: [Vec<Step>; N]) -> Result<[Option<Arc<Trial>>; N]> {
+        let left = recipes.into_iter().zip(0..).map(|(steps, seed)| Recipe { seed, steps });
+        let left = left.filter(|recipe| !recipe.steps.is_empty()).collect();
+        let mut batch = Batch { left, played: vec![None; N] };
         if !self.hunter.has_violation() {
-            self.hunter.follow(&mut once, self.deadline)?;
+            self.hunter.follow(&mut batch, self.deadline)?;
         }
-        Ok(once.1.filter(|trial| trial.played.steps.len() == count))
+        Ok(std::array::from_fn(|index| batch.played[index].take()))
     }
 
     /// How long a write takes. It also finds which nodes serve, and whether just one claims to lead.
@@ -67,7 +72,7 @@ impl Gauge<'_> {
         self.hunter.behaviour.leader = if can_ask { Leader::Asked } else { Leader::Unknown };
         let write =
             [Step::Write { to: Role::Rest, count: 1 }, Step::Await { event: Cue::Acknowledged }];
-        let Some(trial) = self.play(write.repeat(4))? else { return Ok(Duration::ZERO) };
+        let [Some(trial)] = self.play([write.repeat(4)])? else { return Ok(Duration::ZERO) };
         let (played, behaviour) = (&trial.played, &mut self.hunter.behaviour);
         behaviour.every_node_reads = played.every_node_read;
         if played.leaders.len() != 1 {
@@ -76,75 +81,71 @@ impl Gauge<'_> {
         Ok(played.steps.chunks(2).map(|pair| pair[0].took + pair[1].took).min().unwrap_or_default())
     }
 
-    /// How long the store does without a leader once it has lost one. Zero if it has none.
-    fn election(&mut self, latency: Duration) -> Result<Duration> {
-        let subject = self.hunter.subject.clone();
-        let (profile, guess) = (&subject.settings.profile, self.hunter.behaviour);
+    /// How long the store does without a leader once it has lost one, and how long a restart takes.
+    /// Each is zero if there is no such thing.
+    fn election_and_restart(&mut self, latency: Duration) -> Result<(Duration, Duration)> {
+        let (palette, guess) = (self.hunter.subject.palette(), self.hunter.behaviour);
+        let profile = &self.hunter.subject.settings.profile;
+        let may_elect = profile.nodes > 1 && profile.instance.is_none();
         let kinds = [Kind::Cut, Kind::Stall, Kind::Pause, Kind::Kill, Kind::PowerLoss];
-        let kind = kinds.into_iter().find(|&kind| subject.palette().has(kind, Role::Leader));
-        if profile.nodes == 1 || profile.instance.is_some() {
-            self.hunter.behaviour.leader = Leader::Unknown;
-            return Ok(Duration::ZERO);
-        }
-        let Some(kind) = kind else { return Ok(guess.election / 2) };
+        let kind = kinds.into_iter().find(|&kind| may_elect && palette.has(kind, Role::Leader));
+        let is_asked = may_elect && guess.leader == Leader::Asked;
+        let behaviour = &mut self.hunter.behaviour;
         // Short, since the clients' rests and retries count in it.
-        self.hunter.behaviour.election = guess.election / 5;
-        if guess.leader == Leader::Asked {
-            let Some(first) = self.outage(kind, Role::Leader, Cue::Elected)? else {
-                return Ok(guess.election);
-            };
-            return Ok(
-                (first + self.outage(kind, Role::Leader, Cue::Elected)?.unwrap_or(first)) / 2
-            );
-        }
+        behaviour.election = guess.election / 5;
+        behaviour.leader = match kind {
+            _ if is_asked => Leader::Asked,
+            Some(_) => Leader::Inferred,
+            None => Leader::Unknown,
+        };
+        let event = if is_asked { Cue::Elected } else { Cue::Acknowledged };
+        let ousting = |role| kind.map(|kind| outage_steps(kind, role, event)).unwrap_or_default();
 
-        // A store has a leader if the loss of some node stops its writes for a while.
-        self.hunter.behaviour.leader = Leader::Inferred;
-        let (mut outages, usual) = (Vec::new(), 5 * latency + LEAST_ELECTION);
-        for role in [Role::Leader, Role::Leader, Role::Leader, Role::Follower, Role::OtherFollower]
-        {
-            if outages.len() < if role == Role::Leader { 2 } else { 1 } {
-                let outage = self.outage(kind, role, Cue::Acknowledged)?;
-                // A store that does not fail over is not waited for again.
-                let Some(outage) = outage else { break };
-                outages.extend((outage > usual).then_some((role, outage)));
+        let (restarting, of_leader) = (restart_steps(&palette), ousting(Role::Leader));
+        let may_restart = !restarting.is_empty();
+        let [restarted, first, second] = self.play([restarting, of_leader.clone(), of_leader])?;
+        let restart = last_wait(&restarted, 2).unwrap_or(guess.election * u32::from(may_restart));
+        let mut outages: Vec<_> =
+            [first, second].iter().filter_map(|it| last_wait(it, 1)).collect();
+        if !is_asked && kind.is_some() {
+            // A store has a leader if the loss of some node stops its writes for a while.
+            let (fails_over, usual) = (!outages.is_empty(), 5 * latency + LEAST_ELECTION);
+            outages.retain(|&outage| outage > usual);
+            if outages.is_empty() || !self.hunter.coverage.saw_leader {
+                self.hunter.behaviour.leader = Leader::Unknown;
+            }
+            if outages.is_empty() && fails_over {
+                let others = self.play([Role::Follower, Role::OtherFollower].map(ousting))?;
+                outages.extend(
+                    others.iter().filter_map(|it| last_wait(it, 1)).filter(|&it| it > usual),
+                );
             }
         }
-        if outages.first().is_none_or(|it| it.0 != Role::Leader) || !self.hunter.coverage.saw_leader
-        {
-            self.hunter.behaviour.leader = Leader::Unknown;
-        }
-        Ok(outages.iter().map(|it| it.1).sum::<Duration>() / outages.len().max(1) as u32)
+        let mean = outages.iter().sum::<Duration>().checked_div(outages.len() as u32);
+        Ok((mean.unwrap_or(guess.election * u32::from(is_asked)), restart))
     }
+}
 
-    /// From a strike at `role` until `event`, if that comes.
-    fn outage(&mut self, kind: Kind, role: Role, event: Cue) -> Result<Option<Duration>> {
-        let trial = self.play(vec![
-            Step::Load(Load { writers: 1, rest: 0.05, ..Load::default() }),
-            Step::Await { event: Cue::Acknowledged },
-            Step::Strike(Strike::new(kind, role)),
-            Step::Await { event },
-        ])?;
-        let last = trial.as_ref().and_then(|trial| trial.played.steps.last());
-        Ok(last.filter(|taken| !taken.overdue).map(|taken| taken.took))
-    }
+fn outage_steps(kind: Kind, role: Role, event: Cue) -> Vec<Step> {
+    vec![
+        Step::Load(Load { writers: 1, rest: 0.05, ..Load::default() }),
+        Step::Await { event: Cue::Acknowledged },
+        Step::Strike(Strike::new(kind, role)),
+        Step::Await { event },
+    ]
+}
 
-    /// Zero if no fault kills.
-    fn restart(&mut self) -> Result<Duration> {
-        let kinds = [Kind::Kill, Kind::PowerLoss, Kind::Wipe, Kind::Corrupt];
-        let roles = [Role::Follower, Role::Leader, Role::All];
-        let mut strikes = kinds.iter().flat_map(|&kind| roles.map(|role| Strike::new(kind, role)));
-        let palette = self.hunter.subject.palette();
-        let Some(strike) = strikes.find(|it| palette.has(it.fault, it.on)) else {
-            return Ok(Duration::ZERO);
-        };
-        let steps = vec![
-            Step::Strike(strike),
-            Step::Heal { latest: false },
-            Step::Await { event: Cue::Ready },
-        ];
-        let guess = Behaviour::guess(self.hunter.subject.settings.profile.pace).election;
-        let trial = self.play(steps)?.filter(|trial| !trial.played.steps[2].overdue);
-        Ok(trial.map_or(guess, |trial| trial.played.steps[1..].iter().map(|it| it.took).sum()))
-    }
+/// None if no fault kills.
+fn restart_steps(palette: &Palette) -> Vec<Step> {
+    let kinds = [Kind::Kill, Kind::PowerLoss, Kind::Wipe, Kind::Corrupt];
+    let roles = [Role::Follower, Role::Leader, Role::All];
+    let mut strikes = kinds.iter().flat_map(|&kind| roles.map(|role| Strike::new(kind, role)));
+    let Some(strike) = strikes.find(|it| palette.has(it.fault, it.on)) else { return Vec::new() };
+    vec![Step::Strike(strike), Step::Heal { latest: false }, Step::Await { event: Cue::Ready }]
+}
+
+/// How long the last `steps` of `trial` took, if the event that ends them came.
+fn last_wait(trial: &Option<Arc<Trial>>, steps: usize) -> Option<Duration> {
+    let taken = &trial.as_ref()?.played.steps;
+    (!taken.last()?.overdue).then(|| taken.iter().rev().take(steps).map(|it| it.took).sum())
 }

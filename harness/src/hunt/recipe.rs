@@ -122,6 +122,8 @@ pub(crate) enum Cue {
     Elected,
     /// A write has been acknowledged that began after the last fault and the last `Write`.
     Acknowledged,
+    /// A write has been acknowledged that has waited since before the last fault or heal.
+    AcknowledgedLate,
     /// The last `Write` or `Read` has all its answers, but for those of struck nodes.
     Answered,
     /// A node that was healed has begun to talk to the others.

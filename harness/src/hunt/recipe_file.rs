@@ -5,6 +5,7 @@ use std::fmt::Write;
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
+use quorate_checker::Isolation;
 use quorate_history::Error;
 use quorate_stores::Origin;
 use serde::{Deserialize, Serialize};
@@ -39,13 +40,15 @@ struct Document {
     beyond_bounds: bool,
     workload: Option<String>,
     model: Option<String>,
+    isolation: Option<Isolation>,
     nemesis: Option<String>,
     timeout: Option<String>,
     #[serde(default)]
     seed: u64,
     tries: Option<u32>,
+    /// Each is made a `Step` apart, or a mistake in one would be given the line of the list.
     #[serde(skip_serializing)]
-    steps: Vec<Spanned<Step>>,
+    steps: Vec<Spanned<toml::Value>>,
     #[serde(default, skip_serializing)]
     options: BTreeMap<String, String>,
 }
@@ -86,6 +89,7 @@ pub(super) fn text(
         beyond_bounds: config.beyond_bounds,
         workload: Some(settings.plan.workload.to_string()),
         model: Some(settings.model.to_string()),
+        isolation: subject.flags.isolation,
         nemesis: subject.flags.nemesis.clone(),
         timeout: subject.flags.timeout.map(spell),
         seed: recipe.seed,
@@ -114,10 +118,13 @@ impl SavedRecipe {
 
     fn parse(text: &str, path: &Path) -> Result<SavedRecipe, Error> {
         let document: Document = input::parse_toml(text, FORMAT)?;
-        for step in &document.steps {
-            let line = input::line_at(text, step.span().start);
-            check(step.get_ref()).map_err(|cause| Error::at(line, cause))?;
-        }
+        let step = |table: Spanned<toml::Value>| {
+            let line = input::line_at(text, table.span().start);
+            let step = table.into_inner().try_into::<Step>().map_err(|it| it.message().to_owned());
+            step.and_then(|step| check(&step).map(|()| step))
+                .map_err(|cause| Error::at(line, cause))
+        };
+        let steps = document.steps.into_iter().map(step).collect::<Result<_, _>>()?;
         if document.backend.is_some() && document.store.is_some() {
             return Err(Error::new("give `backend` or `store`, but not both"));
         }
@@ -125,7 +132,6 @@ impl SavedRecipe {
         let Document { nodes, faults, writers, readers, quorums, beyond_bounds, .. } = document;
         let options =
             document.options.into_iter().map(|(name, it)| (name.to_lowercase(), it)).collect();
-        let steps = document.steps.into_iter().map(Spanned::into_inner).collect();
         Ok(SavedRecipe {
             recipe: Recipe { seed: document.seed, steps },
             backend: document.backend,
@@ -134,6 +140,7 @@ impl SavedRecipe {
             flags: HuntFlags {
                 workload: document.workload,
                 model: document.model,
+                isolation: document.isolation,
                 nemesis: document.nemesis,
                 timeout: timeout.map_err(|cause| Error::new(format!("`timeout`: {cause}")))?,
                 seed: Some(document.seed),

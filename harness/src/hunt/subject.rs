@@ -47,6 +47,7 @@ impl Subject {
             nemesis: Some(flags.nemesis.clone().unwrap_or(harmless)),
             workload: flags.workload.clone(),
             model: flags.model.clone(),
+            isolation: flags.isolation,
             timeout: flags.timeout,
             seed: flags.seed,
             ..RunFlags::default()
@@ -156,6 +157,7 @@ impl Subject {
             ("nemesis", flags.nemesis.clone()),
             ("workload", flags.workload.clone()),
             ("model", flags.model.clone()),
+            ("isolation", flags.isolation.map(|level| level.to_string())),
             ("time-limit", Some(spell(self.time_limit()))),
             ("shrink-limit", flags.shrink_limit.map(spell)),
             ("timeout", flags.timeout.map(spell)),

@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant, SystemTime};
 
 use anyhow::{Context, Result, bail};
-use quorate_checker::{Checker, Judgement, Verdict};
+use quorate_checker::{Judgement, Verdict};
 use quorate_history::{History, Reader};
 use quorate_stores::{ClockRefused, Cluster, Dirs, DiskRefused};
 use tempfile::TempDir;
@@ -104,6 +104,15 @@ impl Trial {
     pub(super) fn is_conclusive(&self) -> bool {
         let is_whole = matches!(self.played.ending, Ending::Complete | Ending::Excused);
         self.problem().is_some() || is_whole && self.judgement.verdict == Verdict::Valid
+    }
+
+    /// They cannot have caused it.
+    pub(super) fn drop_steps_after_violation(&mut self) {
+        if self.problem() == Some(Problem::Violation) {
+            let last_s = self.moments_s().into_iter().fold(0.0, f64::max);
+            let before = self.played.steps.iter().take_while(|taken| taken.began_s() <= last_s);
+            self.recipe.steps.truncate(before.count());
+        }
     }
 
     /// When the operations of the violation began and ended, or else when the trial did end.
@@ -253,7 +262,7 @@ impl Running {
 
         let history_file = std::fs::read(&path)?;
         let history = Reader::new().max_size(u64::MAX).read(&history_file[..])?;
-        let checker = Checker::new(subject.settings.model).time_limit(TIME_TO_CHECK);
+        let checker = subject.settings.checker().time_limit(TIME_TO_CHECK);
         let mut judgement = checker.check(&history)?;
         if let Some(violation) = execution.counters.overlong.get() {
             judgement.condemn(violation.clone());

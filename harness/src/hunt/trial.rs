@@ -1,6 +1,7 @@
 //! One trial: a recipe played on a running cluster, with keys and a history of its own.
 
 mod clients;
+mod early_check;
 mod hub;
 mod keys;
 mod load;
@@ -31,6 +32,7 @@ use self::strikes::Striker;
 use super::behaviour::Behaviour;
 use super::palette::Palette;
 use super::recipe::{Recipe, Role};
+use crate::run::HISTORY;
 use crate::run::execution::Execution;
 use crate::run::faults::{Injected, Nemesis};
 
@@ -78,7 +80,7 @@ pub(super) struct Target<'a> {
     pub(super) sessions: Sessions,
     pub(super) behaviour: Behaviour,
     pub(super) palette: &'a Palette,
-    /// Where the nodes' logs are.
+    /// Where the history and the nodes' logs are.
     pub(super) dir: &'a Path,
 }
 
@@ -103,7 +105,13 @@ pub(super) async fn play(
         }
         anyhow::Ok(())
     };
-    let following = clients.observer.follow_leader(&*execution.cluster, &behaviour);
+    let following = async {
+        let history = dir.join(HISTORY);
+        tokio::select! {
+            () = clients.observer.follow_leader(&*execution.cluster, &behaviour) => {}
+            () = early_check::until_invalid(&history, execution.settings.checker()) => stop.cancel(),
+        }
+    };
     let playing = async {
         let _stop = stop.clone().drop_guard();
         let striker =

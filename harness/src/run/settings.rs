@@ -34,7 +34,7 @@ pub(crate) struct Settings {
     pub(crate) timeout: Duration,
     pub(crate) model: Model,
     /// Only for transactions.
-    isolation: Option<Isolation>,
+    pub(crate) isolation: Option<Isolation>,
     pub(super) emulation: Option<Emulation>,
     file_size: Option<usize>,
 }

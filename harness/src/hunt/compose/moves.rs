@@ -1,7 +1,7 @@
 //! The moves that recipes are made of. Each aims at a situation that any replicated store has to
 //! survive, and leaves the details to chance. None knows a protocol.
 
-use rand::seq::{IndexedRandom, SliceRandom};
+use rand::seq::IndexedRandom;
 
 use super::Draft;
 use crate::hunt::recipe::{Cue, Kind, Load, Role, Step, Strike};
@@ -10,12 +10,13 @@ pub(super) type Move = fn(&mut Draft<'_>);
 
 /// Each move, and how often it is made in a store with a leader and in one without.
 const MOVES: &[(Move, [usize; 2])] = &[
-    (|draft| draft.succession(), [9, 2]),
+    (|draft| draft.succession(false), [8, 2]),
+    (|draft| draft.succession(true), [3, 0]),
     (|draft| draft.straggler(), [4, 1]),
     (|draft| draft.crash_after_write(), [3, 3]),
-    (|draft| draft.late_replies(), [2, 1]),
+    (|draft| draft.late_replies(), [3, 1]),
     (|draft| draft.partial_cut(), [1, 2]),
-    (|draft| draft.half_done_write(), [1, 3]),
+    (|draft| draft.half_done_write(), [1, 4]),
     (|draft| draft.churn(), [2, 1]),
     (|draft| draft.any_fault(), [1, 1]),
 ];
@@ -36,17 +37,20 @@ const OTHER_FAULTS: &[(Kind, u32)] = &[
     (Kind::SlowDisk, 1),
 ];
 
+/// Each move once, the commonest last, so that a hunt's first trials try them all.
+pub(super) fn first_openings(has_leader: bool) -> Vec<Move> {
+    let column = usize::from(!has_leader);
+    let mut moves: Vec<_> = MOVES.iter().filter(|it| it.1[column] > 0).collect();
+    moves.sort_by_key(|it| it.1[column]);
+    moves.into_iter().map(|it| it.0).collect()
+}
+
 impl Draft<'_> {
     pub(super) fn opening(&mut self) {
-        let column = usize::from(!self.composer.has_leader);
-        let composer = &mut *self.composer;
-        if composer.openings.is_empty() {
-            let copies = MOVES.iter().flat_map(|(play, weights)| vec![*play; weights[column]]);
-            composer.openings.extend(copies);
-            composer.openings.shuffle(&mut composer.rng);
+        match self.composer.openings.pop() {
+            None => self.any_move(),
+            play => self.make(play),
         }
-        let play = composer.openings.pop();
-        self.make(play);
     }
 
     pub(super) fn any_move(&mut self) {
@@ -64,61 +68,110 @@ impl Draft<'_> {
         }
     }
 
-    /// Leaders fall one after another, each while the last one's work is unfinished.
-    fn succession(&mut self) {
-        let mut has_served = true;
-        for _ in 0..self.one_of(&[1, 2, 2, 3, 3, 4]) {
+    /// Leaders fall one after another, each while the last one's work is unfinished. If it is
+    /// `hasty`, none gets to finish any.
+    fn succession(&mut self, hasty: bool) {
+        if hasty {
+            self.slow_links();
+        }
+        let (mut has_served, mut writes_wait) = (true, false);
+        let count = self.one_of(if hasty { &[3, 3, 4] } else { &[1, 1, 2, 2, 3] });
+        for fallen in 0..count {
             if has_served {
                 self.last_write();
             }
             let leader = self.leader();
-            self.maybe_skew(leader);
-            if !self.oust(leader, true) {
+            // Only a cut strikes within one message, and loses what is on its way.
+            let is_cut = hasty && self.chance(0.7) && self.strike(Kind::Cut, leader, true);
+            if !is_cut && !self.oust(leader, true) {
                 return;
             }
-            if self.chance(self.style.bursts) {
-                self.write(Role::Struck, 1, 8);
-            }
-            if self.chance(self.style.bounces) {
-                let role = self.one_of(&[Role::Follower, Role::Follower, Role::Rest]);
-                self.bounce(role);
-            } else if self.chance(0.1) {
-                self.troubled_election();
+            let meets_old_writes = writes_wait;
+            writes_wait |= (hasty && fallen == 0 || self.chance(self.style.bursts)) && self.burst();
+            self.maybe_skew();
+            if !hasty {
+                self.trouble_election(writes_wait);
             }
             self.until_elected();
-            has_served = !self.chance(self.style.haste);
+            has_served = if hasty { fallen + 1 == count } else { !self.chance(self.style.haste) };
             if has_served {
                 self.serve();
-            } else if self.chance(0.5) {
+            } else if fallen > 0 && meets_old_writes && self.chance(0.6) {
+                self.until(Cue::AcknowledgedLate);
+            } else if self.chance(if fallen == 0 { 0.25 } else { 0.7 }) {
                 if self.chance(0.3) {
                     self.write(self.server(), 1, 2);
                 }
-                self.hops(5.0);
+                self.hops(7.0);
             }
         }
-        if self.chance(0.5) {
+        if self.chance(0.3 + self.style.bounces / 2.0) {
+            self.meeting_of_leaders();
+        } else if self.chance(0.6) {
             self.recover();
+        }
+    }
+
+    /// At times a node restarts before the election: a voter, or the leader that has just fallen
+    /// with writes on its hands.
+    fn trouble_election(&mut self, writes_wait: bool) {
+        if writes_wait && self.chance(0.1 + self.style.bounces / 2.0) {
+            self.wait(0.05, 0.2);
+            self.bounce(Role::Struck);
+        } else if self.chance(self.style.bounces / 2.0) {
+            let role = self.one_of(&[Role::Follower, Role::Follower, Role::Rest]);
+            self.bounce(role);
+        } else if self.chance(0.07) {
+            self.failed_election();
+        }
+    }
+
+    /// The old leader comes back to find only its successor, which may just have restarted.
+    fn meeting_of_leaders(&mut self) {
+        if self.chance((0.5 + self.style.bounces).min(0.9)) {
+            let role = self.one_of(&[Role::Leader, Role::Leader, Role::Rest]);
+            self.bounce(role);
+        }
+        let third = if self.composer.nodes > 4 { Role::Minority } else { Role::Follower };
+        if self.oust(third, true) {
+            self.push(Step::Read { from: Role::Rest, all: false });
+            self.write(Role::Rest, 2, 4);
+            self.until(Cue::Answered);
+            self.maybe_read();
         }
     }
 
     /// A write that the next fault finds just acknowledged, or still on its way.
     fn last_write(&mut self) {
-        match self.one_of(&[0, 0, 1, 1, 2]) {
+        match self.one_of(&[0, 0, 0, 1, 1, 1, 1, 2, 2, 3]) {
             0 => {}
             1 => {
                 self.write(self.server(), 1, 2);
                 self.until(Cue::Acknowledged);
             }
-            _ => {
+            2 => {
                 self.write(self.server(), 1, 3);
                 self.hops(2.5);
             }
+            _ => self.bunched_writes(),
+        }
+    }
+
+    /// Writes that were sent one after another, and sent again, all arrive at one moment.
+    fn bunched_writes(&mut self) {
+        if self.strike(Kind::StallOutgoing, Role::Leader, true) {
+            for _ in 0..2 {
+                self.write(Role::Struck, 1, 2);
+                self.wait(0.1, 0.3);
+            }
+            self.heal();
+            self.until(Cue::AcknowledgedLate);
         }
     }
 
     /// The healthy nodes move on, and every node is asked what it knows of that.
     fn serve(&mut self) {
-        if self.chance(0.4) {
+        if self.chance(0.6) {
             self.push(Step::Read { from: Role::Rest, all: false });
         }
         self.write(self.server(), 1, 3);
@@ -137,7 +190,7 @@ impl Draft<'_> {
     }
 
     /// An election fails for a while, and what its messages said arrives late or never.
-    fn troubled_election(&mut self) {
+    fn failed_election(&mut self) {
         let kind = self.one_of(&[Kind::StallIncoming, Kind::StallOutgoing, Kind::CutIncoming]);
         let follower = self.follower();
         if self.strike(kind, follower, false) {
@@ -146,10 +199,12 @@ impl Draft<'_> {
         }
     }
 
-    fn maybe_skew(&mut self, role: Role) {
+    /// It follows the fault, when the struck node can no longer renew a lease by the wrong clock.
+    fn maybe_skew(&mut self) {
         if self.chance(self.style.skews) {
             // Back on the leader, a lease lasts too long. Ahead on the others, it ends too soon.
-            let (on, sign) = self.one_of(&[(role, -1.0), (role, -1.0), (Role::Followers, 1.0)]);
+            let back = (Role::Struck, -1.0);
+            let (on, sign) = self.one_of(&[back, back, back, (Role::Rest, 1.0)]);
             let by = sign * self.composer.scale(3.0, 300.0);
             self.push(Step::Strike(Strike { by, ..Strike::new(Kind::Clock, on) }));
         }
@@ -235,32 +290,45 @@ impl Draft<'_> {
 
     /// Replies reach a node long after it asked, when the others have moved on without it.
     fn late_replies(&mut self) {
-        let leader = self.leader();
-        if !self.strike(Kind::StallIncoming, leader, true) {
+        let leads = self.chance(0.6);
+        let role = if leads { self.leader() } else { self.follower() };
+        if !self.strike(Kind::StallIncoming, role, true) {
             return;
         }
-        if self.chance(0.5) {
-            self.push(Step::Read { from: Role::Struck, all: false });
+        if !leads {
+            // Long enough to miss its leader, and to ask the others for their votes.
+            self.wait(1.2, 1.8);
+        } else {
+            if self.chance(0.5) {
+                self.push(Step::Read { from: Role::Struck, all: false });
+            }
+            if self.chance(0.5) {
+                self.write(Role::Struck, 1, 4);
+            }
+            self.wait(0.1, 0.5);
         }
-        if self.chance(0.5) {
-            self.write(Role::Struck, 1, 4);
+        let kind = self.one_of(&[Kind::Stall, Kind::Stall, Kind::Stall, Kind::Pause]);
+        self.strike(kind, Role::Struck, false);
+        if leads {
+            self.until_elected();
         }
-        self.wait(0.1, 0.5);
-        let kind = self.one_of(&[Kind::Stall, Kind::Stall, Kind::Pause]);
-        self.strike(kind, leader, false);
-        self.until_elected();
         self.write(self.server(), 1, 3);
         self.until(Cue::Acknowledged);
         self.push(Step::Read { from: Role::All, all: false });
         if self.chance(0.5) {
             self.write(Role::Struck, 1, 4);
         }
-        self.wait(0.05, 0.3);
-        // Without news of its successor, the node takes the replies for current.
-        match self.one_of(&[0, 1, 2]) {
+        // A follower goes on asking meanwhile, in later and later terms.
+        if leads {
+            self.wait(0.05, 0.3)
+        } else {
+            self.wait(0.7, 2.0)
+        }
+        // Without news of the new leader, the node takes the replies for current.
+        match self.one_of(&[0, 0, 1, 2]) {
             0 => self.recover(),
             1 => drop(self.oust(Role::Leader, true)),
-            _ => drop(self.strike(Kind::StallOutgoing, Role::OldLeader, true)),
+            _ => drop(self.strike(Kind::StallOutgoing, Role::Struck, true)),
         }
         self.wait(0.1, 1.0);
     }
@@ -290,7 +358,7 @@ impl Draft<'_> {
 
     /// A write stays on a minority for long, while readers everywhere look at it.
     fn half_done_write(&mut self) {
-        let by = self.composer.scale(0.3, 1.0);
+        let by = self.composer.scale(0.7, 1.4);
         let lag = Strike { by, instead: true, ..Strike::new(Kind::DelayOutgoing, Role::Leader) };
         if !self.push(Step::Strike(lag)) {
             return;
@@ -344,6 +412,7 @@ impl Draft<'_> {
         self.until(Cue::Acknowledged);
         match self.composer.weighted(OTHER_FAULTS, on) {
             Some(fault) => {
+                let on = if fault == Kind::CutFromLeader { Role::Follower } else { on };
                 let by = match fault {
                     Kind::Clock => self.one_of(&[-1.0, 1.0]) * self.composer.scale(1.0, 300.0),
                     Kind::SlowDisk => self.composer.scale(0.05, 1.0),

@@ -32,7 +32,7 @@ impl Composer {
         let role = draft.any_node();
         match draft.one_of(&[0, 1, 2, 3, 4]) {
             0 => draft.bounce(role),
-            1 => draft.write(Role::Struck, 1, 8),
+            1 => draft.write(Role::Struck, 1, 20),
             2 => drop(draft.push(Step::Read { from: Role::All, all: false })),
             3 => draft.set_conditions(),
             _ => draft.any_move(),

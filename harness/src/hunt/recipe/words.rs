@@ -42,6 +42,7 @@ impl Speaker {
             Step::Await { event } => match event {
                 Cue::Elected => "as a new leader is elected",
                 Cue::Acknowledged => "as a write is acknowledged",
+                Cue::AcknowledgedLate => "as a write that had to wait is acknowledged",
                 Cue::Answered => "once that is answered",
                 Cue::Rejoined => "as the healed node rejoins",
                 Cue::Ready => "once the healed node is ready",
@@ -94,6 +95,7 @@ impl Speaker {
         let is_only = self.in_force.is_empty();
         let phrase = match ended[..] {
             [] => return None,
+            [kind] if latest && kind.kills() => "restart what was just killed",
             [_] if !is_only => "undo that last fault",
             [kind] if kind.kills() => "restart what was killed",
             [Kind::Pause] => "resume what was paused",

@@ -21,6 +21,7 @@ pub(super) struct Reducer {
     under_way: Vec<Attempt>,
     /// One that has failed once, and how often it has been played since.
     promising: Option<(Vec<usize>, u32)>,
+    is_second_round: bool,
     rng: ChaCha8Rng,
 }
 
@@ -92,7 +93,15 @@ impl Reducer {
             }
         }
         let (steps, rng) = (recipe.steps.clone(), ChaCha8Rng::seed_from_u64(recipe.seed));
-        Reducer { steps, edits, rate, under_way: Vec::new(), promising: None, rng }
+        Reducer {
+            steps,
+            edits,
+            rate,
+            under_way: Vec::new(),
+            promising: None,
+            is_second_round: false,
+            rng,
+        }
     }
 
     /// `None` if no edit is left to try.
@@ -103,7 +112,7 @@ impl Reducer {
         let at_once = (1.0 / self.rate).round() as usize;
         let edits = match &self.promising {
             Some((edits, _)) if is_played(edits) < at_once => edits.clone(),
-            _ => self.choose()?,
+            _ => self.choose().or_else(|| self.choose_again())?,
         };
         let steps = self.apply(&edits);
         self.under_way.push(Attempt { steps: steps.clone(), edits });
@@ -123,7 +132,8 @@ impl Reducer {
             (Some(true), Some((promising, plays)))
                 if promising.iter().all(|it| edits.contains(it)) =>
             {
-                self.rate = (0.7 * self.rate + 0.3 / f64::from(*plays + 1)).min(0.9);
+                // The mean of the plays that a failure takes. A mean of rates would be too high.
+                self.rate = (1.0 / (0.7 / self.rate + 0.3 * f64::from(*plays + 1))).min(0.9);
                 let made = std::mem::take(promising);
                 made.iter().for_each(|&edit| self.edits[edit].is_made = true);
                 self.promising = (!is_promising).then_some((edits, 0));
@@ -187,6 +197,15 @@ impl Reducer {
             }
         }
         (gain > 0.0).then_some(chosen)
+    }
+
+    /// Once, since by then a step may have been blamed for passes that were only chance.
+    fn choose_again(&mut self) -> Option<Vec<usize>> {
+        if std::mem::replace(&mut self.is_second_round, true) {
+            return None;
+        }
+        self.edits.iter_mut().for_each(|edit| edit.risk = edit.risk.min(0.5));
+        self.choose()
     }
 
     fn apply(&self, edits: &[usize]) -> Vec<Step> {

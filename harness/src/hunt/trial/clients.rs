@@ -8,7 +8,7 @@ use anyhow::Result;
 use parking_lot::Mutex;
 use quorate_history::{Failure, Operation, Response};
 use quorate_nemesis::NodeId;
-use quorate_workloads::{Generator, Plan, Role};
+use quorate_workloads::{Generator, Role};
 use tokio::sync::Semaphore;
 use tokio::task::JoinSet;
 use tokio::time::Instant;
@@ -96,8 +96,8 @@ impl Clients {
     }
 
     pub(super) fn generator(&self, keys: usize, role: Role) -> Generator {
-        let Plan { workload, seed, file_size, .. } = self.execution.settings.plan;
-        let plan = Plan::new(workload, seed, keys, GENERATORS).with_file_size(file_size);
+        let mut plan = self.execution.settings.plan;
+        (plan.keys, plan.clients) = (keys, GENERATORS);
         plan.generator(self.generators.fetch_add(1, Relaxed), role)
     }
 
@@ -108,7 +108,7 @@ impl Clients {
             let (_, operation) = generator.next_operation();
             let answer = self.send(node, key, &operation, limit).await?;
             // Some workloads read before they write.
-            if answer.is_err() || !matches!(operation, Operation::Read | Operation::RrRead { .. }) {
+            if answer.is_err() || is_write(&operation) {
                 return Ok(answer);
             }
             generator.observe(&answer);
@@ -132,7 +132,7 @@ impl Clients {
         limit: Duration,
     ) -> Result<Answer> {
         let Execution { cluster, settings, .. } = &*self.execution;
-        let is_write = !matches!(operation, Operation::Read | Operation::RrRead { .. });
+        let (is_write, operation) = (is_write(operation), &settings.plan.aim(operation, key));
         let able = if is_write { settings.writing_nodes() } else { settings.reading_nodes() };
         let home = if able.contains(&home) { home } else { able[home.0 % able.len()] };
         let _turn = match self.writers.as_ref().filter(|_| is_write) {
@@ -168,6 +168,8 @@ impl Clients {
         self.observer.0.send_if_modified(|seen| {
             if changed {
                 seen.acknowledged = seen.acknowledged.max(Some(began));
+                seen.acknowledged_late =
+                    Some(seen.acknowledged_late.map_or(began, |it| it.min(began)));
                 seen.note(match seen.ousted.contains(&node) {
                     true => Sign::WrittenAtStruck,
                     false if is_late => Sign::WrittenAcrossFault,
@@ -180,11 +182,18 @@ impl Clients {
 
     fn note_read(&self, node: NodeId, key: usize, answer: &Answer) {
         let Ok(response) = answer else { return };
-        let is_early = self.keys.lock().is_open(key) && response.value != Default::default();
+        // Only a register's value says at a glance whether it was written.
+        let is_written = response.value.as_json().parse::<u64>().is_ok_and(|number| number > 0);
+        let is_early = is_written && self.keys.lock().is_open(key);
         self.observer.0.send_if_modified(|seen| {
             is_early.then(|| seen.note(Sign::UnacknowledgedRead));
             seen.ousted.contains(&node).then(|| seen.note(Sign::ReadAtStruck));
             false
         });
     }
+}
+
+/// A ranked read changes its register, but not its value.
+fn is_write(operation: &Operation) -> bool {
+    operation.is_update() && !matches!(operation, Operation::RrRead { .. })
 }

@@ -44,7 +44,8 @@ impl Keys {
 
     pub(super) fn begin_write(&mut self, key: usize) -> Instant {
         let now = Instant::now();
-        self.touched.insert(key);
+        // A transaction on one contended key may write the others too.
+        self.touched.extend(if key < CONTENDED { 0..CONTENDED } else { key..key + 1 });
         self.under_way += 1;
         self.open.push((key, now));
         now
@@ -91,7 +92,7 @@ impl Keys {
         let open = self.open.iter().rev().filter(|open| open.1.elapsed() > slow).nth(back);
         let open = open.map(|open| open.0);
         let acknowledged = self.acknowledged.iter().rev().take(back + 1).next_back().copied();
-        if rng.random_bool(0.4) { open.or(acknowledged) } else { acknowledged.or(open) }
+        if rng.random_bool(0.5) { open.or(acknowledged) } else { acknowledged.or(open) }
     }
 }
 

@@ -23,6 +23,8 @@ use crate::hunt::recipe::{Load, Role};
 /// How many of a step's writes, and of its reads at one node, are under way at once.
 const WRITES_AT_ONCE: u32 = 16;
 const READS_AT_ONCE: usize = 12;
+/// A node that is struck answers nothing, so it gets only the writes that are sent at once.
+const WRITES_TO_STRUCK: u32 = 48;
 /// How many operations one client in the background may leave waiting.
 const LEFT_WAITING: usize = 6;
 
@@ -53,7 +55,8 @@ impl Clients {
                 }
                 anyhow::Ok(())
             };
-            try_join_all((0..count.min(WRITES_AT_ONCE)).map(|_| lane())).await.map(drop)
+            let at_once = if role == Role::Struck { WRITES_TO_STRUCK } else { WRITES_AT_ONCE };
+            try_join_all((0..count.min(at_once)).map(|_| lane())).await.map(drop)
         });
         answered
     }

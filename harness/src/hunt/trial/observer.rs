@@ -29,6 +29,8 @@ pub(super) struct Seen {
     pub(super) elections: Vec<(Instant, NodeId)>,
     /// When the latest of the acknowledged writes began.
     pub(super) acknowledged: Option<Instant>,
+    /// When the earliest write began, of those acknowledged since the last fault or heal.
+    pub(super) acknowledged_late: Option<Instant>,
     /// The nodes of each fault that is in force, the latest last.
     pub(super) struck: Vec<Vec<NodeId>>,
     /// The nodes that are down, paused or cut off, and so cannot lead.

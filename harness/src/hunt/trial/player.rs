@@ -29,6 +29,12 @@ pub(crate) struct Taken {
     pub(crate) signs: u16,
 }
 
+impl Taken {
+    pub(crate) fn began_s(&self) -> f64 {
+        self.at_s - self.took.as_secs_f64()
+    }
+}
+
 pub(super) struct Player<'a> {
     pub(super) striker: Striker<'a>,
     clients: &'a Arc<Clients>,
@@ -126,7 +132,9 @@ impl<'a> Player<'a> {
         self.disturbed = Instant::now();
         self.clients.keys.lock().mark();
         let mut signs = 0;
-        self.clients.observer.0.send_modify(|seen| signs = std::mem::take(&mut seen.signs));
+        self.clients.observer.0.send_modify(|seen| {
+            (signs, seen.signs, seen.acknowledged_late) = (seen.signs, 0, None)
+        });
         signs
     }
 
@@ -138,7 +146,7 @@ impl<'a> Player<'a> {
             + match event {
                 // An election that is not due is not waited for long.
                 Cue::Elected => behaviour.patience.saturating_sub(self.disturbed.elapsed()),
-                Cue::Rejoined | Cue::Syncing => behaviour.patience / 3,
+                Cue::Rejoined | Cue::Syncing | Cue::AcknowledgedLate => behaviour.patience / 3,
                 _ => behaviour.patience,
             };
         observer.0.send_modify(|seen| seen.awaited = event == Cue::Elected);
@@ -167,6 +175,11 @@ impl<'a> Player<'a> {
             }
             Cue::Acknowledged => {
                 observer.until(|seen| seen.acknowledged >= Some(self.writes_from)).await;
+            }
+            Cue::AcknowledgedLate => {
+                observer
+                    .until(|seen| seen.acknowledged_late.is_some_and(|it| it < self.disturbed))
+                    .await;
             }
             Cue::Answered => self.answered.cancelled().await,
             Cue::Rejoined => {
