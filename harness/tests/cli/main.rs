@@ -7,6 +7,7 @@ mod colour;
 mod fault_log;
 mod faults;
 mod formats;
+mod hunt;
 mod interleavings;
 mod layout;
 mod mishaps;
