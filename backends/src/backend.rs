@@ -73,4 +73,6 @@ pub(crate) struct Parameters {
     pub(crate) roles: Option<Roles>,
     /// V, where the bound has one.
     pub(crate) virtual_ids: usize,
+    /// The options that are set to `true`. Every option but [`VIRTUAL_IDS`] is such a switch.
+    pub(crate) switches: Vec<&'static str>,
 }

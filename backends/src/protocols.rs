@@ -6,6 +6,7 @@ pub(crate) mod as_printed;
 pub(crate) mod broken;
 pub(crate) mod cwfr;
 pub(crate) mod fast;
+mod lenient_ranked;
 pub(crate) mod mwabd;
 mod paxos;
 pub(crate) mod ranked;

@@ -39,6 +39,11 @@ pub static BACKENDS: &[Backend] = &[
     as_printed::vldr::BACKEND,
     as_printed::strong::BACKEND,
     as_printed::strong::WRITE_ONLY,
+    broken::two_writers::BACKEND,
+    broken::few_informed::BACKEND,
+    broken::on_ranked::BACKEND,
+    broken::mixed_ballots::BACKEND,
+    broken::no_backoff::BACKEND,
 ];
 
 /// The cluster that a user asked for. Whatever is left out gets a default that fits the backend.
@@ -128,7 +133,8 @@ impl Backend {
     }
 
     /// Whether `--quorums` applies to it.
-    fn takes_quorums(&self) -> bool {
+    #[doc(hidden)]
+    pub fn takes_quorums(&self) -> bool {
         matches!(self.bound, Bound::Quorums { .. })
     }
 

@@ -1,10 +1,12 @@
-//! Plays one random schedule.
+//! Plays one general schedule. A released seed keeps these, so new tactics go in `targeted`.
 //!
 //! Play goes in turns, each of which begins one operation. Within a turn, messages and faults
 //! come due on an [`EventQueue`]; what the adversary holds back is parked until a later turn.
 
 mod delivery;
 mod tactics;
+
+use std::borrow::Cow;
 
 use quorate_backends::quorum::ServerId;
 use quorate_workloads::{Generator, Role};
@@ -63,14 +65,18 @@ struct Adversary<'a> {
 
 /// Plays schedule number `index` of `seed` to its end, in which every operation must finish.
 pub(super) fn play(setup: &Setup, seed: u64, index: u64) -> Run<'_> {
-    let mut rng = SeededRng::new(seed, index);
-    let tactics = Tactics::draw(setup, &mut rng);
+    play_on(Cow::Borrowed(setup), SeededRng::new(seed, index))
+}
+
+pub(super) fn play_on(setup: Cow<'_, Setup>, mut rng: SeededRng) -> Run<'_> {
+    let tactics = Tactics::draw(&setup, &mut rng);
     let clients = tactics.roles.len();
     let plan = setup.plan(rng.seed(), clients);
     let generators = tactics.roles.iter().enumerate();
     let generators = generators.map(|(client, &role)| plan.generator(client, role)).collect();
     let mut adversary = Adversary {
-        run: Run::new(setup, clients),
+        holders: setup.instance.nodes,
+        run: Run::on(setup, clients),
         rng,
         tactics,
         generators,
@@ -80,12 +86,11 @@ pub(super) fn play(setup: &Setup, seed: u64, index: u64) -> Run<'_> {
         turn_is_queued: false,
         last_client: 0,
         to_abandon: Vec::new(),
-        holders: setup.instance.nodes,
         links: Vec::new(),
     };
     adversary.play();
     adversary.crash_for_good();
-    let _ = adversary.run.take(SimStep::Settle {});
+    let _ = adversary.run.take(SimStep::SETTLE);
     adversary.run
 }
 

@@ -168,7 +168,7 @@ impl Exploration {
             for server in awaited.iter().filter(|_| may_be_cut_off) {
                 run.take(SimStep::Crash { server }).ok()?;
             }
-            run.take(SimStep::Settle {}).ok()?;
+            run.take(SimStep::SETTLE).ok()?;
             let hangs = run.world.open().next().is_some();
             hangs.then_some(run)
         })

@@ -15,6 +15,8 @@ use crate::schedule::{self, SavedSchedule};
 use crate::setup::Setup;
 use crate::{Error, Result, judge, shrink, trace, transcript};
 
+pub use summary::Budget;
+
 /// The most lines of a schedule that are printed.
 const MAX_LINES: usize = 60;
 
@@ -59,7 +61,7 @@ impl<'a> Finding<'a> {
     /// The schedule and its first few violations, as lines of text.
     pub fn evidence(&self) -> Result<Vec<String>> {
         let Some(run) = &self.run else { return Ok(Vec::new()) };
-        let history = judge::history(self.setup, &run.world)?;
+        let history = judge::history(&run.setup, &run.world)?;
         let steps = transcript::lines(run, &history);
         let mut lines = vec![String::new()];
         lines.extend(steps.iter().take(MAX_LINES).map(|line| format!("  {line}")));
@@ -81,10 +83,10 @@ impl<'a> Finding<'a> {
         let (mut history, mut trace) = (History::default(), None);
         if let Some(run) = &self.run {
             write("schedule.json", schedule::encode(run, self.seed))?;
-            let events = judge::events(self.setup, &run.world);
+            let events = judge::events(&run.setup, &run.world);
             let lines = events.iter().map(|event| Ok(serde_json::to_string(event)? + "\n"));
             write("history.jsonl", lines.collect())?;
-            (history, trace) = (judge::history(self.setup, &run.world)?, Some(trace::trace(run)));
+            (history, trace) = (judge::history(&run.setup, &run.world)?, Some(trace::trace(run)));
         }
         let results = self.results(&history, command);
         let report = Report::new(&results, &history);
@@ -98,7 +100,8 @@ impl<'a> Finding<'a> {
         results.set_started(self.started);
         results.seed = self.seed;
         results.command = Some(command);
-        let instance = &self.setup.instance;
+        // A targeted schedule may have drawn a quorum system of its own.
+        let instance = &self.run.as_ref().map_or(self.setup, |run| &run.setup).instance;
         if let Json::Object(config) = json!(instance.config()) {
             let is_set = |value: &Json| ![json!(null), json!(false), json!({})].contains(value);
             results.settings.extend(config.into_iter().filter(|(_, value)| is_set(value)));

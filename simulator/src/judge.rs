@@ -63,8 +63,10 @@ pub(crate) fn safety(setup: &Setup, world: &World) -> Result<Judgement> {
 }
 
 pub(crate) fn judge(run: &Run<'_>) -> Result<Judgement> {
-    let mut judgement = safety(run.setup, &run.world)?;
-    if run.is_settled() {
+    let mut judgement = safety(&run.setup, &run.world)?;
+    if !run.duellists.is_empty() {
+        judgement.condemn(duel(&run.world, &run.duellists));
+    } else if run.is_settled() {
         run.world.open().for_each(|op| judgement.condemn(hang(&run.world, op)));
     }
     Ok(judgement)
@@ -74,6 +76,17 @@ fn too_many_rounds(setup: &Setup, world: &World) -> Option<Violation> {
     world.ops.iter().enumerate().find_map(|(number, op)| {
         rounds::overlong(&setup.instance, &op.operation, op.response()?, || line_of(world, number))
     })
+}
+
+fn duel(world: &World, ops: &[usize]) -> Violation {
+    let lines: Vec<_> = ops.iter().map(|&op| line_of(world, op)).collect();
+    let list: Vec<_> = lines.iter().map(usize::to_string).collect();
+    let explanation = format!(
+        "The operations on lines {} never finish after faults stop: they have taken turns for \
+         {ROUND_LIMIT} rounds each, and none of them backs off.",
+        list.join(" and ")
+    );
+    Violation::new(LIVENESS, lines, explanation)
 }
 
 fn hang(world: &World, op: usize) -> Violation {

@@ -1,8 +1,8 @@
 //! The simulator behind `quorate sim`: the protocols in one thread, under an adversary.
 //!
 //! A `World` holds one register's servers, clients and messages, and only a `SimStep` changes it. A
-//! `Run` is a world and the steps that led to it. The `adversary` draws runs from a seed, `search`
-//! and `exhaustive` look for one that `judge` condemns, and `shrink` cuts that one down.
+//! `Run` is a world and the steps that led to it. `adversary` and `targeted` draw runs from a seed,
+//! `search` and `exhaustive` look for one that `judge` condemns, and `shrink` cuts that one down.
 //!
 //! The crate is for the `quorate` package alone, which pins its version. Nothing in it is stable.
 
@@ -20,6 +20,7 @@ mod search;
 mod setup;
 mod shrink;
 mod step;
+mod targeted;
 #[cfg(test)]
 mod tests;
 mod trace;
@@ -31,7 +32,9 @@ pub mod experiments;
 #[doc(hidden)]
 pub mod rounds;
 #[doc(hidden)]
-pub use {exhaustive::Scope, finding::Finding, schedule::SavedSchedule, setup::Setup};
+pub use {
+    exhaustive::Scope, finding::Budget, finding::Finding, schedule::SavedSchedule, setup::Setup,
+};
 
 #[doc(hidden)]
 #[derive(Debug, thiserror::Error)]

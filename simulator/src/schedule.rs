@@ -52,7 +52,7 @@ struct FormatOnly<'a> {
 
 /// The text of the file that replays `run`.
 pub(crate) fn encode(run: &Run<'_>, seed: Option<u64>) -> serde_json::Result<String> {
-    let Setup { instance, workload, model } = run.setup;
+    let Setup { instance, workload, model } = &*run.setup;
     let heading = [
         ("format", json!(FORMAT).to_string()),
         ("backend", json!(instance.backend.name).to_string()),
@@ -63,7 +63,7 @@ pub(crate) fn encode(run: &Run<'_>, seed: Option<u64>) -> serde_json::Result<Str
         ("clients", json!(run.world.clients.len()).to_string()),
     ];
     let heading = heading.map(|(name, value)| format!("  \"{name}\": {value},\n")).concat();
-    let steps: Vec<_> = run.steps.iter().map(serde_json::to_string).collect::<Result<_, _>>()?;
+    let steps: Vec<_> = run.script().map(serde_json::to_string).collect::<Result<_, _>>()?;
     Ok(format!("{{\n{heading}  \"steps\": [\n    {}\n  ]\n}}\n", steps.join(",\n    ")))
 }
 

@@ -3,6 +3,7 @@
 //! Schedule number `i` depends on the seed and `i` alone, and the lowest failing number wins, so
 //! the number of threads changes nothing.
 
+use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Instant;
 
@@ -10,15 +11,17 @@ use quorate_checker::Verdict;
 use rayon::prelude::*;
 use serde::Serialize;
 
-use crate::Result;
-use crate::adversary::play;
 use crate::judge::judge;
 use crate::run::Run;
 use crate::setup::Setup;
 use crate::step::SimStep;
+use crate::{Result, adversary};
 
 /// Schedules between looks at the clock. Batches start small, as most failures come early.
 const BATCH: u64 = 4096;
+
+/// Plays one schedule, given the seed and the schedule's number.
+pub(crate) type Play = fn(&Setup, u64, u64) -> Run<'_>;
 
 /// What happened in all the schedules together.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
@@ -33,6 +36,9 @@ pub(crate) struct Totals {
     pub(crate) timeouts: u64,
     /// Schedules that the checker could not decide.
     pub(crate) undecided: u64,
+    /// How many operations took each branch that the protocol names.
+    #[serde(skip)]
+    pub(crate) branches: BTreeMap<&'static str, u64>,
 }
 
 #[derive(Default)]
@@ -45,8 +51,14 @@ pub(crate) struct RandomSearch<'a> {
 }
 
 impl<'a> RandomSearch<'a> {
+    /// Plays general schedules, with no deadline.
+    pub(crate) fn general(setup: &'a Setup, seed: u64, schedules: u64) -> Result<Self> {
+        RandomSearch::run(adversary::play, setup, seed, schedules, None, |_| ())
+    }
+
     /// Goes on until `schedules` have been played, one fails or `deadline` passes.
     pub(crate) fn run(
+        play: Play,
         setup: &'a Setup,
         seed: u64,
         schedules: u64,
@@ -103,6 +115,9 @@ impl Totals {
     fn of(run: &Run<'_>) -> Totals {
         let succeeded = run.world.ops.iter().filter(|op| op.response().is_some()).count() as u64;
         let mut totals = Totals { schedules: 1, succeeded, ..Totals::default() };
+        for branch in run.world.ops.iter().filter_map(|op| op.branch) {
+            *totals.branches.entry(branch).or_default() += 1;
+        }
         for step in &run.steps {
             match step {
                 SimStep::Invoke { .. } => totals.operations += 1,
@@ -111,13 +126,16 @@ impl Totals {
                 SimStep::RestartClient { .. } => totals.client_restarts += 1,
                 SimStep::Crash { .. } => totals.server_crashes += 1,
                 SimStep::Restart { .. } => totals.server_restarts += 1,
-                SimStep::Settle {} => {}
+                SimStep::Settle { .. } => {}
             }
         }
         totals
     }
 
-    fn plus(&self, other: &Totals) -> Totals {
+    pub(crate) fn plus(mut self, other: &Totals) -> Totals {
+        for (branch, count) in &other.branches {
+            *self.branches.entry(branch).or_default() += count;
+        }
         Totals {
             schedules: self.schedules + other.schedules,
             operations: self.operations + other.operations,
@@ -128,6 +146,7 @@ impl Totals {
             client_restarts: self.client_restarts + other.client_restarts,
             timeouts: self.timeouts + other.timeouts,
             undecided: self.undecided + other.undecided,
+            branches: self.branches,
         }
     }
 }

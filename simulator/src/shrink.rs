@@ -21,7 +21,7 @@ pub(crate) fn shrink(run: Run<'_>) -> Result<Run<'_>> {
     let Some(violation) = judge(&run)?.violations.into_iter().next() else { return Ok(run) };
     let mut shrinker = RunShrinker { best: run, property: violation.property };
     if shrinker.property != LIVENESS {
-        shrinker.attempt(|_, step| !matches!(step, SimStep::Settle {}));
+        shrinker.attempt(|_, step| !matches!(step, SimStep::Settle { .. }));
     }
     loop {
         let before = size(&shrinker.best);
@@ -34,7 +34,7 @@ pub(crate) fn shrink(run: Run<'_>) -> Result<Run<'_>> {
 }
 
 pub(crate) fn size(run: &Run<'_>) -> (usize, usize) {
-    (run.world.ops.len(), run.steps.len())
+    (run.world.ops.len(), run.script().count())
 }
 
 impl<'a> RunShrinker<'a> {
@@ -50,7 +50,7 @@ impl<'a> RunShrinker<'a> {
     }
 
     fn cut_steps(&mut self) {
-        let mut width = self.best.steps.len().next_power_of_two() / 4;
+        let mut width = size(&self.best).1.next_power_of_two() / 4;
         while width > 1 {
             self.cut_spans(width);
             width /= 4;
@@ -59,7 +59,7 @@ impl<'a> RunShrinker<'a> {
     }
 
     fn cut_spans(&mut self, width: usize) {
-        for start in (0..self.best.steps.len()).step_by(width).rev() {
+        for start in (0..size(&self.best).1).step_by(width).rev() {
             self.attempt(|place, _| !(start..start + width).contains(&place));
         }
     }
@@ -68,7 +68,7 @@ impl<'a> RunShrinker<'a> {
     fn attempt(&mut self, keep: impl Fn(usize, &SimStep) -> bool) {
         let mut run = self.replay(keep);
         if !self.adopt(&run) && !run.is_settled() && run.world.ops.len() < size(&self.best).0 {
-            let _ = run.take(SimStep::Settle {});
+            let _ = run.take(SimStep::SETTLE);
             run.steps.pop();
             self.adopt(&run);
         }
@@ -87,9 +87,9 @@ impl<'a> RunShrinker<'a> {
 
     fn replay(&self, keep: impl Fn(usize, &SimStep) -> bool) -> Run<'a> {
         let old = &self.best.world;
-        let mut run = Run::new(self.best.setup, old.clients.len());
+        let mut run = Run::on(self.best.setup.clone(), old.clients.len());
         let mut renumbered = vec![None; old.ops.len()];
-        for (_, step) in self.best.steps.iter().enumerate().filter(|(at, step)| keep(*at, step)) {
+        for (_, step) in self.best.script().enumerate().filter(|(at, step)| keep(*at, step)) {
             let mut step = step.clone();
             if let SimStep::Invoke { op, client, operation } = &mut step {
                 if run.world.clients[*client].call.is_some() {

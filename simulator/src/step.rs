@@ -1,5 +1,7 @@
 //! The moves of which every schedule is made.
 
+use std::num::NonZeroU8;
+
 use quorate_backends::quorum::ServerId;
 use quorate_history::Operation;
 use serde::{Deserialize, Serialize};
@@ -42,11 +44,17 @@ pub(crate) enum SimStep {
         #[serde(with = "node")]
         server: ServerId,
     },
-    /// Faults stop, and every open operation must finish.
-    Settle {},
+    /// Faults stop, and every open operation must finish. They go one after another, or with `turn`
+    /// they first take turns of so many rounds.
+    Settle {
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        turn: Option<NonZeroU8>,
+    },
 }
 
 impl SimStep {
+    pub(crate) const SETTLE: SimStep = SimStep::Settle { turn: None };
+
     /// The operation that the step belongs to.
     pub(crate) fn op(&self) -> Option<usize> {
         self.clone().op_mut().copied()

@@ -1,5 +1,7 @@
 //! Each kind of fault takes effect, and each of the simulator's own checks catches something.
 
+use std::collections::BTreeSet;
+
 use quorate_backends::quorum::ServerId;
 use quorate_backends::registry::ClusterConfig;
 use quorate_checker::Verdict;
@@ -12,13 +14,14 @@ use crate::search::RandomSearch;
 use crate::setup::Setup;
 use crate::shrink::shrink;
 use crate::step::SimStep;
+use crate::targeted;
 
 fn setup(backend: &str) -> Setup {
     Setup::new(backend, &ClusterConfig::default(), None, None).unwrap()
 }
 
 fn first_failure(setup: &Setup, seed: u64) -> Run<'_> {
-    RandomSearch::run(setup, seed, 10_000, None, |_| ()).unwrap().failure.unwrap()
+    RandomSearch::general(setup, seed, 10_000).unwrap().failure.unwrap()
 }
 
 /// A run in which client 0 has begun a write.
@@ -45,7 +48,7 @@ fn no_more_than_t_servers_are_down() {
     let mut run = writing(&setup);
     let crashed = (0..5).filter(|&n| run.take(SimStep::Crash { server: ServerId(n) }).is_ok());
     assert_eq!(crashed.count(), setup.instance.faults);
-    run.take(SimStep::Settle {}).unwrap();
+    run.take(SimStep::SETTLE).unwrap();
     assert!(run.world.ops[0].response().is_some());
 }
 
@@ -123,4 +126,31 @@ fn a_shrunk_schedule_needs_every_step() {
             }
         }
     }
+}
+
+#[test]
+fn targeted_schedules_draw_every_form_of_quorum_system_unless_one_is_named() {
+    let forms = |setup: &Setup| {
+        let systems = (0..100).map(|index| targeted::play(setup, 1, index).setup.into_owned());
+        let systems = systems.map(|drawn| drawn.instance.config().quorums.clone().unwrap());
+        systems.map(|system| system.split(':').next().unwrap().to_owned()).collect::<BTreeSet<_>>()
+    };
+    assert!(forms(&setup("cwfr")).iter().eq(["grid", "sets", "threshold", "weighted"]));
+    assert!(forms(&setup("cwfr-as-printed")).iter().eq(["threshold"]));
+}
+
+#[test]
+fn drawn_quorums_catch_a_loop_that_majorities_never_enter() {
+    let mut config = ClusterConfig::default();
+    config.quorums = Some("majority".to_owned());
+    let mut setup = Setup::new("cwfr-as-printed", &config, None, None).unwrap();
+    let fails = |setup: &Setup| {
+        RandomSearch::run(targeted::play, setup, 1, 500, None, |_| ()).unwrap().failure.is_some()
+    };
+    assert!(!fails(&setup));
+    // As if majorities were its default, like those of `cwfr`.
+    #[expect(deprecated)]
+    let config = &mut std::sync::Arc::make_mut(&mut setup.instance).wishes;
+    config.quorums = None;
+    assert!(fails(&setup));
 }

@@ -37,7 +37,9 @@ pub(super) fn lines(run: &Run<'_>, history: &History) -> Vec<String> {
         }
     }
     lines.extend(deliveries.map(|over| over.line(&world)));
-    lines.extend(run.is_settled().then(|| "nothing more can be delivered".to_owned()));
+    let ending =
+        if run.duellists.is_empty() { "nothing more can be delivered" } else { "and so on" };
+    lines.extend(run.is_settled().then(|| ending.to_owned()));
     lines
 }
 

@@ -39,6 +39,8 @@ pub(crate) struct OpState {
     /// The last may be one that nobody waits for, sent as the operation ended.
     pub(crate) rounds: Vec<SentRound>,
     has_last_request: bool,
+    /// The branch of its algorithm that it took, where the protocol names them.
+    pub(crate) branch: Option<&'static str>,
     pub(crate) result: Option<Result<Response, Failure>>,
 }
 
@@ -107,7 +109,7 @@ impl World {
             SimStep::RestartClient { client } => self.restart_client(client),
             SimStep::Crash { server } => self.crash(server),
             SimStep::Restart { server } => self.restart(server),
-            SimStep::Settle {} => Ok(()),
+            SimStep::Settle { .. } => Ok(()),
         }
     }
 
@@ -126,6 +128,11 @@ impl World {
     pub(crate) fn awaited(&self, op: usize) -> ServerSet {
         let call = self.clients[self.ops[op].client].call.as_ref().filter(|call| call.0 == op);
         call.and_then(|(_, call)| call.unanswered()).map(|round| round.to).unwrap_or_default()
+    }
+
+    /// Whether `op` is giving way to a rival before it sends its current round.
+    pub(crate) fn backs_off(&self, op: usize) -> bool {
+        self.ops[op].rounds.last().is_some_and(|sent| sent.round.backoff > 0)
     }
 
     pub(crate) fn sent(&self, op: usize, round: usize) -> StepResult<&SentRound> {
@@ -162,6 +169,7 @@ impl World {
             operation: operation.clone(),
             rounds: Vec::new(),
             has_last_request: false,
+            branch: None,
             result: None,
         });
         self.log.push(LogEntry::Invoked(op));
@@ -210,6 +218,7 @@ impl World {
 
     fn end(&mut self, op: usize, result: Result<Response, Failure>) {
         let call = self.clients[self.ops[op].client].call.take();
+        self.ops[op].branch = call.as_ref().and_then(|(_, call)| call.branch());
         if let Some(round) = call.and_then(|(_, call)| call.parting()) {
             self.ops[op].rounds.push(SentRound { round, replies: Vec::new() });
             self.ops[op].has_last_request = true;

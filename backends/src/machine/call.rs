@@ -50,6 +50,7 @@ pub struct Call {
     caller: Caller,
     operation: Operation,
     recovery_rounds: u32,
+    branch: Option<&'static str>,
     parting: Option<Round>,
     current: Option<(Round, Opaque)>,
     /// Sorted by server, so that the order of arrival does not multiply the simulator's states.
@@ -68,6 +69,7 @@ impl Call {
             caller,
             operation: operation.clone(),
             recovery_rounds: 0,
+            branch: None,
             parting: None,
             current: None,
             replies: Vec::new(),
@@ -111,6 +113,12 @@ impl Call {
         self.parting.clone()
     }
 
+    /// The branch of its algorithm that the operation took, if the protocol names them.
+    #[doc(hidden)]
+    pub fn branch(&self) -> Option<&'static str> {
+        self.branch
+    }
+
     fn take(&mut self, machine: &Machine, memory: &mut Opaque, next: ErasedNext) -> Action {
         let rounds = self.current.as_ref().map_or(0, |(round, _)| round.id.number);
         let id = RoundId { caller: self.caller, number: rounds + 1 };
@@ -126,6 +134,10 @@ impl Call {
                 self.recovery_rounds = rounds;
                 let next = machine.protocol.begin(self.caller, memory, &self.operation);
                 return self.take(machine, memory, next);
+            }
+            Next::Branch(name, next) => {
+                self.branch = Some(name);
+                return self.take(machine, memory, *next);
             }
             Next::Return(response) => Ok(response),
             Next::ReturnAndTell { response, to, request } => {

@@ -78,5 +78,6 @@ fn erase<Phase: Data, Request: Data>(next: Next<Phase, Request>) -> ErasedNext {
             Next::ReturnAndTell { response, to, request: Opaque::new(request) }
         }
         Next::Fail(failure) => Next::Fail(failure),
+        Next::Branch(name, next) => erase(*next).by_branch(name),
     }
 }

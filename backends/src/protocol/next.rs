@@ -19,6 +19,8 @@ pub(crate) enum Next<Phase, Request> {
         request: Request,
     },
     Fail(Failure),
+    /// The same, by a branch of the algorithm that the simulator counts under this name.
+    Branch(&'static str, Box<Self>),
 }
 
 /// A round, and the phase that its replies are for. See [`Round`](crate::machine::Round).
@@ -39,6 +41,10 @@ impl<Phase, Request> Ask<Phase, Request> {
 impl<Phase, Request> Next<Phase, Request> {
     pub(crate) fn ask(to: ServerSet, request: Request, phase: Phase) -> Self {
         Next::Ask(Ask::new(to, request, phase))
+    }
+
+    pub(crate) fn by_branch(self, name: &'static str) -> Self {
+        Next::Branch(name, Box::new(self))
     }
 
     pub(crate) fn unsupported(operation: &Operation) -> Self {

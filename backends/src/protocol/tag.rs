@@ -55,6 +55,12 @@ impl Tagged {
         Tagged { tag: latest.next(writer), value: value.clone() }
     }
 
+    /// `value` under the tag that follows `version`, whether or not anybody wrote that.
+    pub(crate) fn revising(version: &Version, writer: Caller, value: &Value) -> Self {
+        let timestamp = version.parts().first().map_or(0, |part| part.unsigned_abs());
+        Tagged::after(Tag { timestamp, writer }, writer, value)
+    }
+
     pub(crate) fn unversioned(&self) -> Response {
         Response::new(self.value.clone())
     }

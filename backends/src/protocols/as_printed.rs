@@ -1,6 +1,6 @@
-//! Protocols just as their papers print them, where the print is wrong.
+//! Protocols that follow our copies of their papers to the letter, where that makes them fail.
 //!
-//! `docs/protocols.md` explains each, and `harness/tests/cli/protocols/` holds the
+//! `docs/literal-readings.md` says how far each failure is the paper's, and `harness/tests/cli/protocols/` holds the
 //! counterexamples.
 
 pub(crate) mod abd;

@@ -22,9 +22,14 @@ pub(crate) const BACKEND: Backend = Backend {
     ..mwabd::BACKEND
 };
 
+/// The ways through a read's loop: with no write set aside, with one, and with more.
+const BRANCHES: [(&str, &str); 3] =
+    [("qv1", "qv3"), ("qv2_qv1", "qv2_qv3"), ("qv2_qv2_qv1", "qv2_qv2_qv3")];
+
 pub(crate) struct Cwfr {
-    /// The view on which a read acts, given the pairs that a quorum holds.
-    pub(crate) analyse: for<'a> fn(&Quorums, Replies<'a, Tagged>) -> View<'a>,
+    /// The view on which a read acts, given the pairs that a quorum holds, and how many incomplete
+    /// writes it set aside to get there.
+    pub(crate) analyse: for<'a> fn(&Quorums, Replies<'a, Tagged>) -> (View<'a>, usize),
 }
 
 /// What some servers show of the latest tag among them (Definition 3.1).
@@ -51,12 +56,14 @@ pub(crate) fn view<'a>(quorums: &Quorums, pairs: &Replies<'a, Tagged>) -> View<'
 }
 
 /// Sets aside the servers of each incomplete write in turn.
-fn analyse<'a>(quorums: &Quorums, mut pairs: Replies<'a, Tagged>) -> View<'a> {
+fn analyse<'a>(quorums: &Quorums, mut pairs: Replies<'a, Tagged>) -> (View<'a>, usize) {
+    let mut set_aside = 0;
     loop {
         match view(quorums, &pairs) {
             View::Incomplete(older) => pairs.0.retain(|&(server, _)| older.contains(server)),
-            decisive => return decisive,
+            decisive => return (decisive, set_aside),
         }
+        set_aside += 1;
     }
 }
 
@@ -72,11 +79,13 @@ impl Variant<TwoRound> for Cwfr {
         {
             let mut pairs = progress.replies.select(Reply::pair);
             pairs.0.retain(|&(server, _)| quorum.contains(server));
-            match (self.analyse)(&base.quorums, pairs) {
-                View::Everywhere(pair) => return Next::Return(pair.unversioned()),
-                View::Incomplete(_) => return Next::Wait,
-                View::Unclear => {}
-            }
+            let (view, set_aside) = (self.analyse)(&base.quorums, pairs);
+            let (fast, slow) = BRANCHES[set_aside.min(BRANCHES.len() - 1)];
+            return match view {
+                View::Everywhere(pair) => Next::Return(pair.unversioned()).by_branch(fast),
+                View::Incomplete(_) => Next::Wait,
+                View::Unclear => base.advance(&mut (), progress).by_branch(slow),
+            };
         }
         base.advance(&mut (), progress)
     }

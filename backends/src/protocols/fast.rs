@@ -35,7 +35,7 @@ struct Fast(Parameters);
 
 /// A write, with the value of the write before it.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub(super) struct Write {
+pub(crate) struct Write {
     pub(super) pair: Tagged,
     pub(super) previous: Value,
 }

@@ -32,9 +32,12 @@ pub(crate) struct Proposer {
     /// What the current round asks of the acceptors.
     pub(crate) message: Message,
     /// The highest ballot that it has already given way to.
-    rival: Tag,
-    waits: u32,
+    pub(crate) rival: Tag,
+    pub(crate) waits: u32,
 }
+
+/// [`Proposer::advance`], or a broken variant of it.
+pub(crate) type Advance = fn(&Proposer, Caller, &Quorums, &Replies<'_, Acceptor>) -> Proposal;
 
 pub(crate) enum Proposal {
     Ask(Proposer),

@@ -25,39 +25,45 @@ pub(crate) const BACKEND: Backend = Backend {
     options: &[(VIRTUAL_IDS, "V, how many groups the readers form [default: the most that fit]")],
     bound: Bound::VirtualIds,
     read_rounds: Some(2),
-    build: |parameters| Machine::new(Semifast(parameters)),
+    build: |parameters| Machine::new(Semifast::new(parameters)),
     ..fast::BACKEND
 };
 
 /// The writer's place in a seen set. Virtual identifiers count from 1.
 const WRITER: usize = 0;
 
-struct Semifast(Parameters);
+pub(crate) struct Semifast {
+    cluster: Parameters,
+    /// How many servers a second round goes to. It waits for all but t of them.
+    pub(crate) informed: usize,
+    /// How many postits spare a read its second round.
+    pub(crate) enough_postits: usize,
+}
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
-struct Server {
-    replica: Replica,
+pub(crate) struct Server {
+    pub(super) replica: Replica,
     /// The latest tag that a reader has said it will return.
     postit: Tag,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
-struct Memory {
+pub(crate) struct Memory {
     /// The latest write that the client knows of.
-    latest: Write,
+    pub(super) latest: Write,
     /// Whether it is the client's own, and not known to be complete.
     unfinished: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-enum Request {
+pub(crate) enum Request {
     Write(Write),
     Read { latest: Write, vid: usize },
     Inform { latest: Write, vid: usize },
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-enum Phase {
+pub(crate) enum Phase {
     Recover,
     Write(Value),
     Read,
@@ -65,8 +71,26 @@ enum Phase {
 }
 
 impl Semifast {
+    pub(crate) fn new(cluster: Parameters) -> Self {
+        let t = cluster.faults;
+        Semifast { cluster, informed: 3 * t + 1, enough_postits: t + 1 }
+    }
+
     fn vid(&self, reader: Caller) -> usize {
-        reader.client.0 % self.0.virtual_ids + 1
+        reader.client.0 % self.cluster.virtual_ids + 1
+    }
+
+    /// The latest write among `replies`, its support, and how many hold a postit for it.
+    fn evidence<'a>(&self, replies: &Replies<'a, Server>) -> Option<(&'a Write, usize, usize)> {
+        let replicas = replies.select(|server| Some(&server.replica));
+        let (write, support) = fast::latest(&replicas, self.cluster.faults)?;
+        Some((write, support, replies.senders_of(|server| server.postit == write.pair.tag).len()))
+    }
+
+    /// Whether a read with these replies returns the latest write, rather than the one before.
+    pub(super) fn returns_latest(&self, replies: &Replies<'_, Server>) -> bool {
+        let evidence = self.evidence(replies);
+        evidence.is_some_and(|(_, support, postits)| support >= self.cluster.nodes || postits > 0)
     }
 
     fn conclude_read(
@@ -75,16 +99,15 @@ impl Semifast {
         memory: &mut Memory,
         replies: &Replies<'_, Server>,
     ) -> NextOf<Self> {
-        let (s, t) = (self.0.nodes, self.0.faults);
-        let replicas = replies.select(|server| Some(&server.replica));
-        let Some((write, support)) = fast::latest(&replicas, t) else { return Next::Wait };
+        let (s, t) = (self.cluster.nodes, self.cluster.faults);
+        let Some((write, support, postits)) = self.evidence(replies) else { return Next::Wait };
         memory.latest = write.clone();
-        let postits = replies.senders_of(|server| server.postit == write.pair.tag).len();
         // With one witness more than α, the predicate will hold for a sibling that misses t replies.
-        if support >= s + t || postits > t {
+        if support >= s + t || postits >= self.enough_postits {
             Next::Return(write.pair.unversioned())
-        } else if support >= s || postits > 0 {
-            let to = (0..=3 * t).map(|step| ServerId((caller.client.0 + step) % s)).collect();
+        } else if self.returns_latest(replies) {
+            let to =
+                (0..self.informed).map(|step| ServerId((caller.client.0 + step) % s)).collect();
             let request = Request::Inform { latest: write.clone(), vid: self.vid(caller) };
             Next::ask(to, request, Phase::Inform(write.pair.value.clone()))
         } else {
@@ -127,14 +150,14 @@ impl Protocol for Semifast {
             }
             _ => return Next::unsupported(operation),
         };
-        Next::ask(self.0.quorums.servers(), request, phase)
+        Next::ask(self.cluster.quorums.servers(), request, phase)
     }
 
     fn advance(&self, memory: &mut Memory, progress: Progress<'_, Phase, Server>) -> NextOf<Self> {
         let Progress { caller, phase, replies } = progress;
-        let (s, t) = (self.0.nodes, self.0.faults);
+        let (s, t) = (self.cluster.nodes, self.cluster.faults);
         let enough = match phase {
-            Phase::Inform(_) => (s - t).min(2 * t + 1),
+            Phase::Inform(_) => s.min(self.informed) - t,
             _ => s - t,
         };
         if replies.senders().len() < enough {

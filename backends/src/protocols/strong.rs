@@ -11,7 +11,7 @@
 use quorate_history::{Failure, Operation, Response};
 use serde::{Deserialize, Serialize};
 
-use super::paxos::{Acceptor, Message, Proposal, Proposer};
+use super::paxos::{Acceptor, Advance, Message, Proposal, Proposer};
 use super::vmwabd;
 use crate::backend::{Backend, Bound};
 use crate::machine::{Caller, Machine};
@@ -26,30 +26,30 @@ pub(crate) const BACKEND: Backend = Backend {
     bound: Bound::Majority,
     update_rounds: None,
     read_rounds: None,
-    build: |parameters| Machine::new(Strong(parameters.quorums)),
+    build: |parameters| Machine::new(Strong(parameters.quorums, Proposer::advance)),
     ..vmwabd::BACKEND
 };
 
 /// How many versions a decision lists, so that a writer that was overtaken can tell if it won.
 const LINEAGE: usize = 16;
 
-struct Strong(Quorums);
+pub(crate) struct Strong(pub(crate) Quorums, pub(crate) Advance);
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
-struct Decision {
+pub(crate) struct Decision {
     pair: Tagged,
     /// Its tag and those before it, the newest first.
     lineage: Vec<Tag>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
-struct Server {
+pub(crate) struct Server {
     latest: Decision,
     next: Acceptor,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-enum Request {
+pub(crate) enum Request {
     Query,
     /// A message in the instance that revises this decision.
     Vote(Decision, Message),
@@ -57,7 +57,7 @@ enum Request {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-enum Phase {
+pub(crate) enum Phase {
     Query(Operation),
     Vote(Operation, Decision, Box<Proposer>),
 }
@@ -170,7 +170,7 @@ impl Protocol for Strong {
                 (operation, &looked)
             }
         };
-        match proposer.advance(caller, &self.0, &votes) {
+        match (self.1)(proposer, caller, &self.0, &votes) {
             Proposal::Ask(proposer) => self.vote(operation, latest, proposer),
             Proposal::Chosen(pair) => self.conclude(caller, operation, proposer, latest.then(pair)),
             Proposal::Open => Next::Return(latest.found(operation)),

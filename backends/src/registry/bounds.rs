@@ -22,7 +22,9 @@ pub(super) fn resolve(
         Bound::VirtualIds => resolver.all_but_faults(resolver.requested_ids()?.unwrap_or(2))?,
     };
     let nodes = quorums.servers().len();
-    let mut parameters = Parameters { nodes, faults, quorums, roles: None, virtual_ids: 0 };
+    let switches = resolver.switches()?;
+    let mut parameters =
+        Parameters { nodes, faults, quorums, roles: None, virtual_ids: 0, switches };
     if backend.clients != Clients::Anyone {
         resolver.choose_clients(&mut parameters)?;
     }
@@ -56,6 +58,18 @@ impl Resolver<'_> {
             }
             None => Ok(()),
         }
+    }
+
+    fn switches(&self) -> Result<Vec<&'static str>, Refusal> {
+        let mut switches = Vec::new();
+        for &(name, _) in self.backend.options.iter().filter(|&&(name, _)| name != VIRTUAL_IDS) {
+            let Some(text) = self.config.options.get(name) else { continue };
+            let refusal = |_| Refusal(format!("{name} must be true or false, not {text:?}"));
+            if text.trim().to_lowercase().parse().map_err(refusal)? {
+                switches.push(name);
+            }
+        }
+        Ok(switches)
     }
 
     /// Refuses with `needs` and `advice` unless the bound `holds` or the user waived it.

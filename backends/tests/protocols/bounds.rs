@@ -97,6 +97,7 @@ fn nonsense_is_refused_even_beyond_bounds() {
         ("fast", json!({"quorums": "grid"}), "takes no --quorums"),
         ("abd", json!({"options": {"speed": "9"}}), "no option \"speed\""),
         ("semifast", json!({"options": {"virtual-ids": "0"}}), "from 1 to"),
+        ("coverable-on-ranked", json!({"options": {"read-first": "1"}}), "must be true or false"),
         ("fast", json!({"nodes": 3, "faults": 3}), "leaves none"),
         ("fast", json!({"readers": 500}), "from 2 to 128"),
         ("abd", json!({"readers": 0}), "--readers must be"),

@@ -2,6 +2,7 @@
 
 mod bounds;
 mod growth;
+mod impossible;
 mod reads;
 mod recovery;
 mod scripted;

@@ -41,7 +41,7 @@ pub(crate) struct Args {
 
 #[derive(clap::Subcommand)]
 enum Experiment {
-    /// The map of (S, t, R) on which `fast` and `w2r1` hold, against R < S/t − 2
+    /// The map of (S, t, R) on which `fast`, `w2r1` and `semifast` hold, against R or V < S/t − 2
     #[command(after_help = "Example:\n  quorate experiment bounds --max-nodes 7 --max-faults 1")]
     Bounds {
         /// Schedules for each point, unless one fails
@@ -56,7 +56,7 @@ enum Experiment {
         #[arg(long, value_name = "T", default_value_t = 3)]
         #[arg(value_parser = RangedU64ValueParser::<usize>::new().range(1..=31))]
         max_faults: usize,
-        /// The largest R
+        /// The largest R, and V
         #[arg(long, value_name = "R", default_value_t = 5)]
         #[arg(value_parser = RangedU64ValueParser::<usize>::new().range(1..=32))]
         max_readers: usize,

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 use clap::builder::RangedU64ValueParser;
 use quorate_checker::Verdict;
-use quorate_simulator::{Finding, Scope, Setup};
+use quorate_simulator::{Budget, Finding, Scope, Setup};
 use quorate_workloads::Workload;
 
 use crate::exit::Exit;
@@ -37,6 +37,11 @@ pub(crate) struct Args {
     #[arg(long, value_name = "N", default_value_t = 100_000, conflicts_with = "exhaustive")]
     #[arg(value_parser = clap::value_parser!(u64).range(1..=1 << 48))]
     schedules: u64,
+    /// How many targeted schedules follow, with other quorum systems, interrupted operations and duels
+    /// [default: a quarter of --schedules, if the backend takes --quorums or has no bound on rounds]
+    #[arg(long, value_name = "N", conflicts_with = "exhaustive")]
+    #[arg(value_parser = clap::value_parser!(u64).range(0..=1 << 48))]
+    targeted: Option<u64>,
     /// Decides every schedule [default: a new one, which is printed]
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
@@ -91,8 +96,10 @@ pub(crate) fn execute(args: Args) -> Result<Exit> {
         let flags = format!("--operations {operations} --client-faults {client_faults} {late}");
         (Finding::exhaust(&scope, deadline)?, format!("--exhaustive {flags} --seed {seed}"))
     } else {
-        let flags = format!("--schedules {} --seed {seed}", args.schedules);
-        (Finding::sample(&setup, seed, args.schedules, deadline)?, flags)
+        let targeted = args.targeted.map(|count| format!("--targeted {count}")).unwrap_or_default();
+        let flags = format!("--schedules {} {targeted} --seed {seed}", args.schedules);
+        let budget = Budget::new(&setup, args.schedules, args.targeted);
+        (Finding::sample(&setup, seed, budget, deadline)?, flags)
     };
     print(&finding)?;
     if out.is_none() && finding.judgement.verdict == Verdict::Invalid {

@@ -2,5 +2,7 @@
 
 mod exhaustive;
 mod experiments;
+mod papers;
 mod replay;
 mod search;
+mod targeted;

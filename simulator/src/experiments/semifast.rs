@@ -106,3 +106,29 @@ fn panel(pace: Pace, runs: &[Reads]) -> Panel {
         guide: paper.into_iter().flat_map(level).collect(),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use super::*;
+
+    /// The 43rd read and the 63rd write are both due at 270.9 s. No earlier two are within a delay.
+    #[test]
+    fn fixed_reads_every_6_3_s_are_fast_until_they_drift_into_a_write() {
+        let slow_reads = |seconds| {
+            let setup = Setup::new("semifast", &cluster(SERVERS, Some(3), Some(1), 40), None, None);
+            let (delay, duration) = (Duration::from_millis(100), Duration::from_secs(seconds));
+            let scenario = Scenario {
+                setup: setup.unwrap(),
+                clock: Clock { delay, duration },
+                writes: Pace::Fixed(WRITE_INTERVAL),
+                reads: Pace::Fixed(6300),
+                crashes: 3,
+            };
+            scenario.simulate(SeededRng::new(1, 0)).unwrap().slow
+        };
+        assert_eq!(slow_reads(270), 0);
+        assert!(slow_reads(271) > 0);
+    }
+}

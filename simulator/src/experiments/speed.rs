@@ -70,8 +70,7 @@ pub fn run(
 
 fn rate(backend: &Backend, effort: &Effort, seed: u64, data: &mut Table) -> Result<Vec<String>> {
     let setup = Setup::new(backend.name, &ClusterConfig::default(), None, None)?;
-    let (search, seconds) =
-        timed(|| RandomSearch::run(&setup, seed, effort.schedules, None, |_| ()))?;
+    let (search, seconds) = timed(|| RandomSearch::general(&setup, seed, effort.schedules))?;
     if search.failure.is_some() {
         let command = format!("quorate sim --backend {} --seed {seed}", backend.name);
         return Err(Error::Failed(format!("{} fails; see `{command}`", backend.name)));
@@ -116,9 +115,8 @@ fn race(backend: &Backend, effort: &Effort, seed: u64, data: &mut Table) -> Resu
 fn median_time(setup: &Setup, seed: u64, seeds: u64) -> Result<Option<f64>> {
     let mut times = Vec::new();
     for offset in 0..seeds {
-        let (search, seconds) = timed(|| {
-            RandomSearch::run(setup, seed.wrapping_add(offset), MAX_SCHEDULES, None, |_| ())
-        })?;
+        let (search, seconds) =
+            timed(|| RandomSearch::general(setup, seed.wrapping_add(offset), MAX_SCHEDULES))?;
         if search.failure.is_none() {
             return Ok(None);
         }

@@ -1,5 +1,5 @@
-//! Algorithm 3.3 acknowledges a write only inside its test for a newer timestamp. A read writes back
-//! what some server already has, and can wait for ever.
+//! As our copy is indented, Algorithm 3.3 acknowledges a write only inside its test for a newer
+//! timestamp. A read writes back what some server already has, and can wait for ever.
 
 use crate::backend::Backend;
 use crate::machine::Machine;

@@ -12,10 +12,10 @@ pub(crate) const BACKEND: Backend = Backend {
     name: "cwfr-as-printed",
     summary: "the read's loop never gets past an incomplete write",
     broken: true,
-    // With majorities of an odd number of servers QV2 never holds, so the misprint is harmless.
+    // With majorities of an odd number of servers QV2 never holds, so the slip is harmless.
     bound: Bound::Quorums { default: "threshold:4" },
     build: |parameters| {
-        let first_iteration_only = Cwfr { analyse: |quorums, pairs| view(quorums, &pairs) };
+        let first_iteration_only = Cwfr { analyse: |quorums, pairs| (view(quorums, &pairs), 0) };
         Machine::new(Varied(TwoRound::new(parameters, mwabd::decide), first_iteration_only))
     },
     ..cwfr::BACKEND

@@ -1,7 +1,8 @@
-//! Algorithm 2 has two misprints, and either lets a read miss a write that is complete.
+//! Two literal readings of Algorithm 2, either of which lets a read miss a write that is complete.
 //!
 //! A server adds a reader to `updated` only for the values in the reader's queue, where Lemma 5
-//! needs it for every value in the reply. And it never inserts a value below its largest.
+//! needs it for every value in the reply. And if indexing a missing value does not create it, a
+//! server never inserts a value below its largest.
 
 use crate::backend::Backend;
 use crate::machine::Machine;
@@ -17,7 +18,7 @@ pub(crate) const BACKEND: Backend = Backend {
     ..w2r1::BACKEND
 };
 
-/// With the first misprint mended, to show that the second is one too.
+/// The second reading alone.
 pub(crate) const INSERT_ONLY: Backend = Backend {
     name: "w2r1-insert-as-printed",
     summary: "servers drop a new value that is below their largest",

@@ -14,25 +14,30 @@ fn with_several_readers_the_map_follows_the_bound() {
     let command = "experiment bounds --max-nodes 5 --max-faults 1 --max-readers 3 --out out";
     scratch.quorate(&format!("{command} --schedules 3000")).exits(0);
     let rows = rows(&scratch, "bounds");
-    assert_eq!(rows.len(), 2 * 3 * 3);
-    for row in rows.iter().filter(|row| row[3] != "1") {
+    assert_eq!(rows.len(), 3 * 3 * 3);
+    let (semifast, fast): (Vec<_>, Vec<_>) = rows.iter().partition(|row| row[0] == "semifast");
+    for row in fast.iter().filter(|row| row[3] != "1") {
         assert_eq!(row[4] == "true", row[6].is_empty(), "{row:?}");
+    }
+    // Its second round carries it one virtual identifier past the bound.
+    for row in semifast {
+        let [nodes, ids] = [1, 7].map(|column| row[column].parse::<usize>().unwrap());
+        assert_eq!(nodes > 3 && ids + 1 < nodes, row[6].is_empty(), "{row:?}");
     }
     assert!(scratch.read("out/bounds.svg").contains("w2r1, t = 1"));
 }
 
 #[test]
-fn semifast_reads_are_slow_only_beside_a_write() {
+fn semifast_reads_that_are_due_with_each_write_are_often_slow() {
     let scratch = Scratch::new();
     let ended = scratch.quorate("experiment semifast --duration 7s --out out").exits(0);
     ended.says("120 of 120 histories are valid");
-    let slow = |seconds: &str| -> u64 {
-        let rows = rows(&scratch, "semifast").into_iter();
-        let fixed = rows.filter(|row| row[0] == "fixed" && row[1] == seconds);
-        fixed.map(|row| row[5].parse::<u64>().unwrap()).sum()
+    let rows = rows(&scratch, "semifast");
+    let sum = |column: usize| -> u64 {
+        let due_together = rows.iter().filter(|row| row[0] == "fixed" && row[1] == "4.3");
+        due_together.map(|row| row[column].parse::<u64>().unwrap()).sum()
     };
-    assert!(slow("4.3") > 0);
-    assert_eq!(slow("6.3"), 0);
+    assert!(10 * sum(5) > sum(4), "{} of {}", sum(5), sum(4));
 }
 
 #[test]

@@ -2,6 +2,7 @@
 
 use quorate_backends::registry::BACKENDS;
 
+use super::targeted::ONLY_TARGETED;
 use crate::binary::{Ended, Scratch};
 
 /// Asserts that `flags` fail on each seed, shrunk to at most `most` operations.
@@ -17,7 +18,7 @@ fn assert_caught(flags: &str, seeds: u64, most: usize) {
 
 #[test]
 fn every_broken_backend_is_caught_on_ten_seeds_and_shrunk() {
-    for backend in BACKENDS.iter().filter(|backend| backend.broken) {
+    for backend in BACKENDS.iter().filter(|it| it.broken && !ONLY_TARGETED.contains(&it.name)) {
         assert_caught(&format!("--backend {}", backend.name), 10, 8);
     }
 }
