@@ -48,6 +48,9 @@ fn a_recipe_fails_the_mutant_and_passes_the_sound_store() {
 #[ignore = "needs the quorate binary, which a test of the whole workspace builds"]
 fn the_leader_of_a_store_that_cannot_name_it_is_told_by_its_traffic() {
     assert!(STORE.contains(PROBE));
-    let (code, said) = replay(&STORE.replace(PROBE, ""), "read-without-quorum", 50);
-    assert!(code == Some(1) && said.contains("the leader is told by its traffic"), "{said}");
+    let silent = STORE.replace(PROBE, "");
+    let (code, said) = replay(&silent, "none", 1);
+    assert!(code == Some(0) && said.contains("the leader is told by its traffic"), "{said}");
+    let (code, said) = replay(&silent, "read-without-quorum", 50);
+    assert_eq!(code, Some(1), "{said}");
 }
