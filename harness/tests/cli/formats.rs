@@ -37,10 +37,10 @@ fn store_files_of_format_1_offer_the_faults_that_they_always_offered() {
             "attach",
             "takes kill, kill-all, pause, partition, one-way, flap, delay, reset, kill-leader",
         ),
-        ("adapter", "takes kill, kill-all, pause, wipe\n"),
+        ("adapter", "takes kill, kill-all, pause, wipe, cut-clients, clock, power-loss,"),
         (
             "maelstrom",
-            "takes kill, kill-all, pause, partition, bridge, one-way, flap, delay, reset, wipe\n",
+            "takes kill, kill-all, pause, partition, bridge, one-way, flap, delay, reset, wipe, stall,",
         ),
     ] {
         // None has the nodes for a ring, so each is read and then nothing starts.
