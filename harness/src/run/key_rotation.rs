@@ -62,7 +62,8 @@ mod tests {
                 *lengths.entry(step.key().clone()).or_default() += 1;
             }
         }
-        assert!(lengths.len() > 30 && lengths.values().all(|&length| length < 70), "{lengths:?}");
+        assert!(lengths.values().sum::<usize>() > 1500, "{lengths:?}");
+        assert!(lengths.values().all(|&length| length < 70), "{lengths:?}");
         for key in rotation.keys() {
             lengths.remove(&(&*plan.key_name(key)).into());
         }
