@@ -83,7 +83,7 @@ pageTest("a valid report zooms, moves and tells of what is under the pointer", "
 
   await page.click("#zoom-all");
   assert.deepEqual(await view(page), whole);
-  await page.mouse.move(box.x + 69, box.y + 44);
+  await page.mouse.move(box.x + 77, box.y + 44);
   assert.match(await tip(page), /^write 0\nclient 0, ok, lines 2 to 3\n.*took 100 µs\nkey "k0"\nnode n0/);
   await page.selectOption("#axis", "line");
   assert.equal((await view(page)).width, 800);
