@@ -75,17 +75,20 @@ impl Tree {
     /// Parents go first, so that none sees its child stop.
     ///
     /// A process may fork until it has stopped, so this ends only with a list that was made after
-    /// all had stopped, and has nobody new.
+    /// all had stopped, and has nobody new. The dead count too: one may have forked and ended while
+    /// the list was being made, with its child too late to be on it.
     pub(crate) fn stop(&mut self) -> io::Result<Vec<Signalled>> {
         self.is_stopped = true;
-        let (deadline, mut stopped) = (Instant::now() + PATIENCE, HashSet::new());
+        let (deadline, mut seen) = (Instant::now() + PATIENCE, HashSet::new());
         loop {
-            self.list();
-            let new: Vec<_> = self.known.iter().filter(|it| stopped.insert(it.pid)).collect();
+            let listed = self.descendants.list();
+            let new: HashSet<_> =
+                listed.iter().map(|it| it.pid).filter(|&pid| seen.insert(pid)).collect();
+            self.keep_living(listed);
             if new.is_empty() {
                 return Ok(self.signalled());
             }
-            signal_all(new, Signal::SIGSTOP)?;
+            signal_all(self.known.iter().filter(|it| new.contains(&it.pid)), Signal::SIGSTOP)?;
             while let Some((running, thread)) =
                 self.known.iter().find_map(|it| Some((it, running_thread(it.pid)?)))
             {
@@ -207,7 +210,12 @@ impl Tree {
     }
 
     fn list(&mut self) {
-        self.known = self.descendants.list();
+        let listed = self.descendants.list();
+        self.keep_living(listed);
+    }
+
+    fn keep_living(&mut self, listed: Vec<Stat>) {
+        self.known = listed;
         self.known.retain(|it| is_alive(it) && !self.watchdogs.contains(&it.pid));
     }
 
