@@ -38,7 +38,7 @@ pub use {
     network::{HeldMessages, Placement, PortProxies, Traffic},
     port_claim::PortClaim,
     schedule::{ClientCut, DiskEffect, DiskTrouble, Skew},
-    supervisor::{ClockReading, ClockReport, Corruption, DiskStatus, PowerLoss},
+    supervisor::{ClockReading, ClockReport, Corruption, DiskStatus, PowerLoss, SyncKind},
     supervisor::{Found, Host, Mirror, find_program},
     supervisor::{Namespace, Reader, Signalled, Supervisor, Writer, serve},
 };

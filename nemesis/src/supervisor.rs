@@ -24,7 +24,7 @@ pub use host::Host;
 pub use machine::find_program;
 pub use protocol::Mirror;
 pub use protocol::{ClockReading, ClockReport, Namespace, Signalled};
-pub use protocol::{Corruption, DiskStatus, PowerLoss};
+pub use protocol::{Corruption, DiskStatus, PowerLoss, SyncKind};
 pub(crate) use protocol::{Datagram, Holder, Reply, Request};
 pub use server::serve;
 pub use stream::{Reader, Writer};

@@ -51,10 +51,10 @@ impl Capacity {
     }
 }
 
-/// As many jobs as would leave a quarter of the processors' time idle, but half again at most.
+/// As many jobs as would leave a quarter of the processors' time idle, but twice as many at most.
 fn grown(jobs: usize, busy: u64, idle: u64) -> usize {
     let fit = jobs as u64 * 3 * (busy + idle) / (4 * busy.max(1));
-    (fit as usize).clamp(jobs, jobs + jobs.div_ceil(2))
+    (fit as usize).clamp(jobs, 2 * jobs)
 }
 
 /// `None` on a system without `/proc`, where the number of jobs then stays as it began.
@@ -62,9 +62,15 @@ fn ticks() -> Option<[u64; 2]> {
     let stat = std::fs::read_to_string("/proc/stat").ok()?;
     let fields = stat.lines().next()?.split_whitespace().skip(1).take(8);
     let fields: Vec<u64> = fields.map(|field| field.parse().ok()).collect::<Option<_>>()?;
-    // The second is time spent waiting for a disk.
-    let idle = fields.get(3)? + fields.get(4)?;
+    // Waiting for a disk is idle too, and work that is niced gives way to ours.
+    let idle = fields.get(3)? + fields.get(4)? + if is_niced()? { 0 } else { *fields.get(1)? };
     Some([fields.iter().sum::<u64>() - idle, idle])
+}
+
+fn is_niced() -> Option<bool> {
+    let stat = std::fs::read_to_string("/proc/self/stat").ok()?;
+    let nice: i32 = stat.rsplit(')').next()?.split_whitespace().nth(16)?.parse().ok()?;
+    Some(nice > 0)
 }
 
 fn has_memory() -> bool {
@@ -85,7 +91,7 @@ mod tests {
     #[test]
     fn a_job_is_added_only_if_it_would_fit() {
         assert_eq!([grown(2, 40, 60), grown(2, 60, 40), grown(6, 60, 40)], [3, 2, 7]);
-        assert_eq!([grown(4, 0, 100), grown(4, 100, 0)], [6, 4]);
+        assert_eq!([grown(4, 0, 100), grown(4, 100, 0)], [8, 4]);
     }
 
     #[test]

@@ -229,7 +229,7 @@ impl Draft<'_> {
 
     fn write(&mut self, to: Role, least: u32, most: u32) {
         let count = self.composer.scale(least.into(), most.into()).round() as u32;
-        self.push(Step::Write { to, count });
+        self.push(Step::write(to, count));
     }
 
     /// Writes to the node that was just struck, unless that is down. Says whether it did.

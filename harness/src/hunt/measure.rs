@@ -70,8 +70,7 @@ impl Gauge<'_> {
     fn service(&mut self) -> Result<Duration> {
         let can_ask = self.hunter.subject.settings.profile.has_leader();
         self.hunter.behaviour.leader = if can_ask { Leader::Asked } else { Leader::Unknown };
-        let write =
-            [Step::Write { to: Role::Rest, count: 1 }, Step::Await { event: Cue::Acknowledged }];
+        let write = [Step::write(Role::Rest, 1), Step::Await { event: Cue::Acknowledged }];
         let [Some(trial)] = self.play([write.repeat(4)])? else { return Ok(Duration::ZERO) };
         let (played, behaviour) = (&trial.played, &mut self.hunter.behaviour);
         behaviour.every_node_reads = played.every_node_read;
@@ -122,6 +121,8 @@ impl Gauge<'_> {
             }
         }
         let mean = outages.iter().sum::<Duration>().checked_div(outages.len() as u32);
+        // One election that had to be held again must not stretch every wait of the hunt.
+        let mean = mean.min(outages.iter().min().map(|least| least.mul_f64(1.5)));
         Ok((mean.unwrap_or(guess.election * u32::from(is_asked)), restart))
     }
 }

@@ -46,7 +46,8 @@ impl Palette {
     pub(crate) fn allows(&self, step: &Step) -> bool {
         match step {
             Step::Strike(strike) => self.has(strike.fault, strike.on),
-            Step::Await { event: Cue::Syncing } => self.watches_disks(),
+            Step::Await { event: Cue::Syncing | Cue::Compacting } => self.watches_disks(),
+            Step::Release { .. } => self.0.contains(&Fault::Stall),
             _ => true,
         }
     }

@@ -23,10 +23,17 @@ pub(crate) enum Step {
         #[serde(default, skip_serializing_if = "is_default")]
         latest: bool,
     },
+    /// Delivers what stalls hold on the links out of some nodes, and leaves the other links held.
+    Release {
+        from: Role,
+    },
     /// Writes new keys, each once, from clients that wait long for an answer.
     Write {
         to: Role,
         count: u32,
+        /// Whether each waits for the one before it.
+        #[serde(default, skip_serializing_if = "is_default")]
+        singly: bool,
     },
     /// Reads the keys that faults have put at risk, or all keys.
     Read {
@@ -132,6 +139,9 @@ pub(crate) enum Cue {
     Ready,
     /// A node has begun to sync a file: one that was healed, if there is one.
     Syncing,
+    /// A node has begun to sync a file that it seldom does, such as a snapshot. It ends the last
+    /// `Write`, so that the next steps find the log just as the snapshot left it.
+    Compacting,
 }
 
 /// How many clients of each kind work at each node.
@@ -158,6 +168,13 @@ impl Recipe {
             Step::Strike(strike) => Some(strike),
             _ => None,
         })
+    }
+}
+
+impl Step {
+    /// Writes that are sent side by side.
+    pub(crate) fn write(to: Role, count: u32) -> Step {
+        Step::Write { to, count, singly: false }
     }
 }
 

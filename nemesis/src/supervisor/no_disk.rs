@@ -11,7 +11,7 @@ use tokio::sync::Notify;
 
 use crate::process::Process;
 use crate::schedule::DiskTrouble;
-use crate::supervisor::protocol::{DiskStatus, PowerLoss};
+use crate::supervisor::protocol::{DiskStatus, PowerLoss, SyncKind};
 
 pub(crate) enum Disk {}
 
@@ -32,7 +32,7 @@ impl Disk {
         match *self {}
     }
 
-    pub(crate) fn hold_next_sync(&self, _: Duration) -> DiskStatus {
+    pub(crate) fn hold_next_sync(&self, _: SyncKind, _: Duration) -> DiskStatus {
         match *self {}
     }
 

@@ -99,7 +99,7 @@ impl Node {
             }
             DiskRequest::Settle => self.disk()?.settle(),
             DiskRequest::Trouble(trouble) => self.disk()?.trouble(trouble),
-            DiskRequest::HoldNextSync(hold) => self.disk()?.hold_next_sync(hold),
+            DiskRequest::HoldNextSync(kind, hold) => self.disk()?.hold_next_sync(kind, hold),
             DiskRequest::HoldSyncs => self.disk()?.hold_syncs(),
             DiskRequest::CutPower => {
                 let status = self.disk()?.cut_power();

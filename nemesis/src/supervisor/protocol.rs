@@ -15,7 +15,7 @@ use std::time::Duration;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-pub use self::disk::{Corruption, DiskStatus, PowerLoss};
+pub use self::disk::{Corruption, DiskStatus, PowerLoss, SyncKind};
 pub(crate) use self::disk::{DiskReply, DiskRequest};
 pub(crate) use self::machine::{Facts, MachineReply, MachineRequest};
 use super::stream::Flow;

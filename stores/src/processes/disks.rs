@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use futures_util::future::try_join_all;
-use quorate_nemesis::{Corruption, DiskStatus, DiskTrouble, Fault, NodeId, PowerLoss};
+use quorate_nemesis::{Corruption, DiskStatus, DiskTrouble, Fault, NodeId, PowerLoss, SyncKind};
 
 use super::Processes;
 
@@ -124,9 +124,9 @@ impl Processes {
         Ok(status)
     }
 
-    /// Returns when `node` next begins a sync, which then takes `hold` at least.
-    pub async fn next_sync(&self, node: NodeId, hold: Duration) -> Result<()> {
-        let began = self.supervisors[node.0].next_sync(hold).await;
+    /// Returns when `node` next begins a sync of `kind`, which then takes `hold` at least.
+    pub async fn next_sync(&self, node: NodeId, kind: SyncKind, hold: Duration) -> Result<()> {
+        let began = self.supervisors[node.0].next_sync(kind, hold).await;
         began.with_context(|| format!("cannot reach the disk of {node}"))
     }
 

@@ -12,7 +12,10 @@ pub(super) type Move = fn(&mut Draft<'_>);
 const MOVES: &[(Move, [usize; 2])] = &[
     (|draft| draft.succession(false), [8, 2]),
     (|draft| draft.succession(true), [3, 0]),
-    (|draft| draft.straggler(), [4, 1]),
+    (|draft| draft.straggler(), [3, 1]),
+    (|draft| draft.relay(), [3, 1]),
+    (|draft| draft.compaction(), [2, 0]),
+    (|draft| draft.second_ballot(), [2, 0]),
     (|draft| draft.crash_after_write(), [3, 3]),
     (|draft| draft.late_replies(), [3, 1]),
     (|draft| draft.partial_cut(), [1, 2]),
@@ -227,9 +230,6 @@ impl Draft<'_> {
         if self.chance(0.45) {
             self.oust(leader, true);
             self.until_elected();
-            if self.chance(self.style.haste) {
-                self.interrupt_catching_up(follower);
-            }
         } else {
             self.heal();
             self.push(Step::Read { from: Role::All, all: false });
@@ -256,6 +256,85 @@ impl Draft<'_> {
             self.oust(leader, true);
             self.until_elected();
         }
+    }
+
+    /// A straggler catches up from one leader and crashes. Then it is all that the next majority
+    /// has in common with the last, and must have kept whatever it has claimed to hold.
+    fn relay(&mut self) {
+        let straggler = self.follower();
+        if !self.oust(straggler, true) {
+            return;
+        }
+        let (least, most) = self.one_of(&[(1, 4), (1, 4), (10, 100)]);
+        self.write(self.server(), least, most);
+        self.until(Cue::Answered);
+        if self.chance(0.7) {
+            let by = self.composer.scale(0.03, 0.1);
+            self.push(Step::Strike(Strike { by, ..Strike::new(Kind::SlowDisk, straggler) }));
+        }
+        self.oust(Role::Leader, true);
+        if self.chance(0.25) {
+            for _ in 0..self.one_of(&[1, 2, 3, 4]) {
+                self.until(Cue::Syncing);
+            }
+        } else {
+            self.until_elected();
+            if self.chance(0.3) {
+                self.hops(5.0);
+            }
+        }
+        self.crash(straggler, false);
+        self.oust(Role::Rest, true);
+        self.until_elected();
+        self.serve();
+    }
+
+    /// Faults come while a snapshot is written, or just after it has emptied the log.
+    fn compaction(&mut self) {
+        let follower = self.follower();
+        if !(self.chance(0.7) && self.oust(follower, true)) {
+            self.heal();
+        }
+        self.under_load(Load::default(), |draft| {
+            // Over slow links, single writes would take too long to fill a log.
+            let singly = draft.style.hop == 0.0;
+            draft.push(Step::Write { to: draft.server(), count: 600, singly });
+            if !draft.until(Cue::Compacting) {
+                draft.until(Cue::Answered);
+            }
+            if draft.chance(0.65) {
+                draft.wait(0.25, 0.5);
+            }
+            if draft.chance(0.4) {
+                let role = draft.one_of(&[Role::Rest, Role::Rest, Role::Leader]);
+                draft.bounce(role);
+            }
+            draft.oust(Role::Leader, true);
+            draft.until_elected();
+        });
+        self.serve();
+    }
+
+    /// The winner of an election is cut off before anyone has heard of it. Its voter restarts, and
+    /// meets the node that missed the election.
+    fn second_ballot(&mut self) {
+        self.slow_links();
+        if !(self.chance(0.6) && self.crash(Role::Leader, true) || self.oust(Role::Leader, true)) {
+            return;
+        }
+        self.until_elected();
+        if !self.strike(Kind::Cut, Role::Leader, true) && !self.oust(Role::Leader, true) {
+            return;
+        }
+        self.write(Role::Struck, 1, 3);
+        let voters = if self.composer.nodes > 3 { Role::Rest } else { Role::Follower };
+        self.bounce(voters);
+        self.write(Role::Rest, 2, 4);
+        self.until_elected();
+        if self.chance(0.7) {
+            self.until(Cue::Acknowledged);
+        }
+        self.recover();
     }
 
     /// Those who stored a write crash, and must answer for it without the others.
@@ -292,6 +371,13 @@ impl Draft<'_> {
     fn late_replies(&mut self) {
         let leads = self.chance(0.6);
         let role = if leads { self.leader() } else { self.follower() };
+        if leads && self.chance(0.5) {
+            // The replies to these are on their way when the stall begins.
+            self.heal();
+            self.slow_links();
+            self.push(Step::Read { from: Role::Followers, all: false });
+            self.hops(3.5);
+        }
         if !self.strike(Kind::StallIncoming, role, true) {
             return;
         }
@@ -299,16 +385,17 @@ impl Draft<'_> {
             // Long enough to miss its leader, and to ask the others for their votes.
             self.wait(1.2, 1.8);
         } else {
-            if self.chance(0.5) {
+            if self.chance(0.4) {
                 self.push(Step::Read { from: Role::Struck, all: false });
             }
             if self.chance(0.5) {
                 self.write(Role::Struck, 1, 4);
             }
-            self.wait(0.1, 0.5);
+            self.wait(0.15, 0.7);
         }
-        let kind = self.one_of(&[Kind::Stall, Kind::Stall, Kind::Stall, Kind::Pause]);
-        self.strike(kind, Role::Struck, false);
+        self.strike(Kind::Stall, Role::Struck, false);
+        // Asleep, a leader does not notice that it has lost its followers.
+        let sleeps = leads && self.chance(0.6) && self.strike(Kind::Pause, Role::Struck, false);
         if leads {
             self.until_elected();
         }
@@ -325,10 +412,19 @@ impl Draft<'_> {
             self.wait(0.7, 2.0)
         }
         // Without news of the new leader, the node takes the replies for current.
-        match self.one_of(&[0, 0, 1, 2]) {
+        match self.one_of(if leads { &[0, 1, 2, 3, 3] } else { &[0, 0, 0, 1, 2] }) {
             0 => self.recover(),
             1 => drop(self.oust(Role::Leader, true)),
-            _ => drop(self.strike(Kind::StallOutgoing, Role::Struck, true)),
+            2 => drop(self.strike(Kind::StallOutgoing, Role::Struck, true)),
+            _ => {
+                if sleeps {
+                    self.push(Step::Heal { latest: true });
+                }
+                for from in [Role::Follower, Role::Leader] {
+                    self.hops(3.0);
+                    self.push(Step::Release { from });
+                }
+            }
         }
         self.wait(0.1, 1.0);
     }

@@ -34,8 +34,12 @@ impl Speaker {
         match *step {
             Step::Strike(strike) => self.strike(strike),
             Step::Heal { latest } => self.heal(latest).unwrap_or_else(|| "heal".to_owned()),
-            Step::Write { to, count: 1 } => format!("write a new key to {}", self.name(to)),
-            Step::Write { to, count } => format!("write {count} new keys to {}", self.name(to)),
+            Step::Release { from } => format!("deliver only what is held from {}", self.name(from)),
+            Step::Write { to, count: 1, .. } => format!("write a new key to {}", self.name(to)),
+            Step::Write { to, count, singly } => {
+                let how = if singly { ", one at a time" } else { "" };
+                format!("write {count} new keys to {}{how}", self.name(to))
+            }
             Step::Read { from, all: true } => format!("read every key from {}", self.name(from)),
             Step::Read { from, .. } => format!("read the keys at risk from {}", self.name(from)),
             Step::Load(load) => describe_load(load),
@@ -47,6 +51,7 @@ impl Speaker {
                 Cue::Rejoined => "as the healed node rejoins",
                 Cue::Ready => "once the healed node is ready",
                 Cue::Syncing => "as a sync to disk begins",
+                Cue::Compacting => "as a node starts a new file",
             }
             .to_owned(),
             Step::Wait { elections } => format!("after {}", times(elections)),
@@ -151,7 +156,7 @@ mod tests {
     fn a_wait_joins_the_step_that_follows_it() {
         let steps = vec![
             Step::Strike(Strike::new(Kind::Cut, Role::Leader)),
-            Step::Write { to: Role::Struck, count: 3 },
+            Step::write(Role::Struck, 3),
             Step::Await { event: Cue::Elected },
             Step::Strike(Strike { instead: true, ..Strike::new(Kind::Kill, Role::Leader) }),
             Step::Wait { elections: 0.5 },

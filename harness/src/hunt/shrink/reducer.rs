@@ -46,11 +46,11 @@ const SIMPLER: &[fn(Step) -> Option<Step>] = &[
     |step| Some(with_load(step, |load| load.readers = 0)),
     |step| Some(with_load(step, |load| load.contenders = 0)),
     |step| match step {
-        Step::Write { to, count } if count > 8 => Some(Step::Write { to, count: count / 3 }),
+        Step::Write { to, count, singly: false } if count > 8 => Some(Step::write(to, count / 3)),
         _ => Some(step),
     },
     |step| match step {
-        Step::Write { to, .. } => Some(Step::Write { to, count: 1 }),
+        Step::Write { to, .. } => Some(Step::write(to, 1)),
         Step::Wait { elections } if elections > 1.0 => Some(Step::Wait { elections: 1.0 }),
         _ => Some(step),
     },

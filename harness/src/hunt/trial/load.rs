@@ -39,23 +39,28 @@ enum Job {
 }
 
 impl Clients {
-    /// Writes `count` new keys to the nodes of `role` in turn. The next fault ends that early.
-    pub(super) fn write_keys(self: &Arc<Self>, role: Role, count: u32) -> Answered {
+    /// Writes `count` new keys to the nodes of `role` in turn. The next fault ends that early, and
+    /// so does cancelling the result.
+    pub(super) fn write_keys(self: &Arc<Self>, role: Role, count: u32, singly: bool) -> Answered {
         let (answered, struck_at) = (Answered::new(), *self.struck_at.lock());
         let (clients, done) = (self.clone(), answered.clone().drop_guard());
-        let nodes = self.observer.nodes(role);
+        let (nodes, ended) = (self.observer.nodes(role), answered.clone());
         self.spawn(async move {
             let (_done, next) = (done, AtomicU32::new(0));
             let lane = || async {
                 let mut turn = next.fetch_add(1, Relaxed);
                 while turn < count && !nodes.is_empty() {
                     clients.write_key(role, nodes[turn as usize % nodes.len()], struck_at).await?;
-                    let is_over = *clients.struck_at.lock() != struck_at;
+                    let is_over = *clients.struck_at.lock() != struck_at || ended.is_cancelled();
                     turn = if is_over { count } else { next.fetch_add(1, Relaxed) };
                 }
                 anyhow::Ok(())
             };
-            let at_once = if role == Role::Struck { WRITES_TO_STRUCK } else { WRITES_AT_ONCE };
+            let at_once = match role {
+                _ if singly => 1,
+                Role::Struck => WRITES_TO_STRUCK,
+                _ => WRITES_AT_ONCE,
+            };
             try_join_all((0..count.min(at_once)).map(|_| lane())).await.map(drop)
         });
         answered

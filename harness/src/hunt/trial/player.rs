@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 use futures_util::future::select_all;
-use quorate_nemesis::NodeId;
+use quorate_nemesis::{NodeId, SyncKind};
 use tokio::time::{Instant, sleep, timeout_at};
 use tokio_util::sync::CancellationToken;
 
@@ -98,9 +98,13 @@ impl<'a> Player<'a> {
                 self.striker.heal(latest).await?;
                 self.sent_at_heal = self.sent_by_healed();
             }
-            Step::Write { to, count } => {
+            Step::Release { from } => {
+                taken.nodes = clients.observer.nodes(from);
+                self.striker.release(&taken.nodes).await?;
+            }
+            Step::Write { to, count, singly } => {
                 (self.writes_from, taken.nodes) = (began, clients.observer.nodes(to));
-                self.answered = clients.write_keys(to, count);
+                self.answered = clients.write_keys(to, count, singly);
                 // So that the requests are on their way before the next step.
                 sleep(Duration::from_millis(1)).await;
             }
@@ -160,6 +164,7 @@ impl<'a> Player<'a> {
         match event {
             Cue::Elected => self.elections_from = Instant::now(),
             Cue::Acknowledged => self.writes_from = Instant::now(),
+            Cue::Compacting => self.answered.cancel(),
             _ => {}
         }
         self.striker.restarted &= event != Cue::Acknowledged;
@@ -196,15 +201,19 @@ impl<'a> Player<'a> {
                 }
             }
             Cue::Syncing => {
-                let Some(processes) = execution.cluster.processes() else { return };
                 let healed = Some(self.striker.healed.clone()).filter(|it| !it.is_empty());
-                let nodes = healed.unwrap_or_else(|| observer.nodes(Role::All));
-                // Held, so that the next step comes before the sync has ended.
-                let hold = 5 * behaviour.poll();
-                let syncs = nodes.into_iter().map(|node| Box::pin(processes.next_sync(node, hold)));
-                drop(select_all(syncs).await);
+                self.sync(SyncKind::Any, healed.unwrap_or_else(|| observer.nodes(Role::All))).await;
             }
+            Cue::Compacting => self.sync(SyncKind::Rare, observer.nodes(Role::All)).await,
         }
+    }
+
+    /// Returns as one of `nodes` begins a sync, which is held until the next step has come.
+    async fn sync(&self, kind: SyncKind, nodes: Vec<NodeId>) {
+        let Some(processes) = self.clients.execution.cluster.processes() else { return };
+        let hold = 5 * self.clients.behaviour.poll();
+        let syncs = nodes.into_iter().map(|node| Box::pin(processes.next_sync(node, kind, hold)));
+        drop(select_all(syncs).await);
     }
 
     /// Whether the links count their traffic.

@@ -80,6 +80,13 @@ impl<'a> Striker<'a> {
         self.end(ended).await
     }
 
+    pub(super) async fn release(&mut self, senders: &[NodeId]) -> Result<()> {
+        for stall in self.in_force.iter_mut().filter(|it| it.kind.stalls()) {
+            stall.cut.retain(|link| !senders.contains(&link.from));
+        }
+        self.set_links().await
+    }
+
     /// Also ends the faults that last.
     pub(super) async fn heal_everything(&mut self) -> Result<()> {
         self.in_force.clear();

@@ -7,7 +7,7 @@ use std::time::Duration;
 use super::Supervisor;
 use crate::schedule::DiskTrouble;
 use crate::supervisor::protocol::{
-    Corruption, DiskReply, DiskRequest, DiskStatus, PowerLoss, Reply, Request,
+    Corruption, DiskReply, DiskRequest, DiskStatus, PowerLoss, Reply, Request, SyncKind,
 };
 
 impl Supervisor {
@@ -31,11 +31,11 @@ impl Supervisor {
         self.disk_status(DiskRequest::Trouble(trouble)).await
     }
 
-    /// Returns when the node next begins a sync, which is then held for `hold`. If this future is
+    /// Returns when the node next begins a sync of `kind`, which is then held for `hold`. If this future is
     /// dropped, that sync is still held.
-    pub async fn next_sync(&self, hold: Duration) -> io::Result<()> {
+    pub async fn next_sync(&self, kind: SyncKind, hold: Duration) -> io::Result<()> {
         let began = self.connection.sync_began.notified();
-        self.disk_status(DiskRequest::HoldNextSync(hold)).await?;
+        self.disk_status(DiskRequest::HoldNextSync(kind, hold)).await?;
         began.await;
         Ok(())
     }

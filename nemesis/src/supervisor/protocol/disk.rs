@@ -12,11 +12,20 @@ pub(crate) enum DiskRequest {
     Watch(OsString),
     Settle,
     Trouble(DiskTrouble),
-    HoldNextSync(Duration),
+    HoldNextSync(SyncKind, Duration),
     HoldSyncs,
     CutPower,
     LoseUnsynced(Option<u64>),
     Corrupt(OsString, u64),
+}
+
+/// Which syncs are waited for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum SyncKind {
+    /// Every one.
+    Any,
+    /// That of a file which none of the last 16 was for, such as a snapshot or a new part of a log.
+    Rare,
 }
 
 #[derive(Serialize, Deserialize)]

@@ -4,8 +4,11 @@ use std::collections::BTreeSet;
 use std::fs;
 use std::time::Duration;
 
+use quorate_nemesis::SyncKind;
+
 use super::Watched;
 use super::toy::{Op, Order, Resize, Sync, Write};
+use crate::node::Console;
 
 const SYNC: Op = Op::Sync(Sync::Data);
 
@@ -88,10 +91,29 @@ async fn a_sync_that_has_only_begun_saves_nothing() {
     node.have(&[write(Write::Append, 0, 5, 2)]).await;
     let order = serde_json::to_string(&Order::One(0, SYNC)).unwrap();
     // The supervisor gets the request first, since both go down one pipe.
-    let began = node.supervisor.next_sync(Duration::from_secs(600));
+    let began = node.supervisor.next_sync(SyncKind::Any, Duration::from_secs(600));
     tokio::join!(biased; began, node.toy.tell(order)).0.unwrap();
     node.lose_power(None).await;
     assert_eq!(node.read(0).len(), 2000);
+}
+
+#[tokio::test]
+async fn a_wait_for_a_rare_sync_lets_the_usual_ones_pass() {
+    let mut node = with_ones().await;
+    let began = node.supervisor.next_sync(SyncKind::Rare, Duration::from_secs(600));
+    let syncs = async {
+        // If the first were held, this would never end.
+        node.toy.tell(serde_json::to_string(&Order::One(0, SYNC)).unwrap()).await;
+        assert_eq!(node.toy.hear().await, "ok");
+        let script = format!(
+            "cd {:?} && echo 1 > snapshot && sync snapshot",
+            node.scratch.path().join("data")
+        );
+        Console::shell(&node.supervisor, &script)
+    };
+    tokio::join!(biased; began, syncs).0.unwrap();
+    node.lose_power(None).await;
+    assert_eq!(fs::read(node.data().join("snapshot")).unwrap(), b"");
 }
 
 #[tokio::test]

@@ -32,7 +32,7 @@ use self::watcher::Watcher;
 use super::syscalls;
 use crate::process::Process;
 use crate::schedule::DiskTrouble;
-use crate::supervisor::protocol::{DiskStatus, PowerLoss};
+use crate::supervisor::protocol::{DiskStatus, PowerLoss, SyncKind};
 
 /// Its threads last as long as the supervisor does.
 pub(crate) struct Disk {
@@ -97,8 +97,8 @@ impl Disk {
         self.change(|watcher| watcher.set_trouble(trouble))
     }
 
-    pub(crate) fn hold_next_sync(&self, hold: Duration) -> DiskStatus {
-        self.change(|watcher| watcher.hold_next_sync = Some(hold))
+    pub(crate) fn hold_next_sync(&self, kind: SyncKind, hold: Duration) -> DiskStatus {
+        self.change(|watcher| watcher.hold_next_sync = Some((kind, hold)))
     }
 
     pub(crate) fn hold_syncs(&self) -> DiskStatus {

@@ -1,5 +1,6 @@
 //! Answers a node's calls: at once, late, or with an error.
 
+use std::collections::VecDeque;
 use std::io;
 use std::os::fd::OwnedFd;
 use std::path::PathBuf;
@@ -17,9 +18,10 @@ use super::files::{Files, Running};
 use super::filter;
 use super::undo_log::Change;
 use crate::schedule::{DiskEffect, DiskTrouble};
-use crate::supervisor::protocol::DiskStatus;
+use crate::supervisor::protocol::{DiskStatus, SyncKind};
 
 const FOR_EVER: Duration = Duration::from_secs(365 * 24 * 3600);
+const RECENT_SYNCS: usize = 16;
 
 /// A call that has to wait.
 struct Held {
@@ -33,7 +35,9 @@ pub(super) struct Watcher {
     listener: Arc<OwnedFd>,
     pub(super) files: Files,
     pub(super) has_power: bool,
-    pub(super) hold_next_sync: Option<Duration>,
+    pub(super) hold_next_sync: Option<(SyncKind, Duration)>,
+    /// The files of the latest syncs.
+    recently_synced: VecDeque<PathBuf>,
     pub(super) holds_syncs: bool,
     sync_began: Arc<Notify>,
     trouble: DiskTrouble,
@@ -49,6 +53,7 @@ impl Watcher {
             files: Files::new(data),
             has_power: true,
             hold_next_sync: None,
+            recently_synced: VecDeque::new(),
             holds_syncs: false,
             sync_began,
             trouble: DiskTrouble::default(),
@@ -89,7 +94,9 @@ impl Watcher {
         let effects = effects.map(|(applies, it)| if applies { it } else { DiskEffect::Work });
         let mut wait: Duration = effects.iter().map(|effect| effect.wait()).sum();
         self.status.delayed += u64::from(!wait.is_zero());
-        if let Some(hold) = self.hold_next_sync.take_if(|_| syncs) {
+        let is_rare = syncs && self.note_sync(&call);
+        let is_awaited = |kind| if kind == SyncKind::Rare { is_rare } else { syncs };
+        if let Some((_, hold)) = self.hold_next_sync.take_if(|it| is_awaited(it.0)) {
             wait = wait.max(hold);
             self.sync_began.notify_one();
         }
@@ -119,6 +126,15 @@ impl Watcher {
             self.let_go(&held.call, call, held.order);
         }
         self.held.iter().map(|held| held.until).min()
+    }
+
+    /// Says whether it is [`SyncKind::Rare`].
+    fn note_sync(&mut self, call: &Call) -> bool {
+        let (Call::Sync(file) | Call::SyncedWrite(file)) = call else { return false };
+        let is_rare = file.is_file && !self.recently_synced.contains(&file.path);
+        self.recently_synced.truncate(RECENT_SYNCS - 1);
+        self.recently_synced.push_front(file.path.clone());
+        is_rare
     }
 
     fn decode(&mut self, raw: &seccomp_notif) -> Call {
