@@ -66,8 +66,12 @@ mutants! {
     ReadBeforeCommit: "read-before-commit", Tuning, "reads", "etcd-io/etcd#7331";
     /// A leader that has not yet stepped down lets reads through without asking a majority.
     ReadWithoutQuorum: "read-without-quorum", Tuning, "reads", "tikv/tikv#964";
+    /// A leader lets reads through under a lease, which it times by the wall clock.
+    LeaseOnWallClock: "lease-on-wall-clock", Tuning, "reads", "vesoft-inc/nebula#2723";
     /// A follower syncs entries when it commits, not before it acknowledges them.
     AckBeforeSync: "ack-before-sync", Tuning, "persistence", "camunda/camunda#4160";
+    /// A voter does not save its vote.
+    VoteNotSaved: "vote-not-saved", Tuning, "persistence", "NodeDB-Lab/nodedb#161";
     /// A candidate does not save its new term and its vote for itself.
     CandidacyNotSaved: "candidacy-not-saved", Tuning, "persistence", "wenweihu86/raft-java#57";
     /// An update that is sent again after a lost answer is carried out again.

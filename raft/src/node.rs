@@ -6,6 +6,7 @@
 mod election;
 mod follower;
 mod leader;
+mod lease;
 mod reads;
 mod requests;
 mod snapshots;
@@ -23,6 +24,7 @@ use crate::machine::{Machine, NodeId};
 use crate::message::{Body, Message};
 use crate::mutants::Mutant;
 use leader::Leadership;
+use lease::Lease;
 use requests::Pending;
 pub use requests::{Outcome, Request};
 
@@ -88,6 +90,7 @@ pub struct Node {
     now: u64,
     role: Role,
     election_due: u64,
+    lease: Lease,
     log: Log,
     commit: u64,
     applied: Position,
@@ -107,6 +110,7 @@ impl Node {
             now: 0,
             role: Role::Follower { leader: None },
             election_due: rng.random_range(ELECTION_TIMEOUT),
+            lease: Lease::default(),
             commit: log.snapshot.at.index,
             applied: log.snapshot.at,
             machine: log.snapshot.machine.clone(),
@@ -132,6 +136,9 @@ impl Node {
 
     /// Takes in a message.
     pub fn receive(&mut self, Message { from, term, body, .. }: Message) {
+        if matches!(body, Body::RequestVote { .. }) && self.has_granted_lease() {
+            return;
+        }
         if term > self.term() {
             self.save(Record::Ballot(Ballot { term, vote: None }));
             self.follow(None);
@@ -160,6 +167,7 @@ impl Node {
 
     /// Acts on all that came in since the last call, so that it shares one sync and one broadcast.
     pub fn output(&mut self) -> Output {
+        self.renew_lease();
         self.forward_requests();
         self.broadcast_if_due();
         self.advance_commit();

@@ -10,6 +10,7 @@ use std::net::{SocketAddr, TcpListener};
 use std::path::Path;
 use std::sync::{Arc, mpsc};
 use std::thread;
+use std::time::SystemTime;
 
 use anyhow::Result;
 use parking_lot::Mutex;
@@ -57,6 +58,7 @@ pub fn serve(config: Config, data: &Path, sockets: Sockets) -> Result<()> {
     loop {
         let mut ticked = false;
         for input in [inbox.recv()?].into_iter().chain(inbox.try_iter()) {
+            node.set_clock(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default());
             match input {
                 // Ticks that piled up behind a slow sync count as one: the leader was not silent.
                 Input::Tick => ticked = true,

@@ -14,11 +14,7 @@ use crate::mutants::Mutant;
 impl Node {
     pub(super) fn stand_for_election(&mut self) {
         let ballot = Ballot { term: self.term() + 1, vote: Some(self.config.id) };
-        if self.has(Mutant::CandidacyNotSaved) {
-            self.log.ballot = ballot;
-        } else {
-            self.save(Record::Ballot(ballot));
-        }
+        self.cast(ballot, Mutant::CandidacyNotSaved);
         self.note("standing for election".into());
         self.role = Role::Candidate { votes: BTreeSet::new() };
         self.postpone_election();
@@ -44,7 +40,7 @@ impl Node {
             return;
         }
         if self.log.ballot.vote.is_none() {
-            self.save(Record::Ballot(Ballot { term: self.term(), vote: Some(candidate) }));
+            self.cast(Ballot { term: self.term(), vote: Some(candidate) }, Mutant::VoteNotSaved);
             self.note(format!("voting for n{}", candidate + 1));
         }
         self.postpone_election();
@@ -73,7 +69,19 @@ impl Node {
         if led || leader.is_some() {
             self.postpone_election();
         }
+        if leader.is_some() {
+            self.lease.granted_at = self.now;
+        }
         self.role = Role::Follower { leader };
+    }
+
+    /// The `forgetful` mutant keeps the ballot only in memory.
+    fn cast(&mut self, ballot: Ballot, forgetful: Mutant) {
+        if self.has(forgetful) {
+            self.log.ballot = ballot;
+        } else {
+            self.save(Record::Ballot(ballot));
+        }
     }
 
     fn postpone_election(&mut self) {

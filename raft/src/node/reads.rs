@@ -13,7 +13,7 @@ use crate::mutants::Mutant;
 impl Node {
     pub(super) fn on_request_read(&mut self, id: RequestId) {
         let too_early = self.has(Mutant::ReadBeforeCommit);
-        let unconfirmed = self.has(Mutant::ReadWithoutQuorum);
+        let unconfirmed = self.has(Mutant::ReadWithoutQuorum) || self.holds_lease();
         let Role::Leader(leadership) = &mut self.role else { return };
         // Earlier leaders may have committed anything before this one's first entry.
         let index = if too_early { self.commit } else { self.commit.max(leadership.first_index) };

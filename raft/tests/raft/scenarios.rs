@@ -1,5 +1,7 @@
 //! For each mutant, a script after which its clients have seen a violation, and the sound store's
-//! have not. A script only delays and loses messages, lets time pass, and cuts the power.
+//! have not. A script only delays and loses messages, lets time pass, sets clocks and cuts the power.
+
+use std::time::Duration;
 
 use quorate_checker::Verdict;
 use quorate_history::Operation;
@@ -25,6 +27,8 @@ fn script(mutant: Mutant) -> fn(&mut Cluster) {
         Mutant::CommitPastMatch => a_stale_tail_lies_beyond_the_first_batch,
         Mutant::ReadBeforeCommit => a_read_meets_a_new_leader,
         Mutant::ReadWithoutQuorum => a_paused_leader_wakes_to_a_read,
+        Mutant::LeaseOnWallClock => a_deposed_leaders_clock_goes_back,
+        Mutant::VoteNotSaved => a_voter_restarts_between_two_candidates,
         Mutant::AckBeforeSync => the_only_follower_with_a_write_loses_power,
         Mutant::CandidacyNotSaved => a_new_leader_restarts_and_meets_the_old_one,
         Mutant::RetryAppliedTwice => an_answer_to_a_forwarded_write_is_lost,
@@ -137,6 +141,31 @@ fn a_paused_leader_wakes_to_a_read(cluster: &mut Cluster) {
     write(cluster, B, 1, &[B, C]);
     cluster.read(A);
     cluster.run(ALL, 20);
+}
+
+fn a_deposed_leaders_clock_goes_back(cluster: &mut Cluster) {
+    cluster.node(A).set_clock(Duration::from_secs(100));
+    cluster.run(ALL, 20);
+    cluster.run(&[B, C], 200);
+    write(cluster, B, 1, &[B, C]);
+    cluster.node(A).set_clock(Duration::from_secs(50));
+    cluster.read(A);
+    cluster.run(ALL, 20);
+}
+
+fn a_voter_restarts_between_two_candidates(cluster: &mut Cluster) {
+    cluster.time_out(C);
+    cluster.settle(&[]);
+    cluster.time_out(B);
+    cluster.deliver(B, A);
+    cluster.deliver(A, B);
+    cluster.settle(&[]);
+    cluster.restart(A, 0);
+    // C asks again in the same term.
+    cluster.heartbeat(C, &[A, C]);
+    write(cluster, B, 1, &[A, B]);
+    write(cluster, C, 2, &[A, C]);
+    read_from(cluster, &[A, B]);
 }
 
 fn the_only_follower_with_a_write_loses_power(cluster: &mut Cluster) {
