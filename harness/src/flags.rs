@@ -1,7 +1,7 @@
 //! The flags that several commands share, read and written back.
 
 use std::fmt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 use quorate_backends::registry::ClusterConfig;
@@ -66,6 +66,23 @@ impl HostArgs {
         let Some(hosts) = &self.hosts else { return Ok(store) };
         let hosts = HostList::parse(hosts, self.via.as_deref());
         hosts.and_then(|hosts| store.on_hosts(hosts)).map_err(exit::bad_input)
+    }
+}
+
+/// What `run` and `hunt` test.
+#[derive(clap::Args)]
+pub(crate) struct StoreArgs {
+    /// One of our protocols or a built-in store; see `quorate list`
+    #[arg(long, default_value = "vmwabd", value_name = "NAME")]
+    pub(crate) backend: String,
+    /// A file that describes a store of your own
+    #[arg(long, value_name = "FILE.toml", conflicts_with = "backend")]
+    store: Option<PathBuf>,
+}
+
+impl StoreArgs {
+    pub(crate) fn define(&self, shape: &ClusterArgs) -> anyhow::Result<Definition> {
+        define_store(&self.backend, self.store.as_deref(), shape)
     }
 }
 

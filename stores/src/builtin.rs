@@ -21,9 +21,17 @@ pub const BUILTINS: &[(&str, &str, Define)] = &[
         "a Redis primary and two replicas, each beside a sentinel; loses writes",
         redis::sentinel,
     ),
-    ("zookeeper", "three ZooKeeper servers; --option reads=sync or local", zookeeper::define),
+    (
+        "zookeeper",
+        "three ZooKeeper servers; --option reads=sync, local or quorum",
+        zookeeper::define,
+    ),
     ("maelstrom", "three nodes of a Maelstrom lin-kv program; --option bin=PATH", maelstrom::named),
 ];
+
+/// A store, an option, and what a hunt sets it to unless it is given. A hunt stops at its first
+/// violation, which should not be one that the store's manual admits to.
+pub const HUNT_OPTIONS: &[(&str, &str, &str)] = &[("zookeeper", "reads", "quorum")];
 
 /// The built-in store or the protocol of ours that is called `name`.
 pub fn named(name: &str, config: &ClusterConfig) -> Result<Definition, Error> {

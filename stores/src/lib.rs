@@ -38,7 +38,7 @@ pub use embedded::{Disruption, Store};
 // For the `quorate` package alone, which pins this crate's version.
 #[doc(hidden)]
 pub use {
-    builtin::{BUILTINS, named},
+    builtin::{BUILTINS, HUNT_OPTIONS, named},
     client::Client,
     client_links::ClientLinks,
     clocks::ClockRefused,

@@ -53,10 +53,9 @@ impl Dirs {
         let log = String::from_utf8_lossy(&log);
         let lines: Vec<_> = log.lines().collect();
         let tail = lines[lines.len().saturating_sub(LINES)..].join("\n  ");
-        let is_watched = self.faults.iter().any(|fault| WATCHED_DISK.contains(fault));
         let was_interrupted =
             ["Interrupted system call", "EINTR"].iter().any(|it| tail.contains(it));
-        let hint = match is_watched && was_interrupted {
+        let hint = match self.watches_disks() && was_interrupted {
             true => {
                 ". The watch on its disk may be the cause: under it a signal can interrupt a write \
                  or a sync, unless the signal's handler has SA_RESTART"
@@ -65,6 +64,10 @@ impl Dirs {
         };
         NodeFailure(format!("{node} {happened}{hint}; the end of {}:\n  {tail}", path.display()))
             .into()
+    }
+
+    pub(crate) fn watches_disks(&self) -> bool {
+        self.faults.iter().any(|fault| WATCHED_DISK.contains(fault))
     }
 }
 
@@ -149,8 +152,7 @@ impl Processes {
 
     /// Starts `command` as a process of `node`, with `secrets` kept out of its log.
     pub(crate) fn spawn(&self, node: NodeId, command: &Command, secrets: &Secrets) -> Result<()> {
-        self.harm.lock()[node.0].note_start();
-        let adapted = self.dirs.hosts.as_ref().map(|hosts| hosts.adapt(node, command));
+        let adapted = self.prepare_start(node, command);
         let command = adapted.as_ref().unwrap_or(command);
         Ok(program::spawn(&self.supervisors[node.0], command, &self.dirs.log(node), secrets)?)
     }
@@ -162,10 +164,15 @@ impl Processes {
         command: &Command,
         secrets: &Secrets,
     ) -> Result<(Writer, Lines)> {
-        self.harm.lock()[node.0].note_start();
-        let adapted = self.dirs.hosts.as_ref().map(|hosts| hosts.adapt(node, command));
+        let adapted = self.prepare_start(node, command);
         let command = adapted.as_ref().unwrap_or(command);
         Ok(program::spawn_piped(&self.supervisors[node.0], command, &self.dirs.log(node), secrets)?)
+    }
+
+    /// Gives what takes the place of `command`, if the node is on another host.
+    fn prepare_start(&self, node: NodeId, command: &Command) -> Option<Command> {
+        self.harm.lock()[node.0].note_start();
+        self.dirs.hosts.as_ref().map(|hosts| hosts.adapt(node, command))
     }
 
     pub(crate) async fn kill(&self, node: NodeId) -> Result<Option<Vec<Signalled>>> {

@@ -1,11 +1,10 @@
 //! `quorate hunt`: search a store for bugs with many short trials, and shrink what is found.
 
-use std::path::PathBuf;
-
 use anyhow::Result;
+use quorate_stores::HUNT_OPTIONS;
 
 use crate::exit::Exit;
-use crate::flags::{ClusterArgs, HostArgs, define_store};
+use crate::flags::{ClusterArgs, HostArgs, StoreArgs};
 use crate::hunt::{self, HuntFlags, Subject};
 use crate::run;
 
@@ -18,12 +17,8 @@ Examples:
   quorate hunt --backend etcd --seed 7 --shard 2/4    one job of a CI matrix
   quorate replay runs/found/recipe.toml               play what a hunt found")]
 pub(crate) struct Args {
-    /// One of our protocols or a built-in store; see `quorate list`
-    #[arg(long, default_value = "vmwabd", value_name = "NAME")]
-    backend: String,
-    /// A file that describes a store of your own
-    #[arg(long, value_name = "FILE.toml", conflicts_with = "backend")]
-    store: Option<PathBuf>,
+    #[command(flatten)]
+    store: StoreArgs,
     #[command(flatten)]
     flags: HuntFlags,
     #[command(flatten, next_help_heading = "The cluster")]
@@ -35,8 +30,11 @@ pub(crate) struct Args {
 impl Args {
     /// Refuses what the command would, and starts nothing.
     pub(super) fn subject(&self) -> Result<Subject> {
-        let store = define_store(&self.backend, self.store.as_deref(), &self.shape)?;
-        Subject::new(self.hosts.place(store)?, &self.flags)
+        let mut shape = self.shape.clone();
+        let ours = HUNT_OPTIONS.iter().filter(|it| it.0.eq_ignore_ascii_case(&self.store.backend));
+        // First, since the last of a name counts.
+        shape.options.splice(..0, ours.map(|it| (it.1.to_owned(), it.2.to_owned())));
+        Subject::new(self.hosts.place(self.store.define(&shape)?)?, &self.flags)
     }
 }
 

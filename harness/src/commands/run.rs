@@ -1,12 +1,10 @@
 //! `quorate run`: test one of our protocols, a built-in store, or the store in a file.
 
-use std::path::PathBuf;
-
 use anyhow::Result;
 use quorate_stores::Definition;
 
 use crate::exit::Exit;
-use crate::flags::{ClusterArgs, HostArgs, define_store};
+use crate::flags::{ClusterArgs, HostArgs, StoreArgs};
 use crate::run::{self, RunFlags};
 
 /// Start a cluster, load it under faults, and judge what its clients saw
@@ -19,12 +17,8 @@ Examples:
   quorate run --backend etcd --hosts db1,db2,db3    on other machines, through ssh
   quorate run --store my-store.toml --seed 7 --out runs/mine")]
 pub(crate) struct Args {
-    /// One of our protocols or a built-in store; see `quorate list`
-    #[arg(long, default_value = "vmwabd", value_name = "NAME")]
-    backend: String,
-    /// A file that describes a store of your own
-    #[arg(long, value_name = "FILE.toml", conflicts_with = "backend")]
-    store: Option<PathBuf>,
+    #[command(flatten)]
+    store: StoreArgs,
     #[command(flatten)]
     flags: RunFlags,
     #[command(flatten, next_help_heading = "The cluster")]
@@ -35,7 +29,7 @@ pub(crate) struct Args {
 
 impl Args {
     fn store(&self) -> Result<Definition> {
-        self.hosts.place(define_store(&self.backend, self.store.as_deref(), &self.shape)?)
+        self.hosts.place(self.store.define(&self.shape)?)
     }
 
     /// Refuses what the command would, and starts nothing.

@@ -235,8 +235,8 @@ impl<'a> Nemesis<'a> {
     }
 
     async fn restart(&mut self) -> Result<()> {
-        self.notice_stops().await?;
-        self.restart_only(&[&self.down[..], &self.stopped].concat()).await
+        let nodes: Vec<_> = NodeId::all(self.execution.settings.profile.nodes).collect();
+        self.restart_only(&nodes).await
     }
 
     /// Starts those of `nodes` that are down.

@@ -169,8 +169,7 @@ impl Processes {
     }
 
     fn watched(&self) -> impl Iterator<Item = NodeId> + use<> {
-        let is_needed = self.dirs.faults.iter().any(|fault| WATCHED_DISK.contains(fault));
-        NodeId::all(if is_needed { self.supervisors.len() } else { 0 })
+        NodeId::all(if self.dirs.watches_disks() { self.supervisors.len() } else { 0 })
     }
 
     fn refusal(&self, node: NodeId, why: String) -> DiskRefused {

@@ -10,6 +10,17 @@ use zookeeper_client::{Acls, Client as Session, CreateMode, Error, Stat};
 
 use crate::client::{Client, counter, mismatch, stored_value, unsupported};
 
+/// What comes before a read.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Reads {
+    /// A `sync`, which asks the leader but no quorum.
+    Sync,
+    /// A write to the root, which only a quorum can commit.
+    Quorum,
+    /// Nothing.
+    Local,
+}
+
 /// A client of one ZooKeeper server.
 ///
 /// A register is a znode, made by its first write. Its version is the znode's plus one, which
@@ -17,19 +28,20 @@ use crate::client::{Client, counter, mismatch, stored_value, unsupported};
 #[derive(Debug)]
 pub(super) struct ZooKeeperClient {
     server: SocketAddr,
-    sync: bool,
+    reads: Reads,
     session: Option<Session>,
 }
 
 impl ZooKeeperClient {
-    /// A client of the server at `server`, which sends `sync` before each read or does not.
-    pub(super) fn new(server: SocketAddr, sync: bool) -> Self {
-        ZooKeeperClient { server, sync, session: None }
+    pub(super) fn new(server: SocketAddr, reads: Reads) -> Self {
+        ZooKeeperClient { server, reads, session: None }
     }
 
     async fn read(&self, session: &Session, path: &str) -> Result<(Value, i64), Error> {
-        if self.sync {
-            session.sync(path).await?;
+        match self.reads {
+            Reads::Sync => session.sync(path).await?,
+            Reads::Quorum => drop(session.set_data("/", &[], None).await?),
+            Reads::Local => {}
         }
         match session.get_data(path).await {
             Ok((bytes, stat)) => Ok((stored_value(&bytes), version(stat))),

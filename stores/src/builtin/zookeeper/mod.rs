@@ -18,7 +18,7 @@ use quorate_backends::registry::ClusterConfig;
 use quorate_history::Error;
 use quorate_nemesis::{Network, NodeId};
 
-use self::client::ZooKeeperClient;
+use self::client::{Reads, ZooKeeperClient};
 use crate::client::Client;
 use crate::cluster::{Cluster, Definition, ProbeError, is_leader};
 use crate::local::{self, Local};
@@ -53,7 +53,8 @@ const JAVA_FLAGS: &[&str] = &[
 ];
 
 pub(super) fn define(config: &ClusterConfig) -> Result<Definition, Error> {
-    let sync = choice("zookeeper", "reads", &[("sync", true), ("local", false)], config)?;
+    let choices = [("sync", Reads::Sync), ("local", Reads::Local), ("quorum", Reads::Quorum)];
+    let reads = choice("zookeeper", "reads", &choices, config)?;
     let own = ["client", "quorum", "election"].map(|name| (name.into(), PortKind::Direct));
     let ports = own.into_iter().chain([("proxy".into(), PortKind::Socks)]).collect();
     let mut profile = Profile::new("zookeeper", 3, VERSIONED, &local::faults(&ports), config)?;
@@ -71,7 +72,7 @@ pub(super) fn define(config: &ClusterConfig) -> Result<Definition, Error> {
             anyhow::Ok((java.path, class_path))
         };
         let installed = NodeId::all(local.ports.nodes).map(find).collect::<Result<_>>()?;
-        Ok(ZooKeeper { installed, local, sync })
+        Ok(ZooKeeper { installed, local, reads })
     }))
 }
 
@@ -96,13 +97,13 @@ struct ZooKeeper {
     /// For each node, `java` and the class path.
     installed: Vec<(PathBuf, OsString)>,
     local: Arc<Local>,
-    sync: bool,
+    reads: Reads,
 }
 
 #[async_trait]
 impl Cluster for ZooKeeper {
     fn client(&self, node: NodeId) -> Box<dyn Client> {
-        Box::new(ZooKeeperClient::new(self.local.ports.listening(node, "client"), self.sync))
+        Box::new(ZooKeeperClient::new(self.local.ports.listening(node, "client"), self.reads))
     }
 
     async fn start(&self, node: NodeId) -> Result<()> {
