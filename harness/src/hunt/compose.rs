@@ -125,7 +125,7 @@ impl Composer {
 }
 
 /// `number` to two digits, so that a recipe reads well.
-fn rounded(number: f64) -> f64 {
+pub(super) fn rounded(number: f64) -> f64 {
     format!("{number:.1e}").parse().unwrap_or(number)
 }
 

@@ -1,6 +1,7 @@
-//! Makes a finding's recipe as short as it can be and still fail.
+//! Makes a finding's recipe as short as it can be and still fail, and makes it fail often.
 
 mod reducer;
+mod widener;
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -8,6 +9,7 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 
 use self::reducer::Reducer;
+use self::widener::Widener;
 use super::findings::Finding;
 use super::hunter::{Hunter, Strategy};
 use super::recipe::{Recipe, Step};
@@ -17,6 +19,8 @@ use super::testbed::{Problem, Trial};
 /// How often the recipe is played before it is shrunk, and after.
 const PLAYS_BEFORE: u32 = 6;
 const PLAYS_AFTER: u32 = 10;
+/// A recipe that fails less often than this is widened.
+const RELIABLE: f64 = 0.6;
 
 struct Shrink {
     reducer: Reducer,
@@ -31,8 +35,7 @@ impl Strategy for Shrink {
     }
 
     fn learn(&mut self, trial: &Arc<Trial>, _: usize) {
-        let failed = trial.is_conclusive().then(|| trial.problem() == Some(self.problem));
-        if self.reducer.learn(&trial.recipe.steps, failed) {
+        if self.reducer.learn(&trial.recipe.steps, trial.shows(self.problem)) {
             self.shortest = trial.clone();
         }
     }
@@ -44,46 +47,112 @@ impl Strategy for Shrink {
     }
 }
 
+struct Widen {
+    widener: Widener,
+    problem: Problem,
+    /// A failure of each variant that has failed. There is always one.
+    failures: Vec<Arc<Trial>>,
+}
+
+impl Strategy for Widen {
+    fn next(&mut self) -> Option<Recipe> {
+        Some(Recipe { seed: self.failures[0].recipe.seed, steps: self.widener.next() })
+    }
+
+    fn learn(&mut self, trial: &Arc<Trial>, _: usize) {
+        let failed = trial.shows(self.problem);
+        self.widener.learn(&trial.recipe.steps, failed);
+        self.failures.retain(|it| failed != Some(true) || it.recipe != trial.recipe);
+        self.failures.extend((failed == Some(true)).then(|| trial.clone()));
+    }
+
+    fn is_done(&self) -> bool {
+        self.widener.is_done()
+    }
+
+    fn status(&self) -> Option<String> {
+        Some("looking for a variant of the recipe that fails more often".to_owned())
+    }
+}
+
 /// Shrinks `finding` for at most `limit`, and counts how often the result repeats its problem.
 pub(super) fn shrink(hunter: &mut Hunter, finding: &mut Finding, limit: Duration) -> Result<()> {
-    let (began, problem) = (Instant::now(), finding.problem);
+    let began = Instant::now();
+    let after = |share: f64| began + limit.mul_f64(share);
     hunter.is_searching = false;
-    let repeat = |hunter: &mut Hunter, recipe: &Recipe, times, share: f64| {
-        let mut repeat = Repeat::new(recipe.clone(), Some(problem), times);
-        hunter.follow(&mut repeat, began + limit.mul_f64(share)).map(|()| repeat)
-    };
 
-    let mut again = repeat(hunter, &finding.trial.recipe, PLAYS_BEFORE, 0.25)?;
-    if again.failures == 0
-        && let Some(previous) = &finding.trial.previous
-    {
-        // The trial before it on the same cluster may have done a part of the damage.
-        let steps =
-            [&previous.steps[..], &[Step::Heal { latest: false }], &finding.trial.recipe.steps];
-        let both = Recipe { steps: steps.concat(), ..finding.trial.recipe };
-        again = Some(repeat(hunter, &both, PLAYS_BEFORE / 2, 0.4)?)
-            .filter(|it| it.failures > 0)
-            .unwrap_or(again);
+    count(hunter, finding, PLAYS_BEFORE, after(0.25))?;
+    if finding.repeats == 0 {
+        try_with_previous(hunter, finding, after(0.35))?;
     }
-    (finding.plays, finding.repeats) = (again.plays, again.failures);
-    let shortest = again.last_failure.unwrap_or_else(|| finding.trial.clone());
-    finding.trial = shortest.clone();
+    let rate = widen(hunter, finding, after(0.45))?;
+    let rounds = PLAYS_AFTER.div_ceil(hunter.pool.size().max(1) as u32);
+    let reserve = (rounds * finding.trial.took.mul_f64(1.5)).min(limit / 4);
+    reduce(hunter, finding, rate, after(0.8) - reserve)?;
+    count(hunter, finding, PLAYS_AFTER, after(1.0))?;
+    // The steps that were dropped may have helped, and a short recipe is easier to aim.
+    let counted = finding.clone();
+    widen(hunter, finding, after(1.0) - reserve)?;
+    if finding.plays == 0 && counted.plays > 0 {
+        count(hunter, finding, PLAYS_AFTER, after(1.0))?;
+        if finding.repeats * counted.plays <= counted.repeats * finding.plays {
+            *finding = counted;
+        }
+    }
+    Ok(())
+}
 
-    let rate = (f64::from(again.failures) + 1.0) / (f64::from(again.plays) + 2.0);
+/// Plays the recipe up to `times` more. The plays for which a recipe was chosen never count.
+fn count(hunter: &mut Hunter, finding: &mut Finding, times: u32, deadline: Instant) -> Result<()> {
+    let mut repeat = Repeat::new(finding.trial.recipe.clone(), Some(finding.problem), times);
+    hunter.follow(&mut repeat, deadline)?;
+    finding.plays += repeat.plays;
+    finding.repeats += repeat.failures;
+    finding.trial = repeat.last_failure.unwrap_or_else(|| finding.trial.clone());
+    Ok(())
+}
+
+/// The trial before it on the same cluster may have done a part of the damage.
+fn try_with_previous(hunter: &mut Hunter, finding: &mut Finding, deadline: Instant) -> Result<()> {
+    let Trial { previous: Some(previous), recipe, .. } = &*finding.trial else { return Ok(()) };
+    let steps = [&previous.steps[..], &[Step::Heal { latest: false }], &recipe.steps].concat();
+    let both = Recipe { steps, seed: recipe.seed };
+    let mut repeat = Repeat::new(both, Some(finding.problem), PLAYS_BEFORE / 2);
+    hunter.follow(&mut repeat, deadline)?;
+    if let Some(trial) = repeat.last_failure {
+        (finding.trial, finding.plays, finding.repeats) = (trial, repeat.plays, repeat.failures);
+    }
+    Ok(())
+}
+
+/// Gives how often the result is thought to fail.
+fn widen(hunter: &mut Hunter, finding: &mut Finding, deadline: Instant) -> Result<f64> {
+    let Finding { repeats, plays, problem, .. } = *finding;
+    let rate = (f64::from(repeats) + 1.0) / (f64::from(plays) + 2.0);
+    if rate >= RELIABLE {
+        return Ok(rate);
+    }
+    let widener = Widener::new(&finding.trial.recipe, repeats, plays, hunter.subject.palette());
+    let mut widen = Widen { widener, problem, failures: vec![finding.trial.clone()] };
+    hunter.follow(&mut widen, deadline)?;
+    let (steps, rate) = widen.widener.best();
+    let best = widen.failures.iter().find(|trial| trial.recipe.steps == steps);
+    best.into_iter().for_each(|trial| adopt(finding, trial));
+    Ok(rate)
+}
+
+fn reduce(hunter: &mut Hunter, finding: &mut Finding, rate: f64, deadline: Instant) -> Result<()> {
+    let shortest = finding.trial.clone();
     let times_s: Vec<_> = shortest.played.steps.iter().map(|taken| taken.at_s).collect();
     let reducer = Reducer::new(&shortest.recipe, rate, &times_s, &shortest.moments_s());
-    let rounds = PLAYS_AFTER.div_ceil(hunter.pool.size().max(1) as u32);
-    let reserve = (rounds * shortest.took).min(limit / 4);
-    let mut shrink = Shrink { reducer, problem, shortest };
-    let shrunk = hunter.follow(&mut shrink, began + limit - reserve);
-    if shrink.shortest.recipe != finding.trial.recipe {
-        (finding.trial, finding.plays, finding.repeats) = (shrink.shortest, 0, 0);
-    }
-    shrunk?;
+    let mut shrink = Shrink { reducer, problem: finding.problem, shortest };
+    let shrunk = hunter.follow(&mut shrink, deadline);
+    adopt(finding, &shrink.shortest);
+    shrunk
+}
 
-    // Afresh, since the recipe was chosen for having failed.
-    let again = repeat(hunter, &finding.trial.recipe, PLAYS_AFTER, 1.0)?;
-    finding.plays += again.plays;
-    finding.repeats += again.failures;
-    Ok(())
+fn adopt(finding: &mut Finding, trial: &Arc<Trial>) {
+    if trial.recipe != finding.trial.recipe {
+        (finding.trial, finding.plays, finding.repeats) = (trial.clone(), 0, 0);
+    }
 }

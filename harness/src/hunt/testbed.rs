@@ -106,6 +106,11 @@ impl Trial {
         self.problem().is_some() || is_whole && self.judgement.verdict == Verdict::Valid
     }
 
+    /// Whether it has `problem`, if it went far enough to tell.
+    pub(super) fn shows(&self, problem: Problem) -> Option<bool> {
+        self.is_conclusive().then(|| self.problem() == Some(problem))
+    }
+
     /// They cannot have caused it.
     pub(super) fn drop_steps_after_violation(&mut self) {
         if self.problem() == Some(Problem::Violation) {

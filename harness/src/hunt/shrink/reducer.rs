@@ -3,7 +3,7 @@
 //! Each edit has a probability of spoiling the failure. A trial makes the set of edits that is
 //! expected to gain most, and a pass raises their probabilities by Bayes' rule, allowing for the
 //! rate at which the recipe passes anyway (after Wang et al., *Probabilistic Delta Debugging*). A
-//! shorter recipe is taken once it has failed twice, so that it is no less reliable by much.
+//! shorter recipe that fails is played again, and taken if it is not much less reliable.
 
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -16,11 +16,12 @@ const NEEDED: f64 = 0.85;
 pub(super) struct Reducer {
     steps: Vec<Step>,
     edits: Vec<Edit>,
-    /// How often the shortest recipe so far is thought to fail.
+    /// How often the recipe failed at first. Shorter ones are held to that.
     rate: f64,
     under_way: Vec<Attempt>,
-    /// One that has failed once, and how often it has been played since.
-    promising: Option<(Vec<usize>, u32)>,
+    promising: Option<Promising>,
+    /// The edits of the shortest attempt that failed while another was promising.
+    runner_up: Vec<usize>,
     is_second_round: bool,
     rng: ChaCha8Rng,
 }
@@ -32,6 +33,13 @@ struct Edit {
     /// The probability that the failure needs the step as it is.
     risk: f64,
     is_made: bool,
+}
+
+/// An attempt that has failed once, and how its plays have ended since.
+struct Promising {
+    edits: Vec<usize>,
+    failures: u32,
+    passes: u32,
 }
 
 struct Attempt {
@@ -99,6 +107,7 @@ impl Reducer {
             rate,
             under_way: Vec::new(),
             promising: None,
+            runner_up: Vec::new(),
             is_second_round: false,
             rng,
         }
@@ -108,10 +117,9 @@ impl Reducer {
     pub(super) fn next(&mut self) -> Option<Vec<Step>> {
         let is_played =
             |edits: &[usize]| self.under_way.iter().filter(|it| it.edits == edits).count();
-        // A failure that is likely to come again needs only one more play to show it.
-        let at_once = (1.0 / self.rate).round() as usize;
+        let at_once = |it: &Promising| f64::from(self.confirmations() - it.failures) / self.rate;
         let edits = match &self.promising {
-            Some((edits, _)) if is_played(edits) < at_once => edits.clone(),
+            Some(it) if is_played(&it.edits) < at_once(it).round() as usize => it.edits.clone(),
             _ => self.choose().or_else(|| self.choose_again())?,
         };
         let steps = self.apply(&edits);
@@ -125,38 +133,38 @@ impl Reducer {
             return false;
         };
         let Attempt { edits, .. } = self.under_way.remove(index);
-        let is_promising = self.promising.as_ref().is_some_and(|it| it.0 == edits);
-        match (failed, &mut self.promising) {
-            (None, _) => {}
-            // It has all the edits of the promising one, so this is their second failure.
-            (Some(true), Some((promising, plays)))
-                if promising.iter().all(|it| edits.contains(it)) =>
-            {
-                // The mean of the plays that a failure takes. A mean of rates would be too high.
-                self.rate = (1.0 / (0.7 / self.rate + 0.3 * f64::from(*plays + 1))).min(0.9);
-                let made = std::mem::take(promising);
-                made.iter().for_each(|&edit| self.edits[edit].is_made = true);
-                self.promising = (!is_promising).then_some((edits, 0));
-                return true;
-            }
-            (Some(true), _) => {
-                edits.iter().for_each(|&edit| self.edits[edit].risk /= 2.0);
-                let mut both = self.base();
-                both.extend(edits.iter().filter(|edit| !self.base().contains(edit)));
-                if self.promising.is_none() && both.len() > self.base().len() {
-                    self.promising = Some((both, 0));
-                }
-            }
-            (Some(false), promising) => {
-                let patience = (1.5 / self.rate).ceil().clamp(2.0, 8.0) as u32;
-                promising.take_if(|(_, plays)| {
-                    *plays += u32::from(is_promising);
-                    *plays >= patience
-                });
-                self.note_pass(&edits);
+        let Some(failed) = failed else { return false };
+        if !failed {
+            self.note_pass(&edits);
+        }
+        let needed = self.confirmations();
+        let patience = (f64::from(needed) * (1.5 / self.rate - 1.0)).round().clamp(2.0, 8.0) as u32;
+        let mut is_taken = false;
+        if let Some(promising) = self.promising.as_mut().filter(|it| it.edits == edits) {
+            promising.failures += u32::from(failed);
+            promising.passes += u32::from(!failed);
+            is_taken = promising.failures >= needed;
+            self.promising.take_if(|it| is_taken || it.passes >= patience);
+            edits.iter().for_each(|&edit| self.edits[edit].is_made |= is_taken);
+        } else if failed {
+            edits.iter().for_each(|&edit| self.edits[edit].risk /= 2.0);
+            if edits.len() > self.runner_up.len() {
+                self.runner_up = edits;
             }
         }
-        false
+        if self.promising.is_none() {
+            let (mut edits, runner_up) = (self.base(), std::mem::take(&mut self.runner_up));
+            let new: Vec<_> = runner_up.into_iter().filter(|it| !edits.contains(it)).collect();
+            edits.extend(&new);
+            self.promising =
+                (!new.is_empty()).then_some(Promising { edits, failures: 0, passes: 0 });
+        }
+        is_taken
+    }
+
+    /// How often a promising attempt must fail again. A rare failure is too dear to ask for twice.
+    fn confirmations(&self) -> u32 {
+        if self.rate < 0.5 { 1 } else { 2 }
     }
 
     fn note_pass(&mut self, edits: &[usize]) {
@@ -171,7 +179,7 @@ impl Reducer {
     /// The edits that new attempts build on: those that are made, or about to be.
     fn base(&self) -> Vec<usize> {
         let made = || (0..self.edits.len()).filter(|&edit| self.edits[edit].is_made).collect();
-        self.promising.as_ref().map_or_else(made, |it| it.0.clone())
+        self.promising.as_ref().map_or_else(made, |it| it.edits.clone())
     }
 
     fn choose(&mut self) -> Option<Vec<usize>> {
@@ -226,8 +234,9 @@ mod tests {
     use super::*;
     use crate::hunt::recipe::{Kind, Role, Strike};
 
-    /// Shrinks 30 faults of which three make a store fail at `rate`, with `jobs` plays at once.
-    fn shrunk(seed: u64, rate: f64, jobs: usize) -> (Vec<Step>, [Step; 3], usize) {
+    /// Shrinks 30 faults, with `jobs` plays at once. A store fails at `rate` with three of them,
+    /// and at `luck` with only the last two.
+    fn shrunk(seed: u64, [rate, luck]: [f64; 2], jobs: usize) -> (Vec<Step>, [Step; 3], usize) {
         let fault =
             |by| Step::Strike(Strike { by: f64::from(by), ..Strike::new(Kind::Cut, Role::Leader) });
         let (recipe, needed) =
@@ -238,7 +247,8 @@ mod tests {
         loop {
             under_way.extend((under_way.len()..jobs).map_while(|_| reducer.next()));
             let Some(steps) = under_way.pop_front() else { return (shortest, needed, plays) };
-            let failed = needed.iter().all(|step| steps.contains(step)) && rng.random_bool(rate);
+            let failed = needed[1..].iter().all(|step| steps.contains(step))
+                && rng.random_bool(if steps.contains(&needed[0]) { rate } else { luck });
             plays += 1;
             if reducer.learn(&steps, Some(failed)) {
                 shortest = steps;
@@ -249,16 +259,26 @@ mod tests {
     #[test]
     fn a_failure_that_always_repeats_is_shrunk_to_what_it_needs() {
         for (seed, jobs) in [(1, 1), (2, 4)] {
-            let (shortest, needed, plays) = shrunk(seed, 1.0, jobs);
+            let (shortest, needed, plays) = shrunk(seed, [1.0, 0.0], jobs);
             assert_eq!(shortest, needed);
             assert!(plays < 100, "{plays}");
         }
     }
 
     #[test]
+    fn a_step_that_makes_the_failure_reliable_is_seldom_dropped() {
+        let keeps = |&seed: &u64| {
+            let (shortest, needed, _) = shrunk(seed, [0.85, 0.1], 12);
+            shortest.contains(&needed[0])
+        };
+        let kept = (0..50).filter(keeps).count();
+        assert!(kept >= 45, "{kept}");
+    }
+
+    #[test]
     fn one_that_repeats_now_and_then_keeps_what_it_needs_and_little_else() {
         for seed in 0..20 {
-            let (shortest, needed, plays) = shrunk(seed, 0.35, 3);
+            let (shortest, needed, plays) = shrunk(seed, [0.35, 0.0], 3);
             assert!(needed.iter().all(|step| shortest.contains(step)));
             assert!(shortest.len() <= 6 && plays < 400, "{} after {plays}", shortest.len());
         }
