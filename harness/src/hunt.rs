@@ -32,7 +32,6 @@ use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 use tokio_util::sync::CancellationToken;
 
-use self::compose::Composer;
 use self::conclusion::{Output, conclude};
 pub(crate) use self::flags::HuntFlags;
 use self::hunter::Hunter;
@@ -64,9 +63,7 @@ fn search(hunter: &mut Hunter) -> Result<()> {
     hunter.coverage.conclusive = 0;
     let mut rng = ChaCha8Rng::seed_from_u64(subject.settings.plan.seed);
     rng.set_stream(subject.flags.shard.map_or(0, |shard| shard.index as u64 - 1));
-    let (nodes, has_leader) = (subject.settings.profile.nodes, hunter.behaviour.has_leader());
-    let composer = Composer::new(rng, subject.palette(), nodes, has_leader);
-    hunter.follow(&mut Search::new(composer), deadline)
+    hunter.follow(&mut Search::new(hunter.composer(rng)), deadline)
 }
 
 fn shrink_gravest(hunter: &mut Hunter) -> Result<()> {

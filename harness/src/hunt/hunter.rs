@@ -7,10 +7,12 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use quorate_reports::hunt::Hunt;
+use rand_chacha::ChaCha8Rng;
 use tokio_util::sync::CancellationToken;
 
 use super::behaviour::Behaviour;
 use super::capacity::Capacity;
+use super::compose::Composer;
 use super::coverage::Coverage;
 use super::findings::Finding;
 use super::pool::Pool;
@@ -32,6 +34,12 @@ pub(super) trait Strategy {
 
     /// Whether the trials that are under way are of no more use.
     fn is_done(&self) -> bool {
+        false
+    }
+
+    /// Whether a trial may inherit a cluster. A recipe that is handed back must not rely on what
+    /// earlier trials left, since its replay will not have that.
+    fn reuses_clusters(&self) -> bool {
         false
     }
 
@@ -108,6 +116,12 @@ impl Hunter {
         }
     }
 
+    /// Draws recipes that suit the store, as far as it has been measured.
+    pub(super) fn composer(&self, rng: ChaCha8Rng) -> Composer {
+        let nodes = self.subject.settings.profile.nodes;
+        Composer::new(rng, self.subject.palette(), nodes, self.behaviour.has_leader())
+    }
+
     pub(super) fn has_violation(&self) -> bool {
         self.findings.contains_key(&Problem::Violation)
     }
@@ -132,7 +146,8 @@ impl Hunter {
             && let Some(recipe) = strategy.next()
         {
             let (interrupt, is_first) = (CancellationToken::new(), self.capacity.is_none());
-            self.pool.submit(Order { recipe, behaviour: self.behaviour, interrupt, is_first })?;
+            let (behaviour, may_reuse) = (self.behaviour, strategy.reuses_clusters());
+            self.pool.submit(Order { recipe, behaviour, interrupt, is_first, may_reuse })?;
         }
         Ok(())
     }

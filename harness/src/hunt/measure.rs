@@ -31,6 +31,10 @@ impl Strategy for Batch {
         self.played[trial.recipe.seed as usize] = is_whole.then(|| trial.clone());
     }
 
+    fn reuses_clusters(&self) -> bool {
+        true
+    }
+
     fn status(&self) -> Option<String> {
         Some("measuring the store's elections and restarts".to_owned())
     }

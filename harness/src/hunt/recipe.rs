@@ -173,7 +173,7 @@ impl Recipe {
 
 impl Step {
     /// Writes that are sent side by side.
-    pub(crate) fn write(to: Role, count: u32) -> Step {
+    pub(crate) const fn write(to: Role, count: u32) -> Step {
         Step::Write { to, count, singly: false }
     }
 }

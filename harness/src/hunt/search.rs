@@ -51,6 +51,10 @@ impl Strategy for Search {
         }
     }
 
+    fn reuses_clusters(&self) -> bool {
+        true
+    }
+
     fn status(&self) -> Option<String> {
         None
     }

@@ -3,13 +3,17 @@
 mod reducer;
 mod widener;
 
+use std::ops::Range;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
+use rand::SeedableRng;
+use rand_chacha::ChaCha8Rng;
 
 use self::reducer::Reducer;
 use self::widener::Widener;
+use super::compose::Composer;
 use super::findings::Finding;
 use super::hunter::{Hunter, Strategy};
 use super::recipe::{Recipe, Step};
@@ -21,6 +25,8 @@ const PLAYS_BEFORE: u32 = 6;
 const PLAYS_AFTER: u32 = 10;
 /// A recipe that fails less often than this is widened.
 const RELIABLE: f64 = 0.6;
+/// A bug that was found within so many trials is cheap to find again.
+const SOON: u64 = 100;
 
 struct Shrink {
     reducer: Reducer,
@@ -52,11 +58,16 @@ struct Widen {
     problem: Problem,
     /// A failure of each variant that has failed. There is always one.
     failures: Vec<Arc<Trial>>,
+    /// Draws other recipes, if the bug was found so soon that finding it again is cheap.
+    composer: Option<Composer>,
+    /// From then on, any usable variant will do.
+    due: Instant,
 }
 
 impl Strategy for Widen {
     fn next(&mut self) -> Option<Recipe> {
-        Some(Recipe { seed: self.failures[0].recipe.seed, steps: self.widener.next() })
+        let steps = self.widener.next(|| Some(self.composer.as_mut()?.compose().steps));
+        Some(Recipe { seed: self.failures[0].recipe.seed, steps })
     }
 
     fn learn(&mut self, trial: &Arc<Trial>, _: usize) {
@@ -67,7 +78,7 @@ impl Strategy for Widen {
     }
 
     fn is_done(&self) -> bool {
-        self.widener.is_done()
+        self.widener.is_done() || self.widener.is_usable() && Instant::now() > self.due
     }
 
     fn status(&self) -> Option<String> {
@@ -85,17 +96,20 @@ pub(super) fn shrink(hunter: &mut Hunter, finding: &mut Finding, limit: Duration
     if finding.repeats == 0 {
         try_with_previous(hunter, finding, after(0.35))?;
     }
-    let rate = widen(hunter, finding, after(0.45))?;
+    let rng = ChaCha8Rng::seed_from_u64(finding.trial.recipe.seed);
+    let composer = (finding.found.1 <= SOON).then(|| hunter.composer(rng));
+    let rate = widen(hunter, finding, composer, after(0.4)..after(0.7))?;
     let rounds = PLAYS_AFTER.div_ceil(hunter.pool.size().max(1) as u32);
-    let reserve = (rounds * finding.trial.took.mul_f64(1.5)).min(limit / 4);
-    reduce(hunter, finding, rate, after(0.8) - reserve)?;
+    let last_call = after(1.0) - (rounds * finding.trial.took.mul_f64(1.5)).min(limit / 4);
+    reduce(hunter, finding, rate, last_call)?;
     count(hunter, finding, PLAYS_AFTER, after(1.0))?;
     // The steps that were dropped may have helped, and a short recipe is easier to aim.
     let counted = finding.clone();
-    widen(hunter, finding, after(1.0) - reserve)?;
-    if finding.plays == 0 && counted.plays > 0 {
+    widen(hunter, finding, None, last_call..last_call)?;
+    if finding.trial.recipe != counted.trial.recipe {
         count(hunter, finding, PLAYS_AFTER, after(1.0))?;
-        if finding.repeats * counted.plays <= counted.repeats * finding.plays {
+        let is_better = finding.repeats * counted.plays > counted.repeats * finding.plays;
+        if !is_better {
             *finding = counted;
         }
     }
@@ -125,16 +139,22 @@ fn try_with_previous(hunter: &mut Hunter, finding: &mut Finding, deadline: Insta
     Ok(())
 }
 
-/// Gives how often the result is thought to fail.
-fn widen(hunter: &mut Hunter, finding: &mut Finding, deadline: Instant) -> Result<f64> {
+/// Gives how often the result is thought to fail. It goes on into `grace` only while it has nothing.
+fn widen(
+    hunter: &mut Hunter,
+    finding: &mut Finding,
+    composer: Option<Composer>,
+    grace: Range<Instant>,
+) -> Result<f64> {
     let Finding { repeats, plays, problem, .. } = *finding;
     let rate = (f64::from(repeats) + 1.0) / (f64::from(plays) + 2.0);
     if rate >= RELIABLE {
         return Ok(rate);
     }
     let widener = Widener::new(&finding.trial.recipe, repeats, plays, hunter.subject.palette());
-    let mut widen = Widen { widener, problem, failures: vec![finding.trial.clone()] };
-    hunter.follow(&mut widen, deadline)?;
+    let failures = vec![finding.trial.clone()];
+    let mut widen = Widen { widener, problem, failures, composer, due: grace.start };
+    hunter.follow(&mut widen, grace.end)?;
     let (steps, rate) = widen.widener.best();
     let best = widen.failures.iter().find(|trial| trial.recipe.steps == steps);
     best.into_iter().for_each(|trial| adopt(finding, trial));

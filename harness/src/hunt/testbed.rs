@@ -26,6 +26,8 @@ const TIME_TO_CHECK: Duration = Duration::from_secs(10);
 /// terms, and old ones have snapshots.
 const LIFETIMES: [u32; 4] = [20, 20, 100, 20];
 const SHORTEST_START: Duration = Duration::from_millis(400);
+/// A cluster that takes longer than this to start is used again even where a new one is better.
+const SLOW_START: Duration = Duration::from_secs(10);
 /// A start can fail for reasons of the machine, such as a port that another program took.
 const STARTS: usize = 3;
 
@@ -36,6 +38,7 @@ pub(super) struct Order {
     pub(super) interrupt: CancellationToken,
     /// The very first cluster gets the smoke test, and no second chance to start.
     pub(super) is_first: bool,
+    pub(super) may_reuse: bool,
 }
 
 /// A trial that was played and judged.
@@ -146,6 +149,8 @@ struct Running {
     cluster: Arc<dyn Cluster>,
     dir: TempDir,
     expires: Instant,
+    /// Whether a new cluster can be had at little cost.
+    is_cheap: bool,
     next_key: usize,
     previous: Option<Recipe>,
 }
@@ -159,7 +164,8 @@ impl Testbed {
     pub(super) async fn play(&mut self, order: &Order) -> Result<Option<Trial>> {
         let (began, mut starts_left) = (Instant::now(), if order.is_first { 1 } else { STARTS });
         loop {
-            let mut running = match self.running.take().filter(|it| it.expires > began) {
+            let is_fit = |it: &Running| it.expires > began && (order.may_reuse || !it.is_cheap);
+            let mut running = match self.running.take().filter(is_fit) {
                 Some(running) => running,
                 None => {
                     starts_left -= 1;
@@ -218,6 +224,7 @@ impl Testbed {
             LIFETIMES[self.started % LIFETIMES.len()] * began.elapsed().max(SHORTEST_START);
         Ok(Running {
             sessions: (0..settings.profile.nodes).map(|_| Default::default()).collect(),
+            is_cheap: cluster.processes().is_some() && began.elapsed() < SLOW_START,
             cluster: cluster.into(),
             dir,
             expires: Instant::now() + lifetime,

@@ -10,6 +10,8 @@ mod files;
 #[cfg(target_os = "linux")]
 mod hosts;
 mod http;
+#[cfg(target_os = "linux")]
+mod known_bugs;
 mod mock;
 mod objects;
 mod plugged;

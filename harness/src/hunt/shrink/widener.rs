@@ -1,8 +1,8 @@
 //! Looks for a variant of a recipe that fails more often.
 //!
 //! A recipe that seldom fails has hit a narrow window by luck. Slower links or disks widen it, and
-//! another wait may aim at it better. The variant with the best record is played again, and a new
-//! one is drawn when none looks better than an untried one.
+//! another wait may aim at it better. Or it needs a cluster with a longer log. The variant with the
+//! best record is played again, and a new one is drawn when none looks better than an untried one.
 
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
@@ -19,6 +19,8 @@ const ENOUGH: (u32, f64) = (5, 0.7);
 /// In election times. Slower links would keep leaders from being elected.
 const SLOWEST_LINK: f64 = 0.12;
 const SLOWEST_DISK: f64 = 1.0;
+/// Gives a new cluster a past, as the one had on which the bug was found.
+const AGEING: [Step; 2] = [Step::write(Role::Leader, 300), Step::Await { event: Cue::Answered }];
 
 pub(super) struct Widener {
     variants: Vec<Variant>,
@@ -49,12 +51,16 @@ impl Widener {
         Widener { variants: vec![first], palette, rng: ChaCha8Rng::seed_from_u64(recipe.seed) }
     }
 
-    pub(super) fn next(&mut self) -> Vec<Step> {
+    /// While no variant is any good, every other new one comes from `elsewhere`, if that has one.
+    pub(super) fn next(&mut self, elsewhere: impl FnOnce() -> Option<Vec<Step>>) -> Vec<Step> {
         // Plays under way count for something, or every job would get the same variant.
         let hope = |it: &Variant| it.rate(f64::from(it.under_way) * 0.6);
         let hopeful = self.variants.iter().filter(|it| hope(it) > UNTRIED.0);
         let steps = match hopeful.max_by(|a, b| hope(a).total_cmp(&hope(b))) {
             Some(variant) => variant.steps.clone(),
+            None if !self.is_usable() && self.rng.random_bool(0.5) => {
+                elsewhere().unwrap_or_else(|| self.draw())
+            }
             None => self.draw(),
         };
         self.variant(&steps).under_way += 1;
@@ -67,6 +73,11 @@ impl Widener {
         variant.under_way = variant.under_way.saturating_sub(1);
         variant.plays += u32::from(failed.is_some());
         variant.failures += u32::from(failed == Some(true));
+    }
+
+    /// Whether the best variant fails often enough to be shortened.
+    pub(super) fn is_usable(&self) -> bool {
+        self.leading().rate(0.0) > UNTRIED.0
     }
 
     pub(super) fn is_done(&self) -> bool {
@@ -110,6 +121,9 @@ impl Widener {
             if self.rng.random_bool(chance) {
                 self.aim_anew(&mut steps, index);
             }
+        }
+        if self.rng.random_bool(0.35) && !steps.contains(&AGEING[0]) {
+            steps.splice(..0, AGEING);
         }
         steps
     }
@@ -158,7 +172,7 @@ mod tests {
         let mut widener = Widener::new(&recipe, 1, 7, Palette(faults.to_vec()));
         let (mut rng, mut plays) = (ChaCha8Rng::seed_from_u64(!seed), 0);
         while !widener.is_done() && plays < 200 {
-            for steps in [(); 4].map(|()| widener.next()) {
+            for steps in [(); 4].map(|()| widener.next(|| None)) {
                 widener.learn(&steps, Some(rng.random_bool(rate(&steps))));
             }
             plays += 4;
