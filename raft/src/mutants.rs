@@ -80,4 +80,19 @@ mutants! {
     SnapshotMissesEntries: "snapshot-misses-entries", Tuning, "snapshots", "etcd-io/etcd#8091";
     /// A voter whose whole log is in its snapshot takes its last term to be zero.
     VoteForgetsSnapshot: "vote-forgets-snapshot", Tuning, "snapshots", "eBay/NuRaft#668";
+
+    /// A voter forgets its vote when it learns who leads the term.
+    VoteResetByLeader: "vote-reset-by-leader", HeldOut, "elections", "camunda/camunda#5368";
+    /// A follower acknowledges its whole log, not just what it has compared with the leader's.
+    AckPastMatch: "ack-past-match", HeldOut, "commits", "ravendb/ravendb#9325";
+    /// Replies to a read's first try confirm its retry, and every read queued before that.
+    ReadRetryConfirms: "read-retry-confirms", HeldOut, "reads", "etcd-io/etcd#20418";
+    /// A leader syncs its entries in the background, yet counts them towards a majority at once.
+    LeaderCountsUnsynced: "leader-counts-unsynced", HeldOut, "persistence", "deventlab/d-engine#329";
+    /// A node that restarts applies its whole log, committed or not.
+    RestartAppliesAll: "restart-applies-all", HeldOut, "persistence", "goraft/raft#69";
+    /// An update that was sent, and has no leader to be sent to again, is said to have had no effect.
+    NoLeaderAfterSend: "no-leader-after-send", HeldOut, "retries", "RedisLabs/redisraft#23";
+    /// A follower that restarts has the index of the leader's snapshot, but its data from before it.
+    RestartKeepsOldData: "restart-keeps-old-data", HeldOut, "snapshots", "rqlite/rqlite#2747";
 }

@@ -105,7 +105,7 @@ impl Node {
     /// Starts from what the disk holds. No two starts, of any nodes, may share a `seed`.
     pub fn new(config: Config, log: Log, seed: u64) -> Self {
         let mut rng = ChaCha8Rng::seed_from_u64(seed);
-        Node {
+        let mut node = Node {
             config,
             now: 0,
             role: Role::Follower { leader: None },
@@ -120,7 +120,11 @@ impl Node {
             output: Output::default(),
             log,
             rng,
+        };
+        if node.has(Mutant::RestartAppliesAll) {
+            node.commit = node.log.last().index;
         }
+        node
     }
 
     /// Lets one [`TICK`] pass.

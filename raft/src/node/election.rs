@@ -63,6 +63,9 @@ impl Node {
         }
         if let Some(leader) = leader.filter(|_| leader != self.leader()) {
             self.note(format!("following n{}", leader + 1));
+            if self.has(Mutant::VoteResetByLeader) {
+                self.save(Record::Ballot(Ballot { term: self.term(), vote: None }));
+            }
         }
         // A newer term alone postpones nothing, or a node that cannot win could keep all others
         // from standing.

@@ -46,6 +46,7 @@ impl Node {
             self.commit = commit;
             self.output.sync |= self.has(Mutant::AckBeforeSync);
         }
+        let matched = if self.has(Mutant::AckPastMatch) { self.log.last().index } else { matched };
         self.send(leader, Body::Accepted { serial, matched });
     }
 

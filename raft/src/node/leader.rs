@@ -17,6 +17,8 @@ pub(super) struct Leadership {
     pub(super) serial: u64,
     pub(super) broadcast_due: bool,
     pub(super) reads: Vec<WaitingRead>,
+    /// For [`Mutant::ReadRetryConfirms`]: `serial` when each read, by session and number, first came.
+    pub(super) first_tries: BTreeMap<(u64, u64), u64>,
     followers: BTreeMap<NodeId, Progress>,
 }
 
@@ -62,6 +64,9 @@ impl Node {
     }
 
     pub(super) fn tick_as_leader(&mut self) {
+        if self.has(Mutant::LeaderCountsUnsynced) {
+            self.output.sync |= self.now.is_multiple_of(HEARTBEAT);
+        }
         let Role::Leader(leadership) = &mut self.role else { return };
         leadership.broadcast_due |= self.now.is_multiple_of(HEARTBEAT);
         // A leader that can send but not hear would otherwise keep the others from electing one.
@@ -75,7 +80,12 @@ impl Node {
         let Role::Leader(leadership) = &mut self.role else { return };
         leadership.broadcast_due = true;
         let at = Position { term: self.term(), index: self.log.last().index + 1 };
-        self.save(Record::Entry(Entry { at, command }));
+        let record = Record::Entry(Entry { at, command });
+        if self.has(Mutant::LeaderCountsUnsynced) {
+            self.write(record);
+        } else {
+            self.save(record);
+        }
     }
 
     pub(super) fn broadcast_if_due(&mut self) {

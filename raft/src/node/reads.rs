@@ -14,6 +14,7 @@ impl Node {
     pub(super) fn on_request_read(&mut self, id: RequestId) {
         let too_early = self.has(Mutant::ReadBeforeCommit);
         let unconfirmed = self.has(Mutant::ReadWithoutQuorum) || self.holds_lease();
+        let reuses_serial = self.has(Mutant::ReadRetryConfirms);
         let Role::Leader(leadership) = &mut self.role else { return };
         // Earlier leaders may have committed anything before this one's first entry.
         let index = if too_early { self.commit } else { self.commit.max(leadership.first_index) };
@@ -21,7 +22,13 @@ impl Node {
         if unconfirmed {
             return self.send(id.origin, Body::ReadAt { id, index });
         }
-        leadership.reads.push(WaitingRead { id, index, serial: leadership.serial });
+        let mut serial = leadership.serial;
+        if reuses_serial {
+            serial = *leadership.first_tries.entry((id.session, id.number)).or_insert(serial);
+            // Confirming a read confirms all that are queued before it.
+            leadership.reads.iter_mut().for_each(|read| read.serial = read.serial.min(serial));
+        }
+        leadership.reads.push(WaitingRead { id, index, serial });
     }
 
     pub(super) fn release_reads(&mut self) {

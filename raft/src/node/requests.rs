@@ -5,6 +5,7 @@ use serde_json::Value;
 use super::{ELECTION_TIMEOUT, Node};
 use crate::machine::{Command, NodeId, RequestId, Update};
 use crate::message::Body;
+use crate::mutants::Mutant;
 
 /// The ticks after which a request is sent again to the same leader.
 const RETRY: u64 = 20;
@@ -87,13 +88,15 @@ impl Node {
 
     /// Serves the reads whose time has come, and gives up on requests that have waited too long.
     pub(super) fn finish_requests(&mut self) {
+        let forgets_sending = self.has(Mutant::NoLeaderAfterSend) && self.leader().is_none();
         self.pending.retain(|&number, pending| {
+            let unsent = pending.sent.is_none() || forgets_sending;
             let waited = self.now - pending.since;
             let outcome = match (&pending.request, pending.read_at) {
                 (Request::Read(key), Some(index)) if index <= self.applied.index => {
                     Outcome::Value(self.machine.read(key).clone())
                 }
-                _ if pending.sent.is_none() && waited >= ELECTION_TIMEOUT.end => Outcome::NoLeader,
+                _ if unsent && waited >= ELECTION_TIMEOUT.end => Outcome::NoLeader,
                 _ if waited >= PATIENCE => Outcome::TimedOut,
                 _ => return true,
             };
