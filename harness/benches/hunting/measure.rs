@@ -1,7 +1,7 @@
 //! One command on one bug with one seed.
 
 use std::path::Path;
-use std::process::Command;
+use std::process::{Command, Stdio};
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
@@ -72,8 +72,11 @@ pub(crate) fn hunt(
     measured.caught_s = Some(finding.found_s);
     if !shrink.is_zero() {
         let mut repeated = 0;
-        for _ in 0..REPLAYS {
-            let status = Command::new(QUORATE).arg("replay").arg(out.path()).output()?.status;
+        let mut replay = Command::new(QUORATE);
+        replay.args(["replay", "--jobs=2"]).arg(out.path());
+        replay.stdout(Stdio::null()).stderr(Stdio::null());
+        for mut replay in (0..REPLAYS).map(|_| replay.spawn()).collect::<Result<Vec<_>, _>>()? {
+            let status = replay.wait()?;
             ensure!(status.code() != Some(254), "the recipe was refused");
             repeated += u32::from(status.code() == Some(1));
         }

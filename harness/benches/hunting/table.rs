@@ -4,7 +4,7 @@ use std::path::Path;
 
 use anyhow::Result;
 
-use crate::measure::Measurement;
+use crate::measure::{Measurement, Shrunk};
 use crate::{Bug, HUNT_SEEDS};
 
 struct Row<'a> {
@@ -82,5 +82,11 @@ fn summary(rows: &[Row<'_>]) -> String {
     if let Some(median) = faults.get(faults.len() / 2) {
         summary += &format!(" The median recipe has {median} faults.");
     }
-    summary
+    let shrunk = || hunts().filter_map(|it| it.shrunk.as_ref());
+    let total = |counts: fn(&Shrunk) -> [u32; 2]| {
+        let [some, all] = [0, 1].map(|index| shrunk().map(|it| counts(it)[index]).sum::<u32>());
+        format!("{some} of {all}")
+    };
+    let (plays, replays) = (total(|it| it.plays), total(|it| it.replays));
+    summary + &format!(" {plays} plays and {replays} replays fail.")
 }

@@ -13,7 +13,6 @@ use rand_chacha::ChaCha8Rng;
 
 use self::reducer::Reducer;
 use self::widener::Widener;
-use super::compose::Composer;
 use super::findings::Finding;
 use super::hunter::{Hunter, Strategy};
 use super::recipe::{Recipe, Step};
@@ -28,11 +27,16 @@ const RELIABLE: f64 = 0.6;
 /// A bug that was found within so many trials is cheap to find again.
 const SOON: u64 = 100;
 
+/// Gives recipes to try beside the variants of one, while it has any.
+type Others<'a> = &'a mut dyn FnMut() -> Option<Vec<Step>>;
+
 struct Shrink {
     reducer: Reducer,
     problem: Problem,
     /// A failure of the shortest recipe so far.
     shortest: Arc<Trial>,
+    /// The recipes that it has replaced, in order.
+    longer: Vec<Vec<Step>>,
 }
 
 impl Strategy for Shrink {
@@ -42,6 +46,7 @@ impl Strategy for Shrink {
 
     fn learn(&mut self, trial: &Arc<Trial>, _: usize) {
         if self.reducer.learn(&trial.recipe.steps, trial.shows(self.problem)) {
+            self.longer.push(self.shortest.recipe.steps.clone());
             self.shortest = trial.clone();
         }
     }
@@ -53,20 +58,19 @@ impl Strategy for Shrink {
     }
 }
 
-struct Widen {
+struct Widen<'a> {
     widener: Widener,
     problem: Problem,
     /// A failure of each variant that has failed. There is always one.
     failures: Vec<Arc<Trial>>,
-    /// Draws other recipes, if the bug was found so soon that finding it again is cheap.
-    composer: Option<Composer>,
+    others: Others<'a>,
     /// From then on, any usable variant will do.
     due: Instant,
 }
 
-impl Strategy for Widen {
+impl Strategy for Widen<'_> {
     fn next(&mut self) -> Option<Recipe> {
-        let steps = self.widener.next(|| Some(self.composer.as_mut()?.compose().steps));
+        let steps = self.widener.next(&mut self.others);
         Some(Recipe { seed: self.failures[0].recipe.seed, steps })
     }
 
@@ -92,26 +96,30 @@ pub(super) fn shrink(hunter: &mut Hunter, finding: &mut Finding, limit: Duration
     let after = |share: f64| began + limit.mul_f64(share);
     hunter.is_searching = false;
 
-    count(hunter, finding, PLAYS_BEFORE, after(0.25))?;
+    count(hunter, finding, PLAYS_BEFORE, after(0.2))?;
     if finding.repeats == 0 {
-        try_with_previous(hunter, finding, after(0.35))?;
+        try_with_previous(hunter, finding, after(0.3))?;
     }
     let rng = ChaCha8Rng::seed_from_u64(finding.trial.recipe.seed);
-    let composer = (finding.found.1 <= SOON).then(|| hunter.composer(rng));
-    let rate = widen(hunter, finding, composer, after(0.4)..after(0.7))?;
+    let mut composer = (finding.found.1 <= SOON).then(|| hunter.composer(rng));
+    let mut afresh = || Some(composer.as_mut()?.compose().steps);
+    let rate = widen(hunter, finding, &mut afresh, after(0.3)..after(0.5))?;
     let rounds = PLAYS_AFTER.div_ceil(hunter.pool.size().max(1) as u32);
-    let last_call = after(1.0) - (rounds * finding.trial.took.mul_f64(1.5)).min(limit / 4);
-    reduce(hunter, finding, rate, last_call)?;
+    let last_call = after(1.0) - (rounds * finding.trial.took.mul_f64(1.5)).min(limit / 8);
+    let mut longer = reduce(hunter, finding, rate, after(0.65))?;
     count(hunter, finding, PLAYS_AFTER, after(1.0))?;
+    if f64::from(finding.repeats) >= RELIABLE * f64::from(finding.plays) {
+        return Ok(());
+    }
     // The steps that were dropped may have helped, and a short recipe is easier to aim.
     let counted = finding.clone();
-    widen(hunter, finding, None, last_call..last_call)?;
-    if finding.trial.recipe != counted.trial.recipe {
-        count(hunter, finding, PLAYS_AFTER, after(1.0))?;
-        let is_better = finding.repeats * counted.plays > counted.repeats * finding.plays;
-        if !is_better {
-            *finding = counted;
-        }
+    widen(hunter, finding, &mut || longer.pop(), last_call..last_call)?;
+    if finding.trial.recipe == counted.trial.recipe {
+        return Ok(());
+    }
+    count(hunter, finding, PLAYS_AFTER, after(1.0))?;
+    if finding.repeats * counted.plays <= counted.repeats * finding.plays {
+        *finding = counted;
     }
     Ok(())
 }
@@ -143,7 +151,7 @@ fn try_with_previous(hunter: &mut Hunter, finding: &mut Finding, deadline: Insta
 fn widen(
     hunter: &mut Hunter,
     finding: &mut Finding,
-    composer: Option<Composer>,
+    others: Others<'_>,
     grace: Range<Instant>,
 ) -> Result<f64> {
     let Finding { repeats, plays, problem, .. } = *finding;
@@ -153,7 +161,7 @@ fn widen(
     }
     let widener = Widener::new(&finding.trial.recipe, repeats, plays, hunter.subject.palette());
     let failures = vec![finding.trial.clone()];
-    let mut widen = Widen { widener, problem, failures, composer, due: grace.start };
+    let mut widen = Widen { widener, problem, failures, others, due: grace.start };
     hunter.follow(&mut widen, grace.end)?;
     let (steps, rate) = widen.widener.best();
     let best = widen.failures.iter().find(|trial| trial.recipe.steps == steps);
@@ -161,14 +169,20 @@ fn widen(
     Ok(rate)
 }
 
-fn reduce(hunter: &mut Hunter, finding: &mut Finding, rate: f64, deadline: Instant) -> Result<()> {
+/// Gives the recipes that it has left behind, the shortest last.
+fn reduce(
+    hunter: &mut Hunter,
+    finding: &mut Finding,
+    rate: f64,
+    deadline: Instant,
+) -> Result<Vec<Vec<Step>>> {
     let shortest = finding.trial.clone();
     let times_s: Vec<_> = shortest.played.steps.iter().map(|taken| taken.at_s).collect();
     let reducer = Reducer::new(&shortest.recipe, rate, &times_s, &shortest.moments_s());
-    let mut shrink = Shrink { reducer, problem: finding.problem, shortest };
+    let mut shrink = Shrink { reducer, problem: finding.problem, shortest, longer: Vec::new() };
     let shrunk = hunter.follow(&mut shrink, deadline);
     adopt(finding, &shrink.shortest);
-    shrunk
+    shrunk.map(|()| shrink.longer)
 }
 
 fn adopt(finding: &mut Finding, trial: &Arc<Trial>) {

@@ -138,7 +138,7 @@ impl Reducer {
             self.note_pass(&edits);
         }
         let needed = self.confirmations();
-        let patience = (f64::from(needed) * (1.5 / self.rate - 1.0)).round().clamp(2.0, 8.0) as u32;
+        let patience = (f64::from(needed) * (1.0 / self.rate - 1.0)).ceil().clamp(2.0, 10.0) as u32;
         let mut is_taken = false;
         if let Some(promising) = self.promising.as_mut().filter(|it| it.edits == edits) {
             promising.failures += u32::from(failed);
@@ -162,9 +162,9 @@ impl Reducer {
         is_taken
     }
 
-    /// How often a promising attempt must fail again. A rare failure is too dear to ask for twice.
+    /// How often a promising attempt must fail again. A rare failure is too dear to ask for often.
     fn confirmations(&self) -> u32 {
-        if self.rate < 0.5 { 1 } else { 2 }
+        if self.rate < 0.5 { 2 } else { 3 }
     }
 
     fn note_pass(&mut self, edits: &[usize]) {

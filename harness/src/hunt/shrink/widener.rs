@@ -19,6 +19,7 @@ const ENOUGH: (u32, f64) = (5, 0.7);
 /// In election times. Slower links would keep leaders from being elected.
 const SLOWEST_LINK: f64 = 0.12;
 const SLOWEST_DISK: f64 = 1.0;
+const MOST_CLIENTS: u8 = 6;
 /// Gives a new cluster a past, as the one had on which the bug was found.
 const AGEING: [Step; 2] = [Step::write(Role::Leader, 300), Step::Await { event: Cue::Answered }];
 
@@ -51,14 +52,14 @@ impl Widener {
         Widener { variants: vec![first], palette, rng: ChaCha8Rng::seed_from_u64(recipe.seed) }
     }
 
-    /// While no variant is any good, every other new one comes from `elsewhere`, if that has one.
+    /// While no variant fails half the time, every other new one comes from `elsewhere`, if that has one.
     pub(super) fn next(&mut self, elsewhere: impl FnOnce() -> Option<Vec<Step>>) -> Vec<Step> {
         // Plays under way count for something, or every job would get the same variant.
         let hope = |it: &Variant| it.rate(f64::from(it.under_way) * 0.6);
         let hopeful = self.variants.iter().filter(|it| hope(it) > UNTRIED.0);
         let steps = match hopeful.max_by(|a, b| hope(a).total_cmp(&hope(b))) {
             Some(variant) => variant.steps.clone(),
-            None if !self.is_usable() && self.rng.random_bool(0.5) => {
+            None if self.best().1 < 0.5 && self.rng.random_bool(0.5) => {
                 elsewhere().unwrap_or_else(|| self.draw())
             }
             None => self.draw(),
@@ -140,7 +141,11 @@ impl Widener {
             Step::Strike(strike) if strike.fault == Kind::TornPowerLoss => {
                 strike.fault = Kind::PowerLoss;
             }
-            Step::Load(load) => load.rest = rounded(load.rest * factor.min(0.6)),
+            Step::Load(load) => {
+                let more = |clients: u8| (clients * 3).min(MOST_CLIENTS);
+                (load.writers, load.readers) = (more(load.writers), more(load.readers));
+                load.rest = rounded(load.rest * factor.min(0.6));
+            }
             _ => {}
         }
     }
