@@ -1,6 +1,8 @@
 //! Splits a history by key, into what the algorithms take.
 
-use quorate_history::raw::{self, Function, Record, Tables};
+use std::hint::select_unpredictable;
+
+use quorate_history::raw::{self, Function, Record, Tables, large_vec};
 use quorate_history::{Error, Outcome};
 
 use crate::initial::{Initial, after_delete};
@@ -26,9 +28,21 @@ impl<'a> Input<'a> {
         let (initial, null) = (task.initial_id(), values.find("null"));
         let deleted = after_delete(self.tables, task.strings, &task.initial.value);
         let deleted = values.find(deleted).unwrap_or(initial);
+        let has_odd_nulls = task.skips_null_reads || task.strings;
+        let is_plain = |it| matches!(it, &Function::Read | &Function::Write) && !has_odd_nulls;
+        let is_plain: Vec<_> = self.tables.functions.iter().map(is_plain).collect();
         self.split(false, values.count(), initial, |record, numbers| {
             let ok = record.outcome == Outcome::Ok;
-            let (expects, writes) = match self.tables.function(record) {
+            let function = self.tables.function(record);
+            // Reads and writes come in no order, so a branch between them would often be wrong.
+            if ok && is_plain[usize::from(record.f)] {
+                let is_read = function == Function::Read;
+                let value = numbers.of(select_unpredictable(is_read, record.output, record.input));
+                let expects = select_unpredictable(is_read, value, ANY);
+                let writes = select_unpredictable(is_read, NONE, value);
+                return Ok(Some(Op { start: record.start, end: record.end, expects, writes }));
+            }
+            let (expects, writes) = match function {
                 Function::Read if !ok => return Ok(None),
                 Function::Read if Some(record.output) == null && task.skips_null_reads => {
                     return Ok(None);
@@ -123,7 +137,7 @@ impl<'a> Input<'a> {
             return Ok(Vec::new());
         }
         let records = &self.tables.records;
-        let mut numbers = Numbers { local: vec![0; names + 1], global: Vec::new() };
+        let mut numbers = Numbers::new(names + 1);
         let (order, ends) = self.group();
         let mut keys = Vec::with_capacity(ends.len());
         let mut start = 0;
@@ -132,8 +146,7 @@ impl<'a> Input<'a> {
                 start = end;
                 continue;
             }
-            let mut ops = Vec::with_capacity(end - start);
-            numbers.global.reserve(names.min(end - start) + 1);
+            let mut ops = large_vec(end - start);
             numbers.of(initial);
             for position in std::mem::replace(&mut start, end)..end {
                 let record =
@@ -144,10 +157,7 @@ impl<'a> Input<'a> {
                     ops.push(op);
                 }
             }
-            let names = std::mem::take(&mut numbers.global);
-            if end < records.len() {
-                names.iter().for_each(|&name| numbers.local[name as usize] = 0);
-            }
+            let names = numbers.finish_key(id as usize + 1 == self.versioned.len());
             keys.push(Key { id, ops, names });
         }
         Ok(keys)
@@ -194,17 +204,34 @@ pub(crate) fn versioned_keys(tables: &Tables, versions: bool) -> Vec<bool> {
 struct Numbers {
     /// One more than the key's number for each of the history's, or zero.
     local: Vec<u32>,
+    /// The history's number for each of the key's `count`, and room for all the others.
     global: Vec<u32>,
+    count: u32,
 }
 
 impl Numbers {
+    fn new(names: usize) -> Self {
+        Numbers { local: vec![0; names], global: vec![0; names + 1], count: 0 }
+    }
+
+    /// It has no branch, since whether a value is new cannot be foreseen.
     #[inline]
     fn of(&mut self, global: u32) -> u32 {
         let local = &mut self.local[global as usize];
-        if *local == 0 {
-            self.global.push(global);
-            *local = self.global.len() as u32;
-        }
+        self.global[self.count as usize] = global;
+        self.count += u32::from(*local == 0);
+        *local = select_unpredictable(*local == 0, self.count, *local);
         *local - 1
+    }
+
+    /// The history's number for each of the key's. Unless it `is_last`, another key may begin.
+    fn finish_key(&mut self, is_last: bool) -> Vec<u32> {
+        let count = std::mem::take(&mut self.count) as usize;
+        if is_last {
+            self.global.truncate(count);
+            return std::mem::take(&mut self.global);
+        }
+        self.global[..count].iter().for_each(|&name| self.local[name as usize] = 0);
+        self.global[..count].to_vec()
     }
 }

@@ -1,6 +1,7 @@
 //! The operations on one key, reduced to what the algorithms need.
 
 use quorate_history::Version;
+use quorate_history::raw::large_vec;
 
 use crate::Violation;
 
@@ -134,7 +135,8 @@ pub(crate) fn sorted_by_line(lines: impl ExactSizeIterator<Item = u32> + Clone) 
         return pairs.into_iter().map(|pair| pair as u32).collect();
     }
     // Lines are dense, so a slot for each sorts them in linear time.
-    let mut slots = vec![NONE; last + 1];
+    let mut slots = large_vec(last + 1);
+    slots.resize(last + 1, NONE);
     for (line, index) in lines.zip(0..) {
         slots[(line as usize).min(last)] = index;
     }

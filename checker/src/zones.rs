@@ -15,9 +15,13 @@
 
 mod explain;
 
+use std::hint::select_unpredictable;
+
+use quorate_history::raw::large_vec;
+
 use crate::Violation;
 use crate::evidence::{MAX_VIOLATIONS, Words};
-use crate::register::{INITIAL, NEVER, NONE, Op, sorted_by_line};
+use crate::register::{ANY, INITIAL, NEVER, NONE, Op, sorted_by_line};
 
 /// Some operations, by the first line on which one completed and the last on which one began.
 #[derive(Clone, Copy)]
@@ -69,20 +73,25 @@ enum Flaw {
 impl<'a> Zones<'a> {
     /// Returns `None` if a value is written twice. `count` is how many values there are.
     pub(crate) fn new(ops: &'a [Op], count: usize) -> Option<Self> {
-        let mut values = vec![ValueUse { writer: NONE, next: NONE, reads: Zone::EMPTY }; count];
-        let mut has_cas = false;
-        for (op, index) in ops.iter().zip(0..) {
-            let entry = &mut values[op.leaves() as usize];
-            if op.is_read() {
-                entry.reads.add(op.start, op.end);
-            } else if op.writes == INITIAL || entry.writer != NONE {
+        let mut values = large_vec(count);
+        values.resize(count, ValueUse { writer: NONE, next: NONE, reads: Zone::EMPTY });
+        // Each stays all ones for as long as no write expects a value, or finds another writer.
+        let (mut expected, mut earlier) = (ANY, NONE);
+        for (ops, first) in ops.chunks(256).zip((0..).step_by(256)) {
+            // Reads and writes come in no order, so a branch between them would often be wrong.
+            for (&Op { start, end, expects, writes }, index) in ops.iter().zip(first..) {
+                let pick = |read: u32, write| select_unpredictable(writes == NONE, read, write);
+                let entry = &mut values[pick(expects, writes) as usize];
+                expected &= pick(ANY, expects);
+                earlier &= pick(NONE, entry.writer);
+                entry.writer = pick(entry.writer, index);
+                entry.reads.add(pick(start, 0), pick(end, NEVER));
+            }
+            if earlier != NONE || values[INITIAL as usize].writer != NONE {
                 return None;
-            } else {
-                entry.writer = index;
-                has_cas |= !op.is_write();
             }
         }
-        Some(Zones { ops, values, has_cas })
+        Some(Zones { ops, values, has_cas: expected != ANY })
     }
 
     /// The value that starts each chain, in a legal order, or else the violations of atomicity.
@@ -100,7 +109,7 @@ impl<'a> Zones<'a> {
     fn order(&mut self) -> Result<Vec<u32>, Vec<Flaw>> {
         let mut flaws = Vec::new();
         let links = if self.has_cas { self.link(&mut flaws) } else { 0 };
-        let mut chains = Vec::with_capacity(self.values.len());
+        let mut chains = large_vec(self.values.len());
         let mut walked = 0;
         for head in 0..self.values.len() as u32 {
             match self.writer(head) {
@@ -126,9 +135,8 @@ impl<'a> Zones<'a> {
                 flaws.push(Flaw::Interleaved(latest, head));
                 blamed = latest;
             }
-            if zone.last_start > last_start {
-                (last_start, latest) = (zone.last_start, head);
-            }
+            latest = select_unpredictable(zone.last_start > last_start, head, latest);
+            last_start = last_start.max(zone.last_start);
             *entry = head;
         }
         if flaws.is_empty() { Ok(order) } else { Err(flaws) }
@@ -141,9 +149,10 @@ impl<'a> Zones<'a> {
     /// Whether the register must have held `value`.
     fn is_needed(&self, value: u32) -> bool {
         let entry = &self.values[value as usize];
-        entry.reads.first_end != NEVER
+        // The first of these is nearly always true, so the branch on it is well predicted.
+        self.writer(value).is_some_and(|writer| !writer.is_unknown())
+            || entry.reads.first_end != NEVER
             || entry.next != NONE
-            || self.writer(value).is_some_and(|writer| !writer.is_unknown())
     }
 
     /// Links each value to the one that a cas must have replaced it with, and counts the links.

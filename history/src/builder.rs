@@ -4,6 +4,9 @@ mod call_list;
 mod clients;
 mod missing_values;
 mod numbering;
+mod open;
+mod recent;
+mod scanned;
 mod uninvoked;
 
 use std::borrow::Cow;
@@ -12,6 +15,8 @@ use rustc_hash::FxHashMap;
 
 use self::call_list::CallList;
 use self::clients::parse_process;
+use self::open::Open;
+use self::recent::Recent;
 use crate::clock::Clock;
 use crate::fields::{Fields, Spellings, plain_name};
 use crate::function::Function;
@@ -36,8 +41,9 @@ struct ClientEvent<'a> {
 #[derive(Default)]
 pub(crate) struct Builder {
     history: History,
-    /// The record of each client's open operation.
-    open: FxHashMap<i64, usize>,
+    open: Open,
+    /// Present once a scanned event has come.
+    recent: Option<Box<Recent>>,
     /// The names of clients. Until the end, each is the process `i64::MIN` plus its number here.
     names: Texts,
     /// For each process with a name, the first thing that it invoked and no model knows.
@@ -152,8 +158,8 @@ impl Builder {
     ) -> Option<Cow<'static, str>> {
         let number = self.number_of(process).filter(|_| f.is_none_or(|f| f == "null"))?;
         let tables = &self.history.tables;
-        match self.open.get(&number).filter(|_| kind != Kind::Invoke) {
-            Some(&open) => {
+        match self.open.get(number).filter(|_| kind != Kind::Invoke) {
+            Some(open) => {
                 (tables.function(&tables.records[open]) == Function::Transaction).then(|| "".into())
             }
             None => {
@@ -198,35 +204,32 @@ impl Builder {
             self.time_steps_back |= event.time < self.latest_time;
             self.latest_time = event.time;
         }
-        let (index, kind) = match event.kind {
+        Ok(match event.kind {
             kind if self.is_uninvoked(line, event) => (self.record_uninvoked(number, event)?, kind),
             Kind::Invoke => (self.invoke(number, event)?, Kind::Invoke),
             // Leaving it out would turn a read of its value into a violation.
-            Kind::Info if !self.open.contains_key(&event.process) => {
+            Kind::Info if self.open.get(event.process).is_none() => {
                 let doubt =
                     "an update ends with `info` but was not invoked; it is taken to begin here";
                 self.warn_once(line, doubt);
                 let index = self.invoke(number, event)?;
-                self.open.remove(&event.process);
+                self.open.remove(event.process);
                 (index, Kind::Invoke)
             }
             kind => (self.complete(number, event)?, kind),
-        };
-        let next = self.history.fields.len() as u32;
-        self.history.details[index].fields[usize::from(kind != Kind::Invoke)] = (next, next);
-        Ok((index, kind))
+        })
     }
 
     #[inline]
     fn invoke(&mut self, start: u32, event: &ClientEvent<'_>) -> Result<usize, String> {
         let (index, process) = (self.history.details.len(), event.process);
-        if let Some(earlier) = self.open.insert(process, index) {
+        if let Err(earlier) = self.open.try_insert(process, index) {
             let (who, earlier) = (self.who(process), self.history.tables.records[earlier].start);
             return Err(format!(
                 "process {who} invokes again while its operation of line {earlier} is open"
             ));
         }
-        let History { tables, details, .. } = &mut self.history;
+        let tables = &mut self.history.tables;
         let f = tables.names.intern(event.f);
         if f as usize == tables.functions.len() {
             tables.functions.push(Function::of(event.f));
@@ -234,26 +237,17 @@ impl Builder {
         }
         self.has_value[f as usize][0] |= event.value.is_some();
         let input = tables.add_value(f as usize, event.value.unwrap_or("null"));
-        tables.records.push(Record {
-            start,
-            end: NONE,
-            key: tables.keys.intern(event.key.unwrap_or("")),
-            f: f.try_into().map_err(|_| "`f` has over 65,536 names")?,
-            outcome: Outcome::Unknown,
-            changed: None,
-            input,
-            output: NONE,
-            revises: NONE,
-            version: NONE,
-        });
-        let (times, values) = ([event.time, NO_TIME], [input, NONE]);
-        details.push(Detail { process, times, values, fields: [(0, 0); 2] });
+        let key = tables.keys.intern(event.key.unwrap_or(""));
+        let f = f.try_into().map_err(|_| "`f` has over 65,536 names")?;
+        let (record, detail) = invocation(start, event.time, process, f, key, input);
+        tables.records.push(record);
+        self.history.details.push(detail);
         Ok(index)
     }
 
     #[inline]
     fn complete(&mut self, end: u32, event: &ClientEvent<'_>) -> Result<usize, String> {
-        let Some(index) = self.open.remove(&event.process) else {
+        let Some(index) = self.open.remove(event.process) else {
             let who = self.who(event.process);
             return Err(format!("process {who} completes an operation that it did not invoke"));
         };
@@ -305,7 +299,7 @@ impl Builder {
         name: &str,
         value: &str,
     ) -> Result<(), String> {
-        let History { tables, details, fields, notes, .. } = &mut self.history;
+        let History { tables, field_ranges, fields, notes, .. } = &mut self.history;
         let record = &mut tables.records[index];
         let mut version = || tables.versions.intern(value);
         // A version that is a string, or is very large, can also be had as a field.
@@ -336,7 +330,12 @@ impl Builder {
         }
         let value = if name == "index" { notes.push(value) } else { notes.intern(value) };
         fields.push((notes.intern(name), value));
-        details[index].fields[usize::from(kind != Kind::Invoke)].1 += 1;
+        if field_ranges.len() <= index {
+            field_ranges.resize(index + 1, Default::default());
+        }
+        let range = &mut field_ranges[index][usize::from(kind != Kind::Invoke)];
+        let end = fields.len() as u32;
+        *range = (if range.0 == range.1 { end - 1 } else { range.0 }, end);
         Ok(())
     }
 
@@ -360,6 +359,21 @@ impl Builder {
         shapes::unpack(&mut self.history, keys)?;
         Ok(self.history)
     }
+}
+
+/// An operation that has begun and not ended.
+#[inline(always)]
+fn invocation(
+    start: u32,
+    time: u64,
+    process: i64,
+    f: u16,
+    key: u32,
+    input: u32,
+) -> (Record, Detail) {
+    let (outcome, changed, [end, output, revises, version]) = (Outcome::Unknown, None, [NONE; 4]);
+    let record = Record { start, end, key, f, outcome, changed, input, output, revises, version };
+    (record, Detail { process, times: [time, NO_TIME] })
 }
 
 fn spell<'a>(value: &serde_json::Value, scratch: &'a mut Vec<u8>) -> Result<Cow<'a, str>, String> {

@@ -15,6 +15,11 @@ pub(crate) struct Clock {
 }
 
 impl Clock {
+    /// Whether whole numbers are no longer taken as they are.
+    pub(crate) fn scales(&self) -> bool {
+        self.places > 0
+    }
+
     /// The time that `json` gives: a number, or a date and time as RFC 3339 has them.
     #[inline]
     pub(crate) fn read(&mut self, json: Option<&str>, history: &mut History) -> Option<u64> {

@@ -41,6 +41,14 @@ pub(crate) fn plain_name(name: &str) -> impl Iterator<Item = u8> + Clone {
     name.bytes().filter(|byte| !b"_-:? ".contains(byte)).map(|byte| byte.to_ascii_lowercase())
 }
 
+/// The field that `name` is but for its letter case or a colon, if it has either.
+fn known_as(name: &str) -> Option<&'static str> {
+    const KNOWN: [&str; 9] =
+        ["time", "process", "type", "f", "key", "value", "revises", "version", "changed"];
+    let is_odd = name.bytes().any(|byte| byte.is_ascii_uppercase() || byte == b':');
+    KNOWN.into_iter().filter(|_| is_odd).find(|known| plain_name(name).eq(known.bytes()))
+}
+
 /// The index of the field that has the first of `names` that any has.
 pub(crate) fn find<T>(fields: &[(Cow<'_, str>, T)], names: &[&str]) -> Option<usize> {
     let named = |name: &&str| fields.iter().position(|field| plain_name(&field.0).eq(name.bytes()));
@@ -77,11 +85,7 @@ impl<'a> Fields<'a> {
     }
 
     fn set_other(&mut self, name: Cow<'a, str>, value: Cow<'a, str>) -> Result<(), String> {
-        const KNOWN: [&str; 9] =
-            ["time", "process", "type", "f", "key", "value", "revises", "version", "changed"];
-        if name.bytes().any(|byte| byte.is_ascii_uppercase() || byte == b':')
-            && let Some(known) = KNOWN.into_iter().find(|known| plain_name(&name).eq(known.bytes()))
-        {
+        if let Some(known) = known_as(&name) {
             return self.set(known.into(), value);
         }
         self.rest.push((name, value));
@@ -135,5 +139,13 @@ impl<'a> Fields<'a> {
 }
 
 /// Fields, each with the name that it has in one file.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Spellings(Vec<(&'static str, String)>);
+
+impl Spellings {
+    /// The field that `name` stands for, in an event that has it under no other name.
+    pub(crate) fn field_named<'a>(&self, name: &'a str) -> &'a str {
+        let spelt = || self.0.iter().find(|(_, other)| other == name).map(|(field, _)| *field);
+        known_as(name).or_else(spelt).unwrap_or(name)
+    }
+}

@@ -6,12 +6,19 @@ mod log;
 mod sequence;
 
 pub use edn::literal;
+pub(crate) use {edn::Edn, json::Json};
 
 use crate::Error;
 use crate::builder::Builder;
+use crate::scan::{Scan, scan};
 use crate::source::Source;
 
-pub(crate) fn parse(source: &mut Source<'_>, builder: &mut Builder) -> Result<(), Error> {
+/// `choose` gives the way to scan for ordinary events, from the format's own.
+pub(crate) fn parse(
+    source: &mut Source<'_>,
+    builder: &mut Builder,
+    choose: fn(Scan) -> Option<Scan>,
+) -> Result<(), Error> {
     let format = loop {
         match recognise(source.text(), source.is_final()) {
             Some(format) => break format,
@@ -19,8 +26,8 @@ pub(crate) fn parse(source: &mut Source<'_>, builder: &mut Builder) -> Result<()
         }
     };
     let parsed = match format {
-        Format::Json => sequence::parse::<json::Json>(source, builder),
-        Format::Edn => sequence::parse::<edn::Edn>(source, builder),
+        Format::Json => sequence::parse::<Json>(source, builder, choose(scan::<Json>)),
+        Format::Edn => sequence::parse::<Edn>(source, builder, choose(scan::<Edn>)),
         Format::Log => log::parse(source, builder),
     };
     if let Some(&line) = source.legacy_lines().first() {

@@ -6,7 +6,7 @@ pub use call::{Call, ValueRef};
 
 use crate::Event;
 use crate::interned::Texts;
-use crate::tables::Tables;
+use crate::tables::{NONE, Outcome, Tables};
 
 /// A well-formed history, stored compactly.
 ///
@@ -17,6 +17,12 @@ pub struct History {
     pub(crate) tables: Tables,
     /// One for each record.
     pub(crate) details: Vec<Detail>,
+    /// The argument and the result of each record, as a [`Call`] shows them. It is empty for as
+    /// long as the records themselves hold those.
+    pub(crate) shown: Vec<[u32; 2]>,
+    /// Where in `fields` those of each invocation and of its completion are. It ends after the last
+    /// record that has any.
+    pub(crate) field_ranges: Vec<[(u32, u32); 2]>,
     /// The name and value of every other field, both in `notes`.
     pub(crate) fields: Vec<(u32, u32)>,
     pub(crate) notes: Texts,
@@ -33,13 +39,11 @@ pub struct History {
     pub(crate) warnings: Vec<String>,
 }
 
-/// What a checker does not need of an operation. Arrays hold the invocation, then the completion.
+/// What a checker does not need of an operation. `times` are of the invocation and the completion.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Detail {
     pub(crate) process: i64,
     pub(crate) times: [u64; 2],
-    pub(crate) values: [u32; 2],
-    pub(crate) fields: [(u32, u32); 2],
 }
 
 pub(crate) const NO_TIME: u64 = u64::MAX;
@@ -66,6 +70,20 @@ impl History {
     pub(crate) fn call_at(&self, start: u32) -> Option<Call<'_>> {
         let found = self.tables.records.binary_search_by_key(&start, |record| record.start);
         found.ok().map(|index| Call { history: self, index })
+    }
+
+    /// The argument of the operation `index`, and its result or [`NONE`].
+    pub(crate) fn values(&self, index: usize) -> [u32; 2] {
+        let record = &self.tables.records[index];
+        let result = if record.outcome == Outcome::Ok { record.output } else { NONE };
+        self.shown.get(index).copied().unwrap_or([record.input, result])
+    }
+
+    /// Keeps what each [`Call`] shows of its values, so that the records may come to hold others.
+    pub(crate) fn keep_values(&mut self) {
+        if self.shown.is_empty() {
+            self.shown = (0..self.details.len()).map(|index| self.values(index)).collect();
+        }
     }
 
     pub(crate) fn line(&self, position: u32) -> usize {

@@ -6,9 +6,9 @@ use std::hash::{BuildHasher, Hash};
 use hashbrown::HashTable;
 use rustc_hash::FxBuildHasher;
 
-use crate::Version;
 use crate::json::unquote;
 use crate::version::{push_integer, significant};
+use crate::{Version, platform, word};
 
 /// Finds the number of an entry that is stored elsewhere.
 #[derive(Clone, Debug, Default)]
@@ -42,16 +42,67 @@ pub struct Texts {
     text: String,
     ends: Vec<usize>,
     index: Index,
+    /// For each small integer, one more than its number, or zero. Values that are counted out
+    /// find their places here in order, where those in `index` would be all over memory.
+    integers: Vec<u32>,
+    /// The least integer that was too large for `integers` when it came, and so is in `index`.
+    least_indexed: Option<u32>,
+}
+
+/// The integer that `word` spells, if that is all that it holds.
+#[inline(always)]
+fn integer(word: u64) -> Option<u32> {
+    let digits = word::digits(word);
+    (word::is_numeral(word, digits) && word::first(word, digits) == word)
+        .then(|| word::number(word, digits))
+}
+
+#[inline]
+fn integer_in(text: &str) -> Option<u32> {
+    let is_candidate = matches!(text.as_bytes(), [b'0'..=b'9'] | [b'1'..=b'9', .., b'0'..=b'9']);
+    integer(word::pack(Some(text.as_bytes()).filter(|it| is_candidate && it.len() <= 8)?))
 }
 
 impl Texts {
+    #[inline(never)]
     pub(crate) fn intern(&mut self, text: &str) -> u32 {
-        let hash = Index::hash(text.as_bytes());
-        self.index.find(hash, |id| self.is(id, text)).unwrap_or_else(|| {
-            let id = self.push(text);
-            self.index.insert(hash, id);
-            id
-        })
+        let integer = integer_in(text);
+        if let Some(id) = self.find_as(text, integer) {
+            return id;
+        }
+        let id = self.push(text);
+        match integer {
+            // Within this bound the table takes no more memory than the index would.
+            Some(integer)
+                if (integer as usize) < self.integers.len().max(4 * self.count() + 1024) =>
+            {
+                if self.integers.len() <= integer as usize {
+                    self.integers.resize(integer as usize + 1 + self.count().min(1024), 0);
+                }
+                self.integers[integer as usize] = id + 1;
+            }
+            _ => {
+                self.least_indexed = integer.into_iter().chain(self.least_indexed).min();
+                self.index.insert(Index::hash(text.as_bytes()), id);
+            }
+        }
+        id
+    }
+
+    /// The same as [`intern`](Self::intern), for the ASCII in `word`.
+    #[inline(never)]
+    pub(crate) fn intern_word(&mut self, word: u64) -> u32 {
+        let is_unindexed = |&integer: &u32| self.least_indexed.is_none_or(|least| integer < least);
+        let place = integer(word).filter(is_unindexed);
+        let Some(id) = place.and_then(|integer| self.integers.get_mut(integer as usize)) else {
+            return self.intern(&platform::ascii(word, &mut [0; 8])[..word::length(word)]);
+        };
+        if *id == 0 {
+            platform::push_ascii(&mut self.text, word, word::length(word));
+            self.ends.push(self.text.len());
+            *id = self.ends.len() as u32;
+        }
+        *id - 1
     }
 
     /// Stores `text` without looking for it, and where no later look will find it. For text that
@@ -64,7 +115,29 @@ impl Texts {
 
     /// The number of `text`, if it is in the table.
     pub fn find(&self, text: &str) -> Option<u32> {
+        self.find_as(text, integer_in(text))
+    }
+
+    #[inline(always)]
+    fn find_as(&self, text: &str, integer: Option<u32>) -> Option<u32> {
+        if let Some(integer) = integer {
+            let id = self.integers.get(integer as usize).and_then(|id| id.checked_sub(1));
+            if id.is_some() || self.least_indexed.is_none_or(|least| integer < least) {
+                return id;
+            }
+        }
         self.index.find(Index::hash(text.as_bytes()), |id| self.is(id, text))
+    }
+
+    /// Makes room for `count` more short strings.
+    pub(crate) fn reserve_large(&mut self, count: usize) {
+        platform::reserve_large(&mut self.ends, count);
+        platform::reserve_large(&mut self.integers, count);
+    }
+
+    /// Whether some string may be an array or an object.
+    pub(crate) fn may_have_collections(&self) -> bool {
+        memchr::memchr2(b'[', b'{', self.text.as_bytes()).is_some()
     }
 
     /// The string numbered `id`.

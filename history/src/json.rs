@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 
 use serde_json::value::RawValue;
 
-pub(crate) use self::plain::{plain_string, plain_value};
+pub(crate) use self::plain::{plain_string, plain_value, push_plain_value};
 pub use self::split::elements;
 pub(crate) use self::split::entries;
 use crate::limits::{MAX_DEPTH, too_deep};

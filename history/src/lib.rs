@@ -35,6 +35,9 @@
 //! # Ok::<(), quorate_history::Error>(())
 //! ```
 
+#![deny(unsafe_code)]
+
+mod batch;
 mod builder;
 mod clock;
 mod directory;
@@ -52,9 +55,12 @@ mod micro_op;
 mod number;
 mod operation;
 mod order;
+#[allow(unsafe_code)]
+mod platform;
 #[doc(hidden)]
 pub mod raw;
 mod reader;
+mod scan;
 mod shapes;
 mod source;
 mod steps;
@@ -62,6 +68,7 @@ mod tables;
 mod text;
 mod value;
 mod version;
+mod word;
 
 pub use error::Error;
 pub use event::{Event, Kind, Process};

@@ -51,7 +51,7 @@ pub(crate) fn sort(history: &mut History, clients_are_sequential: bool) -> Resul
             ));
         }
     }
-    let History { tables, details, others, lines, by_line, .. } = history;
+    let History { tables, details, field_ranges, others, lines, by_line, .. } = history;
     *lines = [0].into_iter().chain(moments.iter().map(|moment| moment.line)).collect();
     for (moment, position) in moments.iter().zip(1..) {
         match moment.role {
@@ -65,6 +65,10 @@ pub(crate) fn sort(history: &mut History, clients_are_sequential: bool) -> Resul
     let invoked: Vec<usize> = invoked.map(|moment| moment.index as usize).collect();
     tables.records = invoked.iter().map(|&index| tables.records[index]).collect();
     *details = invoked.iter().map(|&index| details[index]).collect();
+    if !field_ranges.is_empty() {
+        field_ranges.resize(invoked.len(), Default::default());
+        *field_ranges = invoked.iter().map(|&index| field_ranges[index]).collect();
+    }
     *by_line = vec![0; invoked.len()];
     invoked.into_iter().zip(0..).for_each(|(old, new)| by_line[old] = new);
     Ok(())

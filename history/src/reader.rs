@@ -1,13 +1,38 @@
 //! Reading a history from a file or a stream.
 
+#[cfg(test)]
+mod differential;
+#[cfg(test)]
+mod logger;
+
 use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
 use crate::builder::Builder;
 use crate::limits::DEFAULT_SIZE;
-use crate::source::Source;
+use crate::scan::Scan;
+use crate::source::{Blocks, Source, read_ahead};
 use crate::{Error, Event, History, Keys, Order, directory, formats};
+
+/// How the work of reading is divided. It has no bearing on the result.
+#[derive(Clone, Copy)]
+struct Method {
+    block_size: usize,
+    threads: fn() -> usize,
+    /// Gives the way to scan, if there is to be one, from the format's own.
+    scan: fn(Scan) -> Option<Scan>,
+}
+
+impl Method {
+    /// A block and its events fit in a core's cache. Joining events is done in order, and takes
+    /// over a third of the time, so more than three threads would only wait.
+    const USUAL: Method = Method {
+        block_size: 192 << 10,
+        threads: || std::thread::available_parallelism().map_or(1, |cores| cores.get().min(3)),
+        scan: Some,
+    };
+}
 
 /// Reads histories, recognising the format by content: JSON Lines, a JSON array, Jepsen's EDN,
 /// its log lines and its `history.txt`, Knossos's rows, Porcupine's lists of calls and returns, or
@@ -57,11 +82,19 @@ impl Reader {
         file.and_then(|file| self.read(file)).map_err(|error| error.in_file(path.display()))
     }
 
-    /// Reads `input` to its end. It needs no buffering.
-    pub fn read(&self, input: impl Read) -> Result<History, Error> {
-        let mut builder = Builder::default();
-        formats::parse(&mut Source::new(input, self.max_size)?, &mut builder)?;
-        builder.finish(self.keys, self.order)
+    /// Reads `input` to its end. It needs no buffering, and is read only on this thread. A long
+    /// input is parsed on up to two more.
+    pub fn read(&self, mut input: impl Read) -> Result<History, Error> {
+        self.read_by(Method::USUAL, &mut input)
+    }
+
+    fn read_by(&self, method: Method, input: &mut dyn Read) -> Result<History, Error> {
+        let blocks = Blocks::new(input, method.block_size, self.max_size)?;
+        let builder = read_ahead(blocks, method.threads, &|feed| {
+            let mut builder = Builder::default();
+            formats::parse(&mut Source::new(feed)?, &mut builder, method.scan).map(|()| builder)
+        });
+        builder?.finish(self.keys, self.order)
     }
 }
 

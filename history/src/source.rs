@@ -1,22 +1,26 @@
 //! A window of decoded text that slides over a file, so that a large one is never held whole.
 
-use std::io::{Cursor, Read};
+mod blocks;
+mod read_ahead;
 
-use flate2::read::MultiGzDecoder;
-
+use self::blocks::Block;
+pub(crate) use self::blocks::Blocks;
+pub(crate) use self::read_ahead::{Feed, read_ahead};
 use crate::Error;
+use crate::batch::Batch;
 use crate::limits::{MAX_EVENT, too_long};
+use crate::scan::Scanner;
 use crate::text::{UTF8_MARK, newlines, not_text, unify_line_ends, utf16_order};
-
-const CHUNK: usize = 128 << 10;
 
 /// The unread text. It ends with a whole character, but perhaps within a line.
 pub(crate) struct Source<'a> {
-    input: Box<dyn Read + 'a>,
+    feed: Feed<'a>,
     /// How to read a code unit, if the text is UTF-16.
     utf16: Option<fn([u8; 2]) -> u16>,
     window: String,
     start: usize,
+    /// The ordinary events at the end of the window.
+    batch: Batch,
     /// Bytes read but not yet decoded: the start of a character.
     undecoded: Vec<u8>,
     /// Whether the text so far ends in a CR, so that an LF next is the same line end.
@@ -24,35 +28,25 @@ pub(crate) struct Source<'a> {
     /// The lines that hold bytes which are not UTF-8, in order.
     legacy_lines: Vec<usize>,
     line: usize,
-    size: u64,
-    max_size: u64,
     is_final: bool,
 }
 
 impl<'a> Source<'a> {
-    pub(crate) fn new(input: impl Read + 'a, max_size: u64) -> Result<Self, Error> {
+    pub(crate) fn new(mut feed: Feed<'a>) -> Result<Self, Error> {
+        let first = feed.next()?;
         let mut source = Source {
-            input: Box::new(input),
-            utf16: None,
+            feed,
+            utf16: utf16_order(&first.bytes),
             window: String::new(),
             start: 0,
+            batch: Batch::default(),
             undecoded: Vec::new(),
             after_cr: false,
             legacy_lines: Vec::new(),
             line: 1,
-            size: 0,
-            max_size,
             is_final: false,
         };
-        source.read(UTF8_MARK.len())?;
-        if source.undecoded.starts_with(b"\x1F\x8B") {
-            let packed = Cursor::new(std::mem::take(&mut source.undecoded)).chain(source.input);
-            source.input = Box::new(MultiGzDecoder::new(packed));
-            (source.size, source.is_final) = (0, false);
-            source.read(UTF8_MARK.len())?;
-        }
-        source.utf16 = utf16_order(&source.undecoded);
-        source.refill()?;
+        source.add(first)?;
         if source.window.starts_with('\u{FEFF}') {
             source.start = UTF8_MARK.len();
         }
@@ -61,6 +55,19 @@ impl<'a> Source<'a> {
 
     pub(crate) fn text(&self) -> &str {
         &self.window[self.start..]
+    }
+
+    /// Has the text from here on scanned for ordinary events.
+    pub(crate) fn scan_with(&mut self, scanner: Scanner) {
+        // Blocks of UTF-16 can be decoded only in their turn.
+        if self.utf16.is_none() {
+            self.feed.scan_with(scanner, &self.window[self.start..], &mut self.batch);
+        }
+    }
+
+    /// The events that a scan found in the last part of [`text`](Self::text).
+    pub(crate) fn batch(&self) -> &Batch {
+        &self.batch
     }
 
     /// The line on which [`text`](Self::text) starts.
@@ -96,19 +103,44 @@ impl<'a> Source<'a> {
             return Err(Error::at(self.line, too_long()));
         }
         // Doubling keeps the cost of parsing a long event again and again linear.
-        self.read(CHUNK.max(self.window.len().min(MAX_EVENT + 1 - self.window.len())))?;
-        let mut bytes = std::mem::take(&mut self.undecoded);
+        let wanted = (2 * self.window.len()).clamp(1, MAX_EVENT + 1);
+        while self.window.len() < wanted && !self.is_final {
+            let block = self.feed.next()?;
+            self.add(block)?;
+        }
+        Ok(())
+    }
+
+    fn add(&mut self, mut block: Block) -> Result<(), Error> {
+        self.is_final = block.is_final;
+        // No block of UTF-8 ends between a CR and its LF.
+        self.after_cr &= self.utf16.is_some();
+        std::mem::swap(&mut self.batch, &mut block.batch);
+        if block.text.is_empty() || !self.undecoded.is_empty() {
+            self.batch.clear();
+            self.decode(if block.text.is_empty() { &block.bytes } else { block.text.as_bytes() })?;
+        } else {
+            match self.window.is_empty() {
+                true => std::mem::swap(&mut self.window, &mut block.text),
+                false => self.window.push_str(&block.text),
+            }
+        }
+        self.feed.recycle(block);
+        Ok(())
+    }
+
+    fn decode(&mut self, block: &[u8]) -> Result<(), Error> {
+        let joined = (!self.undecoded.is_empty()).then(|| [&self.undecoded, block].concat());
+        let bytes = joined.as_deref().unwrap_or(block);
         let used = match self.utf16 {
-            Some(unit) => self.decode_utf16(&bytes, unit)?,
-            None => self.decode_utf8(&bytes),
+            Some(unit) => self.decode_utf16(bytes, unit)?,
+            None => self.decode_utf8(bytes),
         };
-        bytes.drain(..used);
-        if self.is_final && !bytes.is_empty() {
+        bytes[used..].clone_into(&mut self.undecoded);
+        if self.is_final && !self.undecoded.is_empty() {
             // The file was cut within a character, so its last line is torn.
             self.window.push(char::REPLACEMENT_CHARACTER);
-            bytes.clear();
         }
-        self.undecoded = bytes;
         Ok(())
     }
 
@@ -165,17 +197,5 @@ impl<'a> Source<'a> {
             Some(_) => self.window.push_str(&unify_line_ends(text)),
             None => self.window.push_str(text),
         }
-    }
-
-    fn read(&mut self, length: usize) -> Result<(), Error> {
-        let read = self.input.by_ref().take(length as u64).read_to_end(&mut self.undecoded);
-        let read = read.map_err(|error| Error::new(format!("cannot read it: {error}")))?;
-        self.is_final = read < length;
-        self.size += read as u64;
-        if self.size > self.max_size {
-            let limit = self.max_size;
-            return Err(Error::new(format!("its text is over the limit of {limit} bytes")));
-        }
-        Ok(())
     }
 }

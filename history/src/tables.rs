@@ -78,6 +78,15 @@ pub struct Guess {
     pub(crate) invoked: u32,
 }
 
+/// Stores the value `json` of a `function`.
+#[inline]
+pub(crate) fn add_value(values: &mut Texts, function: Function, json: &str) -> u32 {
+    match function == Function::Transaction && json.starts_with("[[") {
+        true => values.push(json),
+        false => values.intern(json),
+    }
+}
+
 impl Tables {
     /// What `record` does.
     #[inline]
@@ -88,10 +97,7 @@ impl Tables {
     /// Stores the value `json` of an operation whose `f` is numbered `f`.
     #[inline]
     pub(crate) fn add_value(&mut self, f: usize, json: &str) -> u32 {
-        match self.functions[f] == Function::Transaction && json.starts_with("[[") {
-            true => self.values.push(json),
-            false => self.values.intern(json),
-        }
+        add_value(&mut self.values, self.functions[f], json)
     }
 
     /// The operation whose invocation is at the position `start`.

@@ -1,13 +1,16 @@
-//! Check time beside `porcupine-rs`: `cargo bench -p quorate-checker [-- WORD...]`.
+//! Times beside `porcupine-rs` and `wc -l`: `cargo bench -p quorate-checker --bench porcupine [-- WORD...]`.
 //!
-//! Only the cases whose names hold every WORD are run; the sections are `grid`, `hard`, `public`
-//! and `scale`. `--alone` leaves Porcupine out. `public` needs `QUORATE_HISTORIES`, a folder with a
-//! `verdicts.tsv` of file, model and verdict.
+//! Only the cases whose names hold every WORD are run. The sections `grid`, `hard` and `public` time
+//! the check alone. `from-file` has the cases of `grid`, and it and `reading` time a whole process;
+//! ours is the binary that `QUORATE` names, if any. `--alone` leaves Porcupine out. `public` needs
+//! `QUORATE_HISTORIES`, a folder with a `verdicts.tsv` of file, model and verdict.
 
 #[path = "../../tests/all/generate.rs"]
 mod generate;
 mod measure;
-mod scale;
+mod peer;
+mod process;
+mod reading;
 
 use std::path::PathBuf;
 use std::time::Duration;
@@ -17,6 +20,8 @@ use quorate_history::History;
 
 use crate::generate::{Flaw, Shape};
 use crate::measure::{Timing, ours, porcupine};
+
+const FROM_FILE: &str = "from-file";
 
 /// A history, and the verdict that it must get.
 struct Case {
@@ -69,7 +74,7 @@ impl Case {
     }
 }
 
-fn grid() -> Vec<Case> {
+fn grid(section: &str) -> Vec<Case> {
     let mut cases = Vec::new();
     for (values, cas) in [(0, 0.0), (5, 0.3)] {
         for operations in [1_000, 10_000, 100_000, 1_000_000] {
@@ -80,7 +85,7 @@ fn grid() -> Vec<Case> {
                     for flaw in [Flaw::None, Flaw::Stale] {
                         let shape =
                             Shape { operations, clients, values, cas, unknown, flaw, seed: 1 };
-                        cases.push(Case::generated("grid", shape));
+                        cases.push(Case::generated(section, shape));
                     }
                 }
             }
@@ -122,13 +127,38 @@ fn public() -> Vec<Case> {
     .collect()
 }
 
+/// Our time for a case, and Porcupine's unless ours `is_alone`.
+fn in_memory(case: &Case, is_alone: bool) -> (Timing, Timing) {
+    let ours = ours(&case.history(), case.model);
+    (ours, if is_alone { Timing::Skipped } else { porcupine(&case.name) })
+}
+
+/// The same as [`in_memory`], for new processes that read a file.
+fn from_file(case: &Case, is_alone: bool) -> (Timing, Timing) {
+    const WINDOW: Duration = Duration::from_millis(150);
+    let Source::Generated(shape) = case.source else { unreachable!("only the grid is written") };
+    let file = tempfile::NamedTempFile::new().unwrap();
+    process::write(file.path(), shape, process::json);
+    let ours = process::best(WINDOW, &mut process::ours(file.path()));
+    let peer = &mut process::child(process::PEER_FLAG, file.path());
+    (ours, if is_alone { Timing::Skipped } else { process::best(WINDOW, peer) })
+}
+
 /// Runs `cases`, and returns the two times of each that both engines decided.
-fn compare(cases: &[&Case], alone: bool) -> Vec<(Option<Duration>, Duration)> {
+fn compare(section: &str, cases: &[&Case], alone: bool) -> Vec<(Option<Duration>, Duration)> {
     let (mut beyond, mut times, mut undecided): (Vec<&Case>, _, _) = (Vec::new(), Vec::new(), 0);
+    let mut left_out = 0;
     for &case in cases {
-        let ours = ours(&case.history(), case.model);
-        let is_beyond = beyond.iter().any(|smaller| case.includes(smaller));
-        let theirs = if alone || is_beyond { Timing::Skipped } else { porcupine(&case.name) };
+        let is_beyond = !alone && beyond.iter().any(|smaller| case.includes(smaller));
+        let (ours, theirs) = match section {
+            // There is nothing to compare, and the largest files take long to write.
+            FROM_FILE if is_beyond => {
+                left_out += 1;
+                continue;
+            }
+            FROM_FILE => from_file(case, alone),
+            _ => in_memory(case, alone || is_beyond),
+        };
         let time = |timing: &Timing| match timing {
             Timing::Done(time, verdict) if verdict.to_string() == case.expected => Some(*time),
             Timing::Done(_, Verdict::Unknown) => None,
@@ -138,7 +168,7 @@ fn compare(cases: &[&Case], alone: bool) -> Vec<(Option<Duration>, Duration)> {
         let ratio =
             time(&ours).zip(time(&theirs)).map(|(ours, theirs)| theirs.div_duration_f64(ours));
         let ratio = ratio.map_or(String::new(), |ratio| format!("{ratio:.1}x"));
-        println!("{:<58} {ours:>18} {theirs:>18} {ratio:>10}", case.name);
+        println!("{:<63} {ours:>18} {theirs:>18} {ratio:>10}", case.name);
         undecided += usize::from(time(&ours).is_none());
         match time(&theirs) {
             Some(theirs) => times.push((time(&ours), theirs)),
@@ -147,10 +177,15 @@ fn compare(cases: &[&Case], alone: bool) -> Vec<(Option<Duration>, Duration)> {
     }
     println!(
         "of {} cases, quorate decided {} and porcupine {}",
-        cases.len(),
-        cases.len() - undecided,
+        cases.len() - left_out,
+        cases.len() - left_out - undecided,
         times.len()
     );
+    if left_out > 0 {
+        println!(
+            "{left_out} more were left out, since each includes one that porcupine did not decide"
+        );
+    }
     times
 }
 
@@ -168,29 +203,35 @@ fn summarise(section: &str, times: &[(Option<Duration>, Duration)]) {
         );
         return;
     }
-    let counted = times.filter(|&(_, theirs)| theirs >= Duration::from_millis(10));
+    let floor = Duration::from_millis(if section == FROM_FILE { 100 } else { 10 });
+    let counted = times.filter(|&(_, theirs)| theirs >= floor);
     let ratios: Vec<f64> = counted.map(|(ours, theirs)| theirs.div_duration_f64(ours)).collect();
     let mean = (ratios.iter().map(|ratio| ratio.ln()).sum::<f64>() / ratios.len() as f64).exp();
     let least = ratios.iter().copied().fold(f64::INFINITY, f64::min);
     println!(
-        "on the {} that take porcupine 10 ms to 10 s: geometric mean {mean:.0}x, least {least:.1}x",
+        "on the {} that take porcupine {floor:?} to 10 s: geometric mean {mean:.0}x, least {least:.1}x",
         ratios.len()
     );
 }
 
 fn main() {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
-    let sections = [("grid", grid()), ("hard", hard()), ("public", public())];
+    let sections = || {
+        [
+            ("grid", grid("grid")),
+            ("hard", hard()),
+            ("public", public()),
+            (FROM_FILE, grid(FROM_FILE)),
+        ]
+    };
     match &arguments[..] {
+        [flag, path] if flag == process::OURS_FLAG => process::be_ours(path),
+        [flag, path] if flag == process::PEER_FLAG => process::be_peer(path),
         [flag, name] if flag == measure::PORCUPINE_FLAG => {
-            let case = sections
-                .iter()
-                .flat_map(|(_, cases)| cases)
-                .find(|case| case.name == *name)
-                .unwrap();
+            let mut cases = sections().into_iter().flat_map(|(_, cases)| cases);
+            let case = cases.find(|case| case.name == *name).unwrap();
             return measure::be_porcupine(&case.history(), case.model);
         }
-        [flag, path] if flag == scale::CHILD_FLAG => return scale::be_measured(path),
         // `cargo test --benches` runs this without the flag.
         _ if !arguments.iter().any(|argument| argument == "--bench") => return,
         _ => {}
@@ -198,11 +239,12 @@ fn main() {
     let alone = arguments.iter().any(|argument| argument == "--alone");
     let words = || arguments.iter().filter(|argument| !argument.starts_with("--"));
     let is_wanted = |name: &str| words().all(|word| name.contains(word));
-    for (section, cases) in &sections {
+    for (section, cases) in &sections() {
         let cases: Vec<_> = cases.iter().filter(|case| is_wanted(&case.name)).collect();
         if !cases.is_empty() {
-            println!("\n{section:<58} {:>18} {:>18}", "quorate", "porcupine-rs");
-            let times = compare(&cases, alone);
+            let ours = if *section == FROM_FILE { process::our_name() } else { "quorate" };
+            println!("\n{section:<63} {ours:>18} {:>18}", "porcupine-rs");
+            let times = compare(section, &cases, alone);
             if !times.is_empty() {
                 summarise(section, &times);
             }
@@ -210,7 +252,7 @@ fn main() {
             println!("\n{section}: not run; set QUORATE_HISTORIES to the folder of verdicts.tsv");
         }
     }
-    if is_wanted("scale") {
-        scale::run();
+    if is_wanted("reading") {
+        reading::run();
     }
 }

@@ -34,7 +34,7 @@ impl fmt::Display for Timing {
 }
 
 /// The best of as many runs as start within `window`, up to 50, and the last result.
-pub(crate) fn best<T>(window: Duration, mut run: impl FnMut() -> T) -> (Duration, T) {
+fn best<T>(window: Duration, mut run: impl FnMut() -> T) -> (Duration, T) {
     let (begun, mut best) = (Instant::now(), Duration::MAX);
     for round in 1.. {
         let start = Instant::now();
@@ -80,14 +80,19 @@ pub(crate) fn porcupine(case: &str) -> Timing {
     timing
 }
 
-/// The child's side of [`porcupine`]. Only Linux caps its memory.
-pub(crate) fn be_porcupine(history: &History, model: Model) {
+/// Caps the memory of this process, on Linux.
+pub(crate) fn cap_memory() {
     #[cfg(target_os = "linux")]
     {
         use nix::sys::resource::{Resource, setrlimit};
         setrlimit(Resource::RLIMIT_DATA, MEMORY_LIMIT, MEMORY_LIMIT).unwrap();
         setrlimit(Resource::RLIMIT_CORE, 0, 0).unwrap();
     }
+}
+
+/// The child's side of [`porcupine`].
+pub(crate) fn be_porcupine(history: &History, model: Model) {
+    cap_memory();
     println!("ready");
     let timing = time(history, &Checker::new(model).engine(Engine::Porcupine));
     println!("{}", serde_json::to_string(&timing).unwrap());

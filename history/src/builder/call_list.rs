@@ -162,8 +162,6 @@ impl Builder {
         let index = self.invoke(number, &invocation)?;
         let (value, time) = (result.or(value), ended.unwrap_or(NO_TIME));
         self.complete(number, &ClientEvent { time, kind, value, ..invocation })?;
-        let next = self.history.fields.len() as u32;
-        self.history.details[index].fields[1] = (next, next);
         for (name, value) in &outer.0 {
             self.field((index, kind), name, value)?;
         }

@@ -21,7 +21,7 @@ impl Builder {
             return Some(number);
         }
         let (tables, function) = (&self.history.tables, Function::of(f));
-        let open = self.open.get(&number).map(|&index| tables.records[index].f);
+        let open = self.open.get(number).map(|index| tables.records[index].f);
         let is_operation = match (kind, open) {
             (Kind::Invoke, _) => function != Function::Unknown,
             (_, Some(open)) => {

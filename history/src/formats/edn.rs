@@ -13,8 +13,12 @@ use crate::fields::Fields;
 use crate::json::{canonical, quote, unquote};
 use crate::limits::{MAX_DEPTH, too_deep};
 use crate::number;
+use crate::scan::Notation;
 
-pub(super) struct Edn;
+/// A field that is dropped. Jepsen numbers its events, and so do lines.
+const INDEX: &str = "index";
+
+pub(crate) struct Edn;
 
 impl Syntax for Edn {
     fn gap(text: &str, is_final: bool) -> Result<usize, Stop> {
@@ -46,8 +50,7 @@ impl Syntax for Edn {
                 _ => Cow::Owned(name(&parser.value(0)?)),
             };
             let value = parser.value(0)?;
-            // Jepsen numbers its events, and so do lines.
-            if name != "index" {
+            if name != INDEX {
                 fields.set(name, value).map_err(|cause| Stop::Malformed(0, cause))?;
             }
         }
@@ -57,6 +60,32 @@ impl Syntax for Edn {
     fn row(text: &str) -> Result<(Vec<Cow<'_, str>>, usize), Stop> {
         let mut parser = Parser::new(text);
         Ok((parser.items(b']', 0)?, parser.at))
+    }
+}
+
+impl Notation for Edn {
+    const NULL: &[u8] = b"nil";
+    const HAS_KEYWORDS: bool = true;
+    const DROPPED: Option<&str> = Some(INDEX);
+
+    fn field(text: &str, is_first: bool) -> Option<(&str, usize)> {
+        const SPACE: [char; 4] = [' ', '\t', '\n', ','];
+        let is_name = |it: char| it.is_ascii_alphanumeric() || "-_?./".contains(it);
+        let rest = match text.strip_prefix('#') {
+            _ if !is_first => text.strip_prefix(SPACE)?,
+            Some(tag) if tag.starts_with(|first: char| first.is_ascii_alphabetic()) => {
+                tag.trim_start_matches(is_name).strip_prefix('{')?
+            }
+            _ => text.strip_prefix('{')?,
+        };
+        let rest = rest.trim_start_matches(SPACE).strip_prefix(':')?;
+        let (name, rest) = rest.split_at(rest.find(|it| !is_name(it))?);
+        Some((name, text.len() - rest.strip_prefix(SPACE)?.trim_start_matches(SPACE).len()))
+    }
+
+    fn value(text: &str, json: &mut String) -> Option<usize> {
+        let length = plain::value(text, MAX_DEPTH, json)?;
+        (!text.as_bytes()[..length].contains(&b'\n')).then_some(length)
     }
 }
 
@@ -155,11 +184,14 @@ impl<'a> Parser<'a> {
         let array = |items: Vec<Cow<'_, str>>| format!("[{}]", items.join(",")).into();
         match self.peek(depth)? {
             b'"' => self.string(),
-            b'[' if let Some((json, length)) = plain::vector(self.rest(), MAX_DEPTH - depth) => {
+            b'[' => {
+                let mut json = String::with_capacity(128);
+                let Some(length) = plain::value(self.rest(), MAX_DEPTH - depth, &mut json) else {
+                    return self.items(b']', depth).map(array);
+                };
                 self.at += length;
                 Ok(json.into())
             }
-            b'[' => self.items(b']', depth).map(array),
             b'(' => self.items(b')', depth).map(array),
             b'{' => self.map(None, depth),
             // Metadata has no part in equality.

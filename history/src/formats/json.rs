@@ -10,9 +10,10 @@ use serde_json::value::RawValue;
 
 use super::sequence::{Stop, Syntax, start};
 use crate::fields::Fields;
-use crate::json::{canonical, cause};
+use crate::json::{canonical, cause, plain_string, push_plain_value};
+use crate::scan::Notation;
 
-pub(super) struct Json;
+pub(crate) struct Json;
 
 impl Syntax for Json {
     #[inline]
@@ -67,6 +68,24 @@ impl Syntax for Json {
             }
             rest = rest[first_value::<&RawValue>(rest).ok()?.1..].trim_start().strip_prefix(',')?;
         }
+    }
+}
+
+impl Notation for Json {
+    const NULL: &[u8] = b"null";
+    const HAS_KEYWORDS: bool = false;
+    const DROPPED: Option<&str> = None;
+
+    fn field(text: &str, is_first: bool) -> Option<(&str, usize)> {
+        const SPACE: [char; 3] = [' ', '\t', '\n'];
+        let rest = text.strip_prefix(if is_first { '{' } else { ',' })?.trim_start_matches(SPACE);
+        let (name, rest) = rest.split_at(plain_string(rest.as_bytes(), 0)?);
+        let rest = rest.trim_start_matches(SPACE).strip_prefix(':')?.trim_start_matches(SPACE);
+        Some((&name[1..name.len() - 1], text.len() - rest.len()))
+    }
+
+    fn value(text: &str, json: &mut String) -> Option<usize> {
+        push_plain_value(text, json)
     }
 }
 

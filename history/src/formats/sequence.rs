@@ -5,6 +5,7 @@ use std::borrow::Cow;
 use crate::Error;
 use crate::builder::Builder;
 use crate::fields::Fields;
+use crate::scan::{Scan, Scanner};
 use crate::source::Source;
 use crate::text::{excerpt, newlines};
 
@@ -78,11 +79,24 @@ enum Place {
 pub(super) fn parse<S: Syntax>(
     source: &mut Source<'_>,
     builder: &mut Builder,
+    mut scan: Option<Scan>,
 ) -> Result<(), Error> {
     let mut place = Place::Start;
-    loop {
-        let (mut rest, mut line) = (source.text(), source.line());
+    'window: loop {
+        let (mut rest, mut line, mut passed) = (source.text(), source.line(), 0);
         let stop = loop {
+            if let Some(spellings) = scan.and_then(|_| builder.spellings_to_scan())
+                && let Some(scan) = scan.take()
+            {
+                source.advance(source.text().len() - rest.len(), line - source.line());
+                source.scan_with(Scanner { scan, spellings: spellings.clone() });
+                continue 'window;
+            }
+            if matches!(place, Place::Bare | Place::Within { .. } | Place::Wrapped)
+                && source.batch().seek(rest.len(), &mut passed)
+            {
+                rest = &rest[builder.push_scanned(source.batch(), &mut passed, &mut line)?..];
+            }
             match item::<S>(rest, line, source.is_final(), &mut place, builder)? {
                 Ok(length) => {
                     line += if length == 1 {

@@ -80,12 +80,13 @@ impl<'a> Call<'a> {
 
     /// The `value` of the invocation, or of the completion if that holds what an update stored.
     pub fn argument(&self) -> ValueRef<'a> {
-        ValueRef(self.history.tables.values.get(self.detail().values[0]))
+        ValueRef(self.history.tables.values.get(self.history.values(self.index)[0]))
     }
 
     /// The `value` of the completion, if the operation succeeded.
     pub fn result(&self) -> Option<ValueRef<'a>> {
-        present(self.detail().values[1]).map(|id| ValueRef(self.history.tables.values.get(id)))
+        present(self.history.values(self.index)[1])
+            .map(|id| ValueRef(self.history.tables.values.get(id)))
     }
 
     /// How the operation ended.
@@ -140,8 +141,8 @@ impl<'a> Call<'a> {
     }
 
     fn fields_of(&self, event: usize) -> impl Iterator<Item = (&'a str, ValueRef<'a>)> + use<'a> {
-        let History { fields, notes, .. } = self.history;
-        let (start, end) = self.detail().fields[event];
+        let History { field_ranges, fields, notes, .. } = self.history;
+        let (start, end) = field_ranges.get(self.index).map_or((0, 0), |ranges| ranges[event]);
         let fields = fields[start as usize..end as usize].iter();
         fields.map(|&(name, value)| (notes.get(name), ValueRef(notes.get(value))))
     }

@@ -9,10 +9,23 @@ use crate::limits::MAX_DEPTH;
 #[inline]
 pub(crate) fn plain_value(text: &str, start: usize) -> Option<(Cow<'_, str>, usize)> {
     if text.as_bytes().get(start) == Some(&b'[') {
-        return array(text, start);
+        let mut compact = String::new();
+        let (rest, end) = array(text, start, &mut compact)?;
+        return Some((if compact.is_empty() { rest.into() } else { (compact + rest).into() }, end));
     }
     let end = scalar(text.as_bytes(), start)?;
     Some((text.get(start..end)?.into(), end))
+}
+
+/// Adds the canonical form of the value that `text` starts with to `json`, and returns its length.
+#[inline]
+pub(crate) fn push_plain_value(text: &str, json: &mut String) -> Option<usize> {
+    let (rest, end) = match text.starts_with('[') {
+        true => array(text, 0, json)?,
+        false => scalar(text.as_bytes(), 0).and_then(|end| Some((text.get(..end)?, end)))?,
+    };
+    json.push_str(rest);
+    Some(end)
 }
 
 /// The end of the string without escapes that starts at `start`.
@@ -38,11 +51,11 @@ fn scalar(bytes: &[u8], start: usize) -> Option<usize> {
     Some(start + sign + digits.iter().position(|byte| !byte.is_ascii_digit())?)
 }
 
-fn array(text: &str, start: usize) -> Option<(Cow<'_, str>, usize)> {
+/// Adds the array at `start` to `compact` without its spaces, up to the last of them. Returns the
+/// rest of it, which is all if it has none, and where it ends.
+fn array<'a>(text: &'a str, start: usize, compact: &mut String) -> Option<(&'a str, usize)> {
     let bytes = text.as_bytes();
-    // What comes before `copied`, without its spaces. It stays empty if there are none.
-    let (mut compact, mut copied) = (String::new(), start);
-    let (mut at, mut depth) = (start, 0);
+    let (mut at, mut copied, mut depth) = (start, start, 0);
     loop {
         while bytes.get(at) == Some(&b'[') {
             (at, depth) = (at + 1, depth + 1);
@@ -56,11 +69,7 @@ fn array(text: &str, start: usize) -> Option<(Cow<'_, str>, usize)> {
         while bytes.get(at) == Some(&b']') {
             (at, depth) = (at + 1, depth - 1);
             if depth == 0 {
-                let rest = &text[copied..at];
-                return Some((
-                    if copied == start { rest.into() } else { (compact + rest).into() },
-                    at,
-                ));
+                return Some((&text[copied..at], at));
             }
         }
         if bytes.get(at) != Some(&b',') {

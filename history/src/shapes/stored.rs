@@ -26,13 +26,23 @@ pub(super) fn settle(history: &mut History) -> Result<(), Error> {
     let mut changes = split_cas(history)?;
     let tables = &history.tables;
     let null = tables.values.find("null").unwrap_or(NONE);
+    let read_masks: Vec<_> = tables
+        .functions
+        .iter()
+        .map(|&it| if it == Function::Read { 0 } else { u32::MAX })
+        .collect();
     for (index, record) in tables.records.iter().enumerate() {
-        let differs = ![record.input, null, NONE].contains(&record.output);
+        // Reads and writes come in no order, so this is one branch, which is seldom taken.
+        let [input, output] = [record.input, record.output];
+        let [echo, bare, absent] = [input, null, NONE].map(|other| output ^ other);
+        if echo.min(bare).min(absent) & read_masks[usize::from(record.f)] == 0 {
+            continue;
+        }
         let counts = match tables.function(record) {
-            Function::Write => differs,
-            Function::CvrWrite => differs && record.changed != Some(false),
+            Function::Write => true,
+            Function::CvrWrite => record.changed != Some(false),
             // The completion of an append may well be the whole string.
-            Function::Append => differs && record.input == null,
+            Function::Append => input == null,
             _ => false,
         };
         changes.extend(counts.then_some(Change { index, stored: record.output, cas: None }));
@@ -40,6 +50,8 @@ pub(super) fn settle(history: &mut History) -> Result<(), Error> {
     if changes.is_empty() {
         return Ok(());
     }
+    history.keep_values();
+    let tables = &history.tables;
     let (bare, given): (Vec<_>, Vec<_>) =
         changes.into_iter().partition(|change| tables.records[change.index].input == null);
     let seen: FxHashSet<_> = observations(history).map(|it| (it.key, it.output)).collect();
@@ -71,7 +83,7 @@ pub(super) fn settle(history: &mut History) -> Result<(), Error> {
         }
         forms.insert((record.key, stored), std::mem::replace(&mut record.input, stored));
         record.output = cas.map_or(record.output, |(expected, _)| expected);
-        history.details[index].values[0] = cas.map_or(stored, |(_, pair)| pair);
+        history.shown[index][0] = cas.map_or(stored, |(_, pair)| pair);
     }
     // Nothing says in which form a cas that only echoes its pair expects or stores a value.
     let tables = &mut history.tables;
@@ -206,7 +218,7 @@ fn guess_the_rest(
             tables.guesses.push(Guess { start, key, invoked });
         }
         record.input = value;
-        history.details[index].values[0] = match tables.functions[usize::from(record.f)] {
+        history.shown[index][0] = match tables.functions[usize::from(record.f)] {
             Function::Cas => {
                 let [expected, new] = [record.output, value].map(|id| tables.values.get(id));
                 tables.values.intern(&format!("[{expected},{new}]"))
@@ -223,6 +235,7 @@ fn split_cas(history: &mut History) -> Result<Vec<Change>, Error> {
     if !history.tables.functions.contains(&Function::Cas) {
         return Ok(changes);
     }
+    history.keep_values();
     for index in 0..history.tables.records.len() {
         let record = history.tables.records[index];
         if history.tables.function(&record) != Function::Cas {
@@ -255,7 +268,7 @@ fn split_cas(history: &mut History) -> Result<Vec<Change>, Error> {
             }
             (Some(invoked), None) => invoked,
             (None, Some(completed)) if is_bare => {
-                history.details[index].values[0] = record.output;
+                history.shown[index][0] = record.output;
                 completed
             }
             (None, _) if is_bare && record.outcome == Outcome::Fail => (record.input, record.input),

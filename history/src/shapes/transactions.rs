@@ -16,6 +16,9 @@ pub(super) fn first(history: &History) -> Option<u32> {
         let mut records = tables.records.iter();
         return Some(records.find(|it| tables.function(it) == Function::Transaction)?.start);
     }
+    if !tables.values.may_have_collections() {
+        return None;
+    }
     let mut tried = FxHashSet::default();
     let found = tables.records.iter().find(|record| {
         let (json, is_read) =

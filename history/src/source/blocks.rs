@@ -1,0 +1,114 @@
+//! Cuts the bytes of a file into blocks, unpacking them if they are gzipped.
+
+use std::io::{Cursor, Read};
+
+use flate2::read::MultiGzDecoder;
+
+use crate::batch::Batch;
+use crate::scan::{Scanner, Templates};
+use crate::{Error, platform};
+
+/// A piece of a file. Unless its lines are very long, it ends with one.
+#[derive(Default)]
+pub(crate) struct Block {
+    /// The piece, until it is scanned.
+    pub(super) bytes: Vec<u8>,
+    /// The piece, if it was scanned and is UTF-8. Every line end is LF.
+    pub(super) text: String,
+    /// The ordinary events in `text`.
+    pub(super) batch: Batch,
+    pub(super) is_final: bool,
+}
+
+impl Block {
+    pub(super) fn scan(&mut self, scanner: &Scanner, templates: &mut Templates) {
+        unify_line_ends(&mut self.bytes);
+        match platform::into_text(std::mem::take(&mut self.bytes)) {
+            Ok(text) => {
+                scanner.scan(&text, templates, &mut self.batch);
+                self.text = text;
+            }
+            Err(bytes) => self.bytes = bytes,
+        }
+    }
+}
+
+fn unify_line_ends(bytes: &mut Vec<u8>) {
+    let Some(mut cr) = memchr::memchr(b'\r', bytes) else { return };
+    let mut kept = cr;
+    while cr < bytes.len() {
+        if bytes.get(cr + 1) != Some(&b'\n') {
+            bytes[kept] = b'\n';
+            kept += 1;
+        }
+        let line = cr + 1;
+        cr = memchr::memchr(b'\r', &bytes[line..]).map_or(bytes.len(), |length| line + length);
+        bytes.copy_within(line..cr, kept);
+        kept += cr - line;
+    }
+    bytes.truncate(kept);
+}
+
+pub(crate) struct Blocks<'a> {
+    input: Box<dyn Read + 'a>,
+    /// What was read after the end of the last block.
+    carried: Vec<u8>,
+    block_size: usize,
+    size: u64,
+    max_size: u64,
+}
+
+impl<'a> Blocks<'a> {
+    pub(crate) fn new(
+        input: impl Read + 'a,
+        block_size: usize,
+        max_size: u64,
+    ) -> Result<Self, Error> {
+        const GZIP: &[u8] = b"\x1F\x8B";
+        let (mut input, mut carried): (Box<dyn Read + 'a>, _) = (Box::new(input), Vec::new());
+        if read(&mut input, GZIP.len(), &mut carried)? < GZIP.len() {
+            // A terminal would wait for a second end of input.
+            input = Box::new(std::io::empty());
+        } else if carried == GZIP {
+            let packed = Cursor::new(std::mem::take(&mut carried)).chain(input);
+            input = Box::new(MultiGzDecoder::new(packed));
+        }
+        Ok(Blocks { input, size: carried.len() as u64, carried, block_size, max_size })
+    }
+
+    /// The next block, in the buffers of `block`.
+    pub(super) fn next(&mut self, mut block: Block) -> Result<Block, Error> {
+        let text = std::mem::take(&mut block.text).into_bytes();
+        if text.capacity() > block.bytes.capacity() {
+            block.bytes = text;
+        }
+        block.batch.clear();
+        let (bytes, longest_carried) = (&mut block.bytes, self.block_size / 8);
+        bytes.clear();
+        bytes.reserve(longest_carried + self.block_size);
+        bytes.append(&mut self.carried);
+        let length = read(&mut self.input, self.block_size, bytes)?;
+        self.size += length as u64;
+        if self.size > self.max_size {
+            let limit = self.max_size;
+            return Err(Error::new(format!("its text is over the limit of {limit} bytes")));
+        }
+        block.is_final = length < self.block_size;
+        if !block.is_final {
+            let tail = bytes.len() - longest_carried;
+            let end = match memchr::memrchr(b'\n', &bytes[tail..]) {
+                Some(newline) => tail + newline + 1,
+                // Blocks are scanned apart, so none may end between a CR and its LF.
+                None => bytes.len() - usize::from(bytes.ends_with(b"\r")),
+            };
+            self.carried.extend(bytes.drain(end..));
+        }
+        Ok(block)
+    }
+}
+
+/// Adds `length` bytes of `input` to `bytes`, or all that is left, and returns how many.
+fn read(input: &mut dyn Read, length: usize, bytes: &mut Vec<u8>) -> Result<usize, Error> {
+    let read = input.take(length as u64).read_to_end(bytes);
+    read.map_err(|error| Error::new(format!("cannot read it: {error}")))
+}
