@@ -43,7 +43,7 @@ pub(crate) struct Builder {
     history: History,
     open: Open,
     /// Present once a scanned event has come.
-    recent: Option<Box<Recent>>,
+    recent: Option<Recent>,
     /// The names of clients. Until the end, each is the process `i64::MIN` plus its number here.
     names: Texts,
     /// For each process with a name, the first thing that it invoked and no model knows.

@@ -147,10 +147,11 @@ pub fn large_vec<T>(capacity: usize) -> Vec<T> {
     vector
 }
 
-/// Makes room for `more` items, as [`large_vec`] does.
+/// Makes room for `more` items, as [`large_vec`] does, if it can be had.
 pub(crate) fn reserve_large<T>(vector: &mut Vec<T>, more: usize) {
-    vector.reserve_exact(more);
-    advise_huge_pages(vector.as_ptr().cast(), vector.capacity() * size_of::<T>());
+    if vector.try_reserve_exact(more).is_ok() {
+        advise_huge_pages(vector.as_ptr().cast(), vector.capacity() * size_of::<T>());
+    }
 }
 
 #[cfg(target_os = "linux")]

@@ -83,6 +83,8 @@ pub(crate) fn scan<N: Notation>(
     let next_opener = |at| Some(at + memchr::memchr2(b'{', b'#', text.as_bytes().get(at..)?)?);
     let mut next = next_opener(0);
     let Some(first) = next else { return };
+    // Few events are shorter, and growing step by step would touch twice the memory.
+    batch.events.reserve(text.len() / 48);
     templates.begin(text, text.as_bytes()[first]);
     let (mut separators, mut fields) = (Separators::new(spellings), Vec::new());
     while let Some(at) = next {

@@ -115,6 +115,9 @@ impl<'a> Source<'a> {
         self.is_final = block.is_final;
         // No block of UTF-8 ends between a CR and its LF.
         self.after_cr &= self.utf16.is_some();
+        if self.utf16.is_none() && block.text.is_empty() {
+            block.decode();
+        }
         std::mem::swap(&mut self.batch, &mut block.batch);
         if block.text.is_empty() || !self.undecoded.is_empty() {
             self.batch.clear();

@@ -12,8 +12,8 @@ const NO_TOKEN: Token = Token(u64::MAX);
 
 /// Each entry has one place, and pushes out the one that was there.
 pub(super) struct Recent {
-    targets: [(Token, Token, Target); SIZE],
-    values: [(Token, u32); SIZE],
+    targets: Box<[(Token, Token, Target); SIZE]>,
+    values: Box<[(Token, u32); SIZE]>,
 }
 
 /// What an operation does to which key, as a record has them.
@@ -28,10 +28,16 @@ fn place(bits: u64) -> usize {
     (bits.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> (64 - SIZE.ilog2())) as usize
 }
 
+/// An array that is made where it will stay, and not on the stack first.
+fn filled<T: Clone>(entry: T) -> Box<[T; SIZE]> {
+    let array = vec![entry; SIZE].try_into();
+    array.unwrap_or_else(|_| unreachable!("the vector has that length"))
+}
+
 impl Recent {
-    pub(super) fn new() -> Box<Self> {
-        let targets = [(NO_TOKEN, NO_TOKEN, Target { f: 0, key: NONE }); SIZE];
-        Box::new(Recent { targets, values: [(NO_TOKEN, NONE); SIZE] })
+    pub(super) fn new() -> Self {
+        let targets = filled((NO_TOKEN, NO_TOKEN, Target { f: 0, key: NONE }));
+        Recent { targets, values: filled((NO_TOKEN, NONE)) }
     }
 
     /// The target of `f` on `key`, if both are short, and are among the `names` and the `keys`.

@@ -110,14 +110,11 @@ pub(super) fn parse<S: Syntax>(
             }
         };
         match stop {
-            Stop::Malformed(..) if source.is_final() && is_padded_stump::<S>(rest) => {
-                return finish(rest, line, place, builder);
-            }
-            Stop::Malformed(offset, cause) => {
+            Stop::Malformed(offset, cause) if !is_padded_stump::<S>(rest) => {
                 return Err(Error::at(line + newlines(&rest.as_bytes()[..offset]), cause));
             }
-            Stop::Incomplete if source.is_final() => return finish(rest, line, place, builder),
-            Stop::Incomplete => {
+            _ if source.is_final() => return finish(rest, line, place, builder),
+            _ => {
                 source.advance(source.text().len() - rest.len(), line - source.line());
                 source.refill()?;
             }

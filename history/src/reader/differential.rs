@@ -184,6 +184,16 @@ fn an_error_in_the_text_comes_before_a_later_one_of_the_input() {
 }
 
 #[test]
+fn a_torn_line_is_dropped_however_many_blocks_the_zeros_after_it_fill() {
+    let torn = operations(100) + r#"{"process":0,"ty"# + &"\0".repeat(5000);
+    let method = Method { block_size: 1000, ..Method::USUAL };
+    let read = |text: &str| Reader::new().read_by(method, &mut text.as_bytes());
+    let warnings = ["line 201: the last event is cut short, and was dropped"];
+    assert_eq!(read(&torn).unwrap().warnings(), warnings);
+    assert_eq!(read(&(torn + "\n" + &operations(1))).unwrap_err().line(), Some(201));
+}
+
+#[test]
 fn reading_stops_soon_after_an_error() {
     let text = operations(500) + "oops\n" + &operations(5000);
     let (method, mut rest) =

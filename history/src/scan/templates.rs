@@ -32,6 +32,8 @@ pub(crate) struct Templates {
     all: Vec<Template>,
     /// The first of each list, as an index in `all` plus one.
     lists: Vec<u8>,
+    /// How many blocks have begun since `all` was empty.
+    blocks: usize,
     /// A bit for each byte of the block.
     digits: Vec<[u8; 4]>,
     openers: Vec<[u8; 4]>,
@@ -77,8 +79,11 @@ enum Source {
 impl Templates {
     /// Gets ready for `text`, whose events start with `opener`.
     pub(super) fn begin(&mut self, text: &str, opener: u8) {
-        // Times and values gain digits as a file goes on, which leaves old templates unused.
-        if self.all.len() == CAPACITY || self.lists.is_empty() {
+        // Times and values gain digits as a file goes on, which leaves old templates unused. But
+        // where no two events are alike, learning anew for every block would be wasted.
+        self.blocks += 1;
+        if self.all.len() == CAPACITY && self.blocks > 8 || self.lists.is_empty() {
+            self.blocks = 0;
             self.all.clear();
             self.lists.clear();
             self.lists.resize(LISTS, 0);

@@ -11,9 +11,9 @@ use crate::{Error, platform};
 /// A piece of a file. Unless its lines are very long, it ends with one.
 #[derive(Default)]
 pub(crate) struct Block {
-    /// The piece, until it is scanned.
+    /// The piece, until it is decoded.
     pub(super) bytes: Vec<u8>,
-    /// The piece, if it was scanned and is UTF-8. Every line end is LF.
+    /// The piece, once it is found to be UTF-8. Every line end is LF.
     pub(super) text: String,
     /// The ordinary events in `text`.
     pub(super) batch: Batch,
@@ -21,15 +21,18 @@ pub(crate) struct Block {
 }
 
 impl Block {
-    pub(super) fn scan(&mut self, scanner: &Scanner, templates: &mut Templates) {
+    /// Moves the bytes to `text` if they are UTF-8. They must not be UTF-16.
+    pub(super) fn decode(&mut self) {
         unify_line_ends(&mut self.bytes);
         match platform::into_text(std::mem::take(&mut self.bytes)) {
-            Ok(text) => {
-                scanner.scan(&text, templates, &mut self.batch);
-                self.text = text;
-            }
+            Ok(text) => self.text = text,
             Err(bytes) => self.bytes = bytes,
         }
+    }
+
+    pub(super) fn scan(&mut self, scanner: &Scanner, templates: &mut Templates) {
+        self.decode();
+        scanner.scan(&self.text, templates, &mut self.batch);
     }
 }
 
@@ -83,17 +86,22 @@ impl<'a> Blocks<'a> {
             block.bytes = text;
         }
         block.batch.clear();
-        let (bytes, longest_carried) = (&mut block.bytes, self.block_size / 8);
+        // Buffers that a short file fills only once cost it more than parsing does. The first
+        // block is whole, since it must hold what tells the format.
+        let block_size = self.block_size as u64;
+        let is_early = (block_size..16 * block_size).contains(&self.size);
+        let wanted = if is_early { self.block_size / 4 } else { self.block_size };
+        let (bytes, longest_carried) = (&mut block.bytes, wanted / 8);
         bytes.clear();
-        bytes.reserve(longest_carried + self.block_size);
+        bytes.reserve_exact(longest_carried + wanted);
         bytes.append(&mut self.carried);
-        let length = read(&mut self.input, self.block_size, bytes)?;
+        let length = read(&mut self.input, wanted, bytes)?;
         self.size += length as u64;
         if self.size > self.max_size {
             let limit = self.max_size;
             return Err(Error::new(format!("its text is over the limit of {limit} bytes")));
         }
-        block.is_final = length < self.block_size;
+        block.is_final = length < wanted;
         if !block.is_final {
             let tail = bytes.len() - longest_carried;
             let end = match memchr::memrchr(b'\n', &bytes[tail..]) {
