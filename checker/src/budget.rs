@@ -5,6 +5,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::time::{Duration, Instant};
 
+use crate::probe::{Probe, Shortcut};
+
 /// How far a check has got, and a way to stop it. Clones share one state, so another thread can
 /// watch. Use a new one for each check.
 #[derive(Clone, Debug, Default)]
@@ -47,6 +49,7 @@ pub(crate) struct Budget<'a> {
     /// Set once a key is invalid: long searches of other keys can no longer change the verdict.
     decided: AtomicBool,
     progress: Option<&'a Progress>,
+    probe: Option<&'a Probe>,
 }
 
 impl<'a> Budget<'a> {
@@ -61,7 +64,12 @@ impl<'a> Budget<'a> {
             memory: AtomicUsize::new(0),
             decided: AtomicBool::new(false),
             progress,
+            probe: None,
         }
+    }
+
+    pub(crate) fn with_probe(self, probe: Option<&'a Probe>) -> Self {
+        Budget { probe, ..self }
     }
 
     pub(crate) fn expect(&self, operations: usize) {
@@ -95,7 +103,7 @@ pub(crate) struct Meter<'a> {
     done: usize,
 }
 
-impl Meter<'_> {
+impl<'a> Meter<'a> {
     /// Records that the key now holds `memory` bytes. An error says why it must stop.
     pub(crate) fn check(&mut self, memory: usize) -> Result<(), &'static str> {
         let budget = self.budget;
@@ -131,8 +139,17 @@ impl Meter<'_> {
     }
 
     /// The same as [`beside`](Self::beside), for work that is no progress of the key's.
-    pub(crate) fn aside(&self) -> Meter<'_> {
+    pub(crate) fn aside(&self) -> Meter<'a> {
         Meter { budget: self.budget, memory: 0, done: usize::MAX }
+    }
+
+    pub(crate) fn probe(&self) -> Option<&'a Probe> {
+        self.budget.probe
+    }
+
+    /// Tells the probe, if there is one.
+    pub(crate) fn note(&self, shortcut: Shortcut) {
+        self.probe().inspect(|probe| probe.note(shortcut));
     }
 
     /// Whether another key has made the history invalid.

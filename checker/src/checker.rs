@@ -8,7 +8,7 @@ use crate::budget::Budget;
 use crate::initial::{Given, Initial};
 use crate::models::Subject;
 use crate::task::Task;
-use crate::{Engine, Isolation, Judgement, Model, Progress, caveats};
+use crate::{Engine, Isolation, Judgement, Model, Probe, Progress, caveats};
 
 /// Checks `history` against `model`, with the defaults of [`Checker`].
 ///
@@ -30,6 +30,7 @@ pub struct Checker {
     time_limit: Option<Duration>,
     memory_limit: usize,
     progress: Option<Progress>,
+    probe: Option<Probe>,
     witness: bool,
 }
 
@@ -46,6 +47,7 @@ impl Checker {
             time_limit: None,
             memory_limit: 2 << 30,
             progress: None,
+            probe: None,
             witness: false,
         }
     }
@@ -97,6 +99,12 @@ impl Checker {
         Checker { progress: Some(progress), ..self }
     }
 
+    /// For this crate's tests.
+    #[doc(hidden)]
+    pub fn probe(self, probe: Probe) -> Self {
+        Checker { probe: Some(probe), ..self }
+    }
+
     /// Whether a valid verdict comes with a [`Witness`].
     pub fn witness(self, witness: bool) -> Self {
         Checker { witness, ..self }
@@ -109,7 +117,8 @@ impl Checker {
         let strings = model.rules().strings;
         let initial =
             &Initial::new(history, strings, self.initial.as_ref(), &self.initial_version)?;
-        let budget = &Budget::new(self.time_limit, self.memory_limit, self.progress.as_ref());
+        let budget = Budget::new(self.time_limit, self.memory_limit, self.progress.as_ref());
+        let budget = &budget.with_probe(self.probe.as_ref());
         let (skips_null_reads, isolation) = (false, self.isolation.unwrap_or_default());
         let task = Task {
             history,

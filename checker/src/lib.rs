@@ -59,6 +59,7 @@ mod list_append;
 mod models;
 mod objects;
 mod porcupine;
+mod probe;
 mod recency;
 mod register;
 mod rw_register;
@@ -77,6 +78,8 @@ pub use checker::{Checker, check};
 pub use custom_checker::CustomChecker;
 pub use isolation::{Isolation, UnknownIsolation};
 pub use models::{Model, UnknownModel};
+#[doc(hidden)]
+pub use probe::{Probe, Shortcut};
 pub use sequential::CustomModel;
 pub use task::Engine;
 pub use verdict::{Judgement, Verdict};

@@ -17,56 +17,31 @@
 
 use std::collections::BinaryHeap;
 
-use super::MAX_OPEN;
-use super::cursor::{Cursor, OpenOp};
-use super::mask::Mask;
-use super::moves::{Context, Move, Moves, Origin};
-use super::order::{self, Placement};
+use super::config::{Config, Effect, Origin};
+use super::cursor::Cursor;
+use super::engine::{Answer, Frontier, Search};
+use super::mask::for_width;
+use super::moves::{Context, Moves};
+use super::order::Placement;
 use super::problem::Problem;
-use super::unknown_updates::{UnknownUpdates, Used};
-use super::visited::{Config, Visit, Visited};
+use super::unknown_updates::UnknownUpdates;
+use super::visited::{Visit, Visited};
 use crate::budget::Meter;
 use crate::register::NONE;
 
 const DRAW_COST: i64 = 16;
+
+/// A search that takes more steps than this for each turn is stalling, even if it creeps on.
+const STEPS_PER_TURN: usize = 8;
 
 /// How many steps pass between looks at the memory, and at the clock. One step may compare a
 /// configuration with thousands of others, so the clock is read far more often.
 const STEPS_PER_CHECK: usize = 1024;
 const STEPS_PER_TICK: usize = 16;
 
-pub(super) enum Answer {
-    Valid,
-    Invalid,
-    /// It has stalled. The search can be run again.
-    Paused,
-    /// A limit was reached.
-    Stopped(&'static str),
-}
-
-pub(super) trait Search {
-    /// Goes on until `effort` steps in a row get no further, and if `report`, says how far it is.
-    fn run(&mut self, effort: usize, meter: &mut Meter<'_>, report: bool) -> Answer;
-
-    /// How many completions some order gets past.
-    fn furthest(&self) -> usize;
-
-    /// The last position that has had a part in ruling anything out.
-    fn horizon(&self) -> u32;
-
-    /// After [`Answer::Valid`], the lines of the operations in a legal order.
-    fn order(&self) -> Vec<u32>;
-}
-
-/// Returns `None` if more than [`MAX_OPEN`] operations are open at once.
-pub(super) fn start<'a>(problem: Problem<'a>) -> Option<Box<dyn Search + 'a>> {
-    Some(match problem.width {
-        0..=64 => Box::new(Explorer::<1>::new(problem)),
-        65..=128 => Box::new(Explorer::<2>::new(problem)),
-        129..=512 => Box::new(Explorer::<8>::new(problem)),
-        513..=MAX_OPEN => Box::new(Explorer::<{ MAX_OPEN / 64 }>::new(problem)),
-        _ => return None,
-    })
+/// Returns `None` if too many operations are open at once.
+pub(super) fn start(problem: &Problem<'_>) -> Option<Box<dyn Search>> {
+    for_width!(Explorer, problem)
 }
 
 /// A node with moves left to try.
@@ -77,8 +52,7 @@ struct Branch {
     tried: u32,
 }
 
-struct Explorer<'a, const W: usize> {
-    problem: Problem<'a>,
+struct Explorer<const W: usize> {
     unknown: UnknownUpdates,
     cursor: Cursor<W>,
     moves: Moves,
@@ -91,48 +65,25 @@ struct Explorer<'a, const W: usize> {
     goal: Option<u32>,
 }
 
-/// Notes what a newly opened operation needs no step for.
-///
-/// A read takes the first chance that it gets, here and in `make`. Sound: it changes nothing, so
-/// having a place earlier costs it no later one.
-#[inline]
-fn begin<const W: usize>(config: &mut Config<W>, problem: &Problem<'_>, open: &OpenOp, slot: u16) {
-    let is_served = open.op.is_read() & (open.op.expects == config.value);
-    config.met.insert_if(slot, is_served | problem.is_optional(open.index));
-}
-
-impl<'a, const W: usize> Explorer<'a, W> {
-    fn new(problem: Problem<'a>) -> Self {
+impl<const W: usize> Explorer<W> {
+    fn new(problem: &Problem<'_>) -> Self {
         let mut explorer = Explorer {
-            unknown: UnknownUpdates::new(&problem),
-            cursor: Cursor::new(&problem),
+            unknown: UnknownUpdates::new(problem),
+            cursor: Cursor::new(problem),
             moves: Moves::default(),
             visited: Visited::new(problem.completions.len()),
             stack: Vec::new(),
             heap: BinaryHeap::new(),
             furthest: 0,
             goal: None,
-            problem,
         };
-        explorer.cursor.open(&explorer.problem, |_, _| {});
-        for value in explorer.problem.starts.clone() {
-            let Explorer { cursor, problem, .. } = &mut explorer;
-            let (met, spent) = (Mask::EMPTY, Mask::EMPTY);
-            let mut config =
-                Config { value, met, spent, used: Used::default(), covered: 0, must_build: false };
-            cursor.seek(problem, 0);
-            (cursor.reads | cursor.erasable | cursor.swaps).for_each(|slot| {
-                begin(&mut config, problem, cursor.at(slot), slot);
-            });
-            explorer.arrive(Visit {
-                config,
-                turn: 0,
-                parent: NONE,
-                update: NONE,
-                slipped: false,
-                draws: 0,
-                next: NONE,
-            });
+        explorer.cursor.open(problem, |_, _| {});
+        for &value in &problem.starts {
+            explorer.cursor.seek(problem, 0);
+            let config = Config::start(value, &explorer.cursor, problem);
+            let (parent, update, next) = (NONE, NONE, NONE);
+            let root = Visit { config, turn: 0, parent, update, slipped: false, draws: 0, next };
+            explorer.arrive(problem, root);
         }
         explorer.stack.sort_unstable();
         explorer
@@ -140,17 +91,17 @@ impl<'a, const W: usize> Explorer<'a, W> {
 
     /// Tries the next move of the best branch. Returns the work done, or `None` if there is no branch.
     #[inline]
-    fn step(&mut self) -> Option<usize> {
+    fn step(&mut self, problem: &mut Problem<'_>) -> Option<usize> {
         let is_certain = self.stack.last() >= self.heap.peek();
         let branch = if is_certain { self.stack.pop() } else { self.heap.pop() }?;
         let Visit { config, turn, draws, .. } = self.visited.nodes[branch.node as usize];
-        let distance = self.cursor.seek(&self.problem, turn);
-        let Explorer { cursor, problem, unknown, moves, .. } = self;
+        let mut work = self.cursor.seek(problem, turn) as usize / 16;
+        let Explorer { cursor, unknown, moves, .. } = self;
         let context = Context { config: &config, cursor, problem, unknown };
         if is_certain {
             moves.certain(context)
         } else {
-            moves.uncertain(context)
+            work += moves.uncertain(context) / 4
         }
         let next = self.moves.list.get(branch.tried as usize).copied();
         let rest = Branch { tried: branch.tried + 1, ..branch };
@@ -163,63 +114,40 @@ impl<'a, const W: usize> Explorer<'a, W> {
             self.heap.push(Branch { priority: branch.priority - DRAW_COST, tried: 0, ..branch });
         }
         if let Some(next) = next {
-            self.make(next, config, branch.node, draws);
+            self.make(problem, next.effect, config, branch.node, draws);
         }
-        Some(1 + distance as usize / 16)
+        Some(1 + work)
     }
 
     #[inline]
-    fn make(&mut self, next: Move, mut config: Config<W>, parent: u32, mut draws: u32) {
-        let (cursor, op) = (&self.cursor, self.problem.ops[next.index as usize]);
-        let mut is_needed = false;
-        match next.origin {
-            Origin::Open { slot } => {
-                is_needed = cursor.swaps.has(slot) && !config.met.has(slot);
-                config.met.insert_if(slot, true);
-                config.spent.insert_if(slot, true);
-            }
-            Origin::Unknown { kind } => {
-                config.used = self.unknown.draw(config.used, kind, cursor.now);
-                draws += 1;
-            }
-        }
-        if next.value.is_some() && op.is_write() {
-            (config.met, config.covered) = (config.met | cursor.erasable, cursor.begun);
-        }
-        // The reads that began before `limit` can find `found`.
-        let (found, limit) = match next.value {
-            Some(value) => (value, cursor.begun),
-            None if op.is_write() && next.index < config.covered => (op.writes, config.covered),
-            None => (NONE, 0),
-        };
-        let before = config.met;
-        (cursor.reads & !before).for_each(|slot| {
-            let read = cursor.at(slot);
-            config.met.insert_if(slot, (read.op.expects == found) & (read.index < limit));
-        });
-        // A step that neither settles the target nor is needed must be followed by a cas or an
-        // append that builds on it. Sound: if a write followed, this could slip in before that
-        // write later, with its reads; and an optional update could be left out.
-        is_needed |= config.met != before && !op.is_write();
-        config.must_build = !is_needed && !config.settled(cursor).has(cursor.target);
-        config.value = next.value.unwrap_or(config.value);
-
-        let (turn, update, slipped) = (cursor.turn, next.index, next.value.is_none());
-        let is_new =
-            self.arrive(Visit { config, turn, parent, update, slipped, draws, next: NONE });
-        if !is_new && matches!(next.origin, Origin::Unknown { .. }) {
-            self.unknown.put_back(config.used);
+    fn make(
+        &mut self,
+        problem: &Problem<'_>,
+        next: Effect,
+        mut config: Config<W>,
+        parent: u32,
+        draws: u32,
+    ) {
+        let mark = self.unknown.counts.mark();
+        config.apply(next, &self.cursor, problem, &mut self.unknown);
+        // A unique append has one place in a string, so nothing is gained by saving it.
+        let is_missed = |kind| !self.unknown.is_unique_append(kind);
+        let draws =
+            draws + u32::from(matches!(next.origin, Origin::Unknown { kind } if is_missed(kind)));
+        let (turn, update, slipped) = (self.cursor.turn, next.index, next.value.is_none());
+        if !self.arrive(problem, Visit { config, turn, parent, update, slipped, draws, next: NONE })
+        {
+            self.unknown.counts.truncate(mark);
         }
     }
 
     /// Moves `node` past the completions that it has settled, and queues it if it is new.
     #[inline]
-    fn arrive(&mut self, mut node: Visit<W>) -> bool {
-        let (cursor, problem, config) = (&mut self.cursor, &self.problem, &mut node.config);
+    fn arrive(&mut self, problem: &Problem<'_>, mut node: Visit<W>) -> bool {
+        let (cursor, config) = (&mut self.cursor, &mut node.config);
         while !cursor.is_at_end() && config.settled(cursor).has(cursor.target) {
-            config.met.remove(cursor.target);
-            config.spent.remove(cursor.target);
-            cursor.advance(problem, |open, slot| begin(config, problem, open, slot));
+            config.end(cursor.target);
+            cursor.advance(problem, |open, slot| config.begin(problem, open, slot));
         }
         node.turn = cursor.turn;
         self.furthest = self.furthest.max(node.turn);
@@ -234,32 +162,31 @@ impl<'a, const W: usize> Explorer<'a, W> {
 
     fn memory(&self) -> usize {
         let branches = (self.stack.len() + self.heap.len()) * size_of::<Branch>();
-        self.visited.memory() + self.unknown.memory() + branches
+        self.visited.memory() + self.unknown.counts.memory() + branches
     }
 }
 
-impl<const W: usize> Search for Explorer<'_, W> {
-    fn run(&mut self, effort: usize, meter: &mut Meter<'_>, report: bool) -> Answer {
-        let (mut work, mut checked, mut advanced) = (0, 0, (self.furthest, 0));
-        let mut steps = 0;
+impl<const W: usize> Search for Explorer<W> {
+    fn run(&mut self, problem: &mut Problem<'_>, effort: usize, meter: &mut Meter<'_>) -> Answer {
+        let (mut steps, mut unchecked, mut stalled, mut reached) = (0, 0, 0_usize, self.furthest);
         while self.goal.is_none() {
-            let Some(more) = self.step() else { return Answer::Invalid };
-            (work, steps) = (work + more, steps + 1);
+            let Some(work) = self.step(problem) else { return Answer::Invalid };
+            (unchecked, steps) = (unchecked + work, steps + 1);
             if steps % STEPS_PER_TICK == 0
                 && self.goal.is_none()
                 && let Err(why) = meter.check_time()
             {
                 return Answer::Stopped(why);
             }
-            if work - checked >= STEPS_PER_CHECK {
-                checked = work;
-                meter.reach(if report { self.furthest() } else { 0 });
+            if unchecked >= STEPS_PER_CHECK.min(effort) && self.goal.is_none() {
+                meter.reach(self.furthest as usize);
                 if let Err(why) = meter.check(self.memory()) {
                     return Answer::Stopped(why);
                 }
-                if self.furthest > advanced.0 {
-                    advanced = (self.furthest, work);
-                } else if work - advanced.1 >= effort {
+                let earned = (self.furthest - reached) as usize * STEPS_PER_TURN;
+                stalled = (stalled + unchecked).saturating_sub(earned);
+                (unchecked, reached) = (0, self.furthest);
+                if stalled >= effort {
                     return Answer::Paused;
                 }
             }
@@ -267,16 +194,11 @@ impl<const W: usize> Search for Explorer<'_, W> {
         Answer::Valid
     }
 
-    fn furthest(&self) -> usize {
-        self.furthest as usize
+    fn frontier(&self, problem: &Problem<'_>) -> Frontier {
+        Frontier::new(problem, self.furthest, self.moves.horizon)
     }
 
-    fn horizon(&self) -> u32 {
-        let target = self.problem.completions.get(self.furthest());
-        target.map_or(0, |&index| self.problem.ops[index as usize].end).max(self.moves.horizon)
-    }
-
-    fn order(&self) -> Vec<u32> {
+    fn path(&self) -> (u32, Vec<Placement>) {
         let node = |id: u32| self.visited.nodes.get(id as usize);
         let path: Vec<_> =
             std::iter::successors(self.goal.and_then(node), |child| node(child.parent)).collect();
@@ -285,7 +207,6 @@ impl<const W: usize> Search for Explorer<'_, W> {
             index: pair[0].update,
             value: (!pair[0].slipped).then_some(pair[0].config.value),
         });
-        path.last()
-            .map_or(Vec::new(), |root| order::starts(&self.problem, root.config.value, steps))
+        (path.last().map_or(NONE, |root| root.config.value), steps.collect())
     }
 }

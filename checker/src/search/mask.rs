@@ -2,6 +2,24 @@
 
 use std::ops::{BitAnd, BitOr, Not};
 
+/// The most operations that may be open at once on one key, not counting those of unknown outcome.
+pub(super) const MAX_OPEN: usize = 4096;
+
+/// A boxed `$search` of `$problem`, with masks that are wide enough; `None` above [`MAX_OPEN`].
+macro_rules! for_width {
+    ($search:ident, $problem:ident) => {{
+        use $crate::search::mask::MAX_OPEN;
+        Some(match $problem.width {
+            0..=64 => Box::new($search::<1>::new($problem)),
+            65..=128 => Box::new($search::<2>::new($problem)),
+            129..=512 => Box::new($search::<8>::new($problem)),
+            513..=MAX_OPEN => Box::new($search::<{ MAX_OPEN / 64 }>::new($problem)),
+            _ => return None,
+        })
+    }};
+}
+pub(super) use for_width;
+
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) struct Mask<const W: usize>([u64; W]);
 
@@ -26,6 +44,11 @@ impl<const W: usize> Mask<W> {
     #[inline]
     pub(super) fn is_within(&self, other: &Self) -> bool {
         self.0.iter().zip(&other.0).all(|(ours, theirs)| ours & !theirs == 0)
+    }
+
+    #[inline]
+    pub(super) fn count(&self) -> u32 {
+        self.0.iter().map(|bits| bits.count_ones()).sum()
     }
 
     #[inline]

@@ -2,29 +2,31 @@
 //!
 //! Each rule here drops a move only when another that is kept does at least as well.
 
+use super::config::{Config, Effect, Origin};
 use super::cursor::{Cursor, OpenOp};
+use super::lookahead::Lookahead;
 use super::mask::Mask;
 use super::problem::Problem;
 use super::strings::UNSEEN;
 use super::unknown_updates::UnknownUpdates;
-use super::visited::Config;
+use crate::probe::Shortcut;
 use crate::register::{ANY, APPEND, Op};
-
-/// Which update a move uses.
-#[derive(Clone, Copy)]
-pub(super) enum Origin {
-    Open { slot: u16 },
-    Unknown { kind: u32 },
-}
 
 #[derive(Clone, Copy)]
 pub(super) struct Move {
-    pub(super) origin: Origin,
-    /// The index of the update.
-    pub(super) index: u32,
-    /// What the register then holds, or `None` if the update slips in before the last write.
-    pub(super) value: Option<u32>,
+    pub(super) effect: Effect,
     rank: (Rank, u32),
+}
+
+impl Move {
+    fn new(origin: Origin, index: u32, value: Option<u32>, rank: (Rank, u32)) -> Self {
+        Move { effect: Effect { origin, index, value }, rank }
+    }
+
+    /// Whether it is only a step towards something else.
+    pub(super) fn is_detour(&self) -> bool {
+        self.rank.0 == Rank::Detour
+    }
 }
 
 /// The order in which moves are tried, before deadlines. It bears on speed alone.
@@ -80,18 +82,16 @@ impl Moves {
             if slips
                 && (op.writes == config.value || self.may_give_up(&context, op.writes, Some(slot)))
             {
-                self.add(&context, Move { origin, index, value: None, rank: (Rank::Slip, op.end) });
+                self.add(&context, Move::new(origin, index, None, (Rank::Slip, op.end)));
             }
             if let Some(value) =
                 context.result(&op).filter(|&value| may_leave || value == config.value)
                 && let Some(rank) = context.rank(open, target, value)
             {
-                self.add(
-                    &context,
-                    Move { origin, index, value: Some(value), rank: (rank, op.end) },
-                );
+                self.add(&context, Move::new(origin, index, Some(value), (rank, op.end)));
             }
         });
+        self.look_ahead(&context);
         self.list.sort_unstable_by_key(|next| next.rank);
     }
 
@@ -103,7 +103,7 @@ impl Moves {
     /// to one that lacks it. Writes all gain it, by the very move that is made.
     #[inline]
     fn add<const W: usize>(&mut self, context: &Context<'_, '_, W>, new: Move) {
-        let class = |next: &Move| {
+        let class = |Move { effect: next, .. }: &Move| {
             let op = &context.problem.ops[next.index as usize];
             let is_free = match next.origin {
                 Origin::Open { slot } => !op.is_write() && context.config.met.has(slot),
@@ -118,18 +118,29 @@ impl Moves {
         }
     }
 
-    /// The moves that use an update of unknown outcome.
-    pub(super) fn uncertain<const W: usize>(&mut self, mut context: Context<'_, '_, W>) {
+    /// The moves that use an update of unknown outcome. Returns how many kinds it looked at.
+    pub(super) fn uncertain<const W: usize>(&mut self, mut context: Context<'_, '_, W>) -> usize {
         let Context { config, cursor, unknown, .. } = context;
         let target = cursor.at(cursor.target).op;
         let may_leave = self.may_give_up(&context, config.value, None);
         self.list.clear();
         self.kinds.clear();
-        self.kinds.extend(unknown.expecting(config.value).chain(unknown.expecting(APPEND)));
+        match &mut context.problem.strings {
+            None => self.kinds.extend(unknown.expecting(config.value)),
+            // Sound: any other append leaves a string that no get finds, which is dropped below.
+            Some(strings) => {
+                self.kinds.extend(strings.sequels(config.value).iter().filter_map(|&writes| {
+                    unknown.kind_of(&Op { expects: APPEND, writes, ..Op::START })
+                }))
+            }
+        }
+        if self.kinds.len() < unknown.expecting(APPEND).len() {
+            context.problem.note(Shortcut::NoSequel);
+        }
         // Of the writes, only those that the target or some cas expects, or that an append may
         // extend. Sound for the reason given in `rank`.
         if !config.must_build {
-            self.kinds.extend(&unknown.feeders);
+            unknown.feeders(cursor.now, &mut self.kinds);
             let mut waiting = cursor.swaps & !config.spent;
             waiting.insert_if(cursor.target, target.is_read());
             waiting.for_each(|slot| self.kinds.extend(unknown.writing(cursor.at(slot).op.expects)));
@@ -151,7 +162,7 @@ impl Moves {
                 }
             });
             if context.can_slip_for_target(op, index) && first_twin >= config.covered {
-                self.list.push(Move { origin, index, value: None, rank: (Rank::Slip, 0) });
+                self.list.push(Move::new(origin, index, None, (Rank::Slip, 0)));
             }
             let Some(value) =
                 context.result(op).filter(|&value| may_leave || value == config.value)
@@ -166,10 +177,24 @@ impl Moves {
                     (true, true) => (Rank::Write, 0),
                     (false, is_write) => (Rank::Detour, is_write.into()),
                 };
-                self.list.push(Move { origin, index, value: Some(value), rank });
+                self.list.push(Move::new(origin, index, Some(value), rank));
             }
         }
+        self.look_ahead(&context);
         self.list.sort_by_key(|next| next.rank);
+        self.kinds.len()
+    }
+
+    /// Drops the moves that a get rules out.
+    #[inline]
+    fn look_ahead<const W: usize>(&mut self, context: &Context<'_, '_, W>) {
+        let Context { config, cursor, problem, unknown } = context;
+        if let Some(lookahead) = Lookahead::new(problem, unknown, cursor, config) {
+            self.list.retain(|next| {
+                let get = lookahead.objection(&next.effect);
+                get.inspect(|get| self.horizon = self.horizon.max(get.end)).is_none()
+            });
+        }
     }
 
     /// Whether the register can do without `value` from now on, or get it back without the update
@@ -194,8 +219,9 @@ impl Moves {
         context.updates().for_each(|slot| {
             has_spare |= cursor.at(slot).op.writes == value && Some(slot) != without
         });
-        let is_left = |kind| unknown.next(config.used, kind, cursor.begun, cursor.now).is_some();
-        if has_spare || unknown.writing(value).any(is_left) {
+        let is_left =
+            |&kind: &u32| unknown.next(config.used, kind, cursor.begun, cursor.now).is_some();
+        if has_spare || unknown.writing(value).iter().rev().any(is_left) {
             return true;
         }
         self.horizon = self.horizon.max(problem.ops[dependant as usize].end);
@@ -206,7 +232,7 @@ impl Moves {
 impl<const W: usize> Context<'_, '_, W> {
     /// The open updates that are still to be had.
     #[inline]
-    fn updates(&self) -> Mask<W> {
+    pub(super) fn updates(&self) -> Mask<W> {
         (self.cursor.erasable | self.cursor.swaps) & !self.config.spent
     }
 
@@ -223,7 +249,7 @@ impl<const W: usize> Context<'_, '_, W> {
 
     /// Whether the target is a read that could have followed `op` just before the last write.
     #[inline]
-    fn can_slip_for_target(&self, op: &Op, index: u32) -> bool {
+    pub(super) fn can_slip_for_target(&self, op: &Op, index: u32) -> bool {
         let target = self.cursor.at(self.cursor.target);
         (op.is_write() && target.op.is_read() && op.writes == target.op.expects)
             && index.max(target.index) < self.config.covered

@@ -2,12 +2,14 @@
 
 use std::borrow::Cow;
 
-use super::strings::{Parts, Strings};
+use super::expiries;
+use super::gets::Gets;
+use super::holders::Holders;
+use super::parts::{Parts, Text};
+use super::strings::Strings;
 use crate::budget::Meter;
+use crate::probe::{Probe, Shortcut};
 use crate::register::{ANY, APPEND, INITIAL, NONE, Op};
-
-/// The contents of each value that is a string.
-pub(super) type Text<'a> = &'a dyn Fn(u32) -> &'a str;
 
 pub(super) struct Problem<'a> {
     /// With `strings`, gets and puts hold its states, and only appends hold values.
@@ -22,12 +24,17 @@ pub(super) struct Problem<'a> {
     /// More than any value that an operation holds.
     pub(super) values: usize,
     pub(super) strings: Option<Strings<'a>>,
+    /// Empty without `strings`.
+    pub(super) gets: Gets,
+    /// Only with `strings`, and only once a search has stalled.
+    pub(super) holders: Option<Holders>,
     pub(super) text: Text<'a>,
     /// For each update of unknown outcome, the position after which nothing can find what it
-    /// writes. Sound: if it took effect later, nothing would depend on it until the next write, so
-    /// the order without it is legal too.
-    /// Empty if there are none.
+    /// writes, and 0 for any other operation. Empty if there are none.
     pub(super) expiries: Vec<u32>,
+    /// If more updates of unknown outcome than this are equal, each may be used again and again.
+    /// Only a [projection](super::projection) sets a bound.
+    pub(super) most_counted: usize,
     /// The slot that each successful operation has while it is open.
     pub(super) slots: Vec<u16>,
     pub(super) width: usize,
@@ -36,6 +43,7 @@ pub(super) struct Problem<'a> {
     pub(super) dependants: Vec<u32>,
     /// For each update, the entry of `dependants` that was its value's before it began.
     pub(super) previous: Vec<u32>,
+    probe: Option<Probe>,
 }
 
 impl<'a> Problem<'a> {
@@ -64,6 +72,9 @@ impl<'a> Problem<'a> {
             dependants: Vec::new(),
             previous: vec![0; ops.len()],
             strings: None,
+            gets: Gets::default(),
+            holders: None,
+            most_counted: usize::MAX,
             expiries: Vec::new(),
             ops,
             completions,
@@ -71,13 +82,14 @@ impl<'a> Problem<'a> {
             starts: vec![INITIAL],
             values,
             text,
+            probe: meter.probe().cloned(),
         };
         let has_appends = problem.ops.iter().any(|op| op.expects == APPEND);
         if problem.completions.len() < problem.ops.len() {
-            let last =
-                if has_appends { problem.last_gets(meter)? } else { problem.last_observers() };
-            let expiry = |op: &Op| if op.is_unknown() { last[op.writes as usize] } else { 0 };
-            problem.expiries = problem.ops.iter().map(expiry).collect();
+            problem.expiries = match has_appends {
+                true => expiries::of_strings(&problem.ops, values, text, meter)?,
+                false => expiries::of_values(&problem.ops, values, meter),
+            };
         }
         if has_appends {
             problem.use_strings(from_any_value, meter)?;
@@ -94,39 +106,27 @@ impl<'a> Problem<'a> {
         Ok(problem)
     }
 
+    pub(super) fn is_probed(&self) -> bool {
+        self.probe.is_some()
+    }
+
+    /// Tells the probe, if there is one.
+    #[inline]
+    pub(super) fn note(&self, shortcut: Shortcut) {
+        self.probe.as_ref().inspect(|probe| probe.note(shortcut));
+    }
+
     pub(super) fn is_optional(&self, index: u32) -> bool {
         self.optional.get(index as usize).is_some_and(|&optional| optional)
-    }
-
-    /// For each value, the position at which the last operation that expects it ends.
-    fn last_observers(&self) -> Vec<u32> {
-        let mut last = vec![0; self.values];
-        for op in self.ops.iter().filter(|op| op.observes()) {
-            last[op.expects as usize] = op.end.max(last[op.expects as usize]);
-        }
-        last
-    }
-
-    /// For each string that an unknown update writes, the end of the last get that holds it.
-    fn last_gets(&self, meter: &Meter<'_>) -> Result<Vec<u32>, &'static str> {
-        let bytes = |value| (self.text)(value).as_bytes();
-        let unknown = self.ops.iter().filter(|op| op.is_unknown());
-        let parts = Parts::new(unknown.map(|op| (bytes(op.writes), op.writes)));
-        let mut last = vec![0; self.values];
-        for (end, found) in self.last_observers().into_iter().zip(0..).filter(|&(end, _)| end != 0)
-        {
-            parts.heed(bytes(found), meter)?;
-            parts.find_in(bytes(found), |_, part| {
-                last[part as usize] = end.max(last[part as usize])
-            });
-        }
-        Ok(last)
     }
 
     fn use_strings(&mut self, from_any_value: bool, meter: &Meter<'_>) -> Result<(), &'static str> {
         let text = self.text;
         let gets = self.ops.iter().filter(|op| op.is_read());
-        let mut strings = Strings::new(gets.map(|op| text(op.expects)));
+        let unknown = self.ops.iter().filter(|op| op.is_unknown() && op.expects == APPEND);
+        let unknown = Parts::of(unknown, text);
+        let mut strings = Strings::new(gets.map(|op| text(op.expects)), unknown);
+        self.gets = Gets::new(&self.ops, text, &mut strings);
         for op in self.ops.to_mut() {
             match op.expects {
                 APPEND => {}
@@ -137,7 +137,7 @@ impl<'a> Problem<'a> {
         self.starts = vec![strings.state(text(INITIAL))];
         if from_any_value {
             let appends = self.ops.iter().filter(|op| op.expects == APPEND);
-            let suffixes = Parts::new(appends.map(|op| (text(op.writes).as_bytes(), op.writes)));
+            let suffixes = Parts::of(appends, text);
             self.starts.extend(strings.leading_to_a_get(&suffixes, meter)?);
         }
         self.values = self.values.max(strings.count());

@@ -6,10 +6,14 @@
 
 use rustc_hash::FxHashMap;
 
+use super::parts::Parts;
 use crate::budget::Meter;
 
 /// Any string that no get can find, whatever is appended to it.
 pub(super) const UNSEEN: u32 = 0;
+
+/// If results go on from a state in more ways than this, its sequels are worth remembering.
+const MANY_WAYS: usize = 8;
 
 /// The first `length` bytes of the results in `first..last`.
 #[derive(Clone, Copy)]
@@ -24,15 +28,21 @@ pub(super) struct Strings<'a> {
     results: Vec<&'a [u8]>,
     prefixes: Vec<Prefix>,
     numbers: FxHashMap<(u32, u32), u32>,
+    /// What the appends of unknown outcome add.
+    unknown: Parts<'a>,
+    /// The answers of [`sequels`](Self::sequels) that took long to find.
+    known_sequels: FxHashMap<u32, Vec<u32>>,
+    sequels: Vec<u32>,
 }
 
 impl<'a> Strings<'a> {
-    pub(super) fn new(results: impl Iterator<Item = &'a str>) -> Self {
+    pub(super) fn new(results: impl Iterator<Item = &'a str>, unknown: Parts<'a>) -> Self {
         let mut results: Vec<_> = results.map(str::as_bytes).collect();
         results.sort_unstable();
         results.dedup();
         let unseen = Prefix { first: 0, last: 0, length: 0 };
-        Strings { results, prefixes: vec![unseen], numbers: FxHashMap::default() }
+        let (numbers, known_sequels, sequels) = Default::default();
+        Strings { results, prefixes: vec![unseen], numbers, unknown, known_sequels, sequels }
     }
 
     pub(super) fn state(&mut self, text: &str) -> u32 {
@@ -46,6 +56,29 @@ impl<'a> Strings<'a> {
         self.narrow(self.prefixes[state as usize], suffix.as_bytes())
     }
 
+    /// The values of the appends of unknown outcome that follow `state` in some result.
+    pub(super) fn sequels(&mut self, state: u32) -> &[u32] {
+        if self.known_sequels.contains_key(&state) {
+            return &self.known_sequels[&state];
+        }
+        let Prefix { first, last, length } = self.prefixes[state as usize];
+        let (known, longest) = (length as usize, self.unknown.longest());
+        let ahead = |result: &'a [u8]| &result[known..result.len().min(known + longest)];
+        let (mut results, mut ways) = (&self.results[first as usize..last as usize], 0);
+        self.sequels.clear();
+        while let Some(&result) = results.first() {
+            self.sequels.extend(self.unknown.starting(ahead(result)).map(|(_, value)| value));
+            results = &results[results.partition_point(|&other| ahead(other) == ahead(result))..];
+            ways += 1;
+        }
+        self.sequels.sort_unstable();
+        self.sequels.dedup();
+        if ways > MANY_WAYS {
+            self.known_sequels.insert(state, self.sequels.clone());
+        }
+        &self.sequels
+    }
+
     /// The states that a get finds, or that one of `suffixes` takes a step nearer to such a state.
     /// Sound as the only starts: from any other string, no get can be served before the next put.
     pub(super) fn leading_to_a_get(
@@ -53,11 +86,12 @@ impl<'a> Strings<'a> {
         suffixes: &Parts<'_>,
         meter: &Meter<'_>,
     ) -> Result<Vec<u32>, &'static str> {
-        let mut states = Vec::new();
+        let (mut states, mut previous) = (Vec::new(), &[][..]);
         for result in self.results.clone() {
             suffixes.heed(result, meter)?;
             let mut ends = Vec::new();
-            suffixes.find_in(result, |at, _| ends.push(at));
+            suffixes.find_new(result, previous, |at, _| ends.push(at));
+            previous = result;
             let (mut state, mut known) = (self.state(""), 0);
             for end in ends.into_iter().chain([result.len()]) {
                 state = self.narrow(self.prefixes[state as usize], &result[known..end]);
@@ -92,36 +126,5 @@ impl<'a> Strings<'a> {
             self.prefixes.push(Prefix { first, last: first + matching as u32, length });
             self.prefixes.len() as u32 - 1
         })
-    }
-}
-
-/// Numbered strings to look for within others.
-pub(super) struct Parts<'a> {
-    numbers: FxHashMap<&'a [u8], u32>,
-    lengths: Vec<usize>,
-}
-
-impl<'a> Parts<'a> {
-    pub(super) fn new(parts: impl Iterator<Item = (&'a [u8], u32)>) -> Self {
-        let numbers: FxHashMap<_, _> = parts.collect();
-        let mut lengths: Vec<_> = numbers.keys().map(|part| part.len()).collect();
-        lengths.sort_unstable();
-        lengths.dedup();
-        Parts { numbers, lengths }
-    }
-
-    /// Looks at the clock, if looking through `text` takes long enough for that to matter.
-    pub(super) fn heed(&self, text: &[u8], meter: &Meter<'_>) -> Result<(), &'static str> {
-        if text.len() * self.lengths.len() > 1000 { meter.check_time() } else { Ok(()) }
-    }
-
-    /// Shows `visit` the offset and the number of each part in `text`, from left to right.
-    pub(super) fn find_in(&self, text: &[u8], mut visit: impl FnMut(usize, u32)) {
-        for at in 0..=text.len() {
-            let pieces = self.lengths.iter().map_while(|length| text.get(at..at + length));
-            pieces
-                .filter_map(|piece| self.numbers.get(piece))
-                .for_each(|&number| visit(at, number));
-        }
     }
 }

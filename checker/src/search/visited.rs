@@ -4,37 +4,14 @@ use std::hash::BuildHasher;
 
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
+use super::config::Config;
 use super::cursor::Cursor;
-use super::mask::Mask;
-use super::unknown_updates::{UnknownUpdates, Used};
+use super::unknown_updates::UnknownUpdates;
 use crate::register::NONE;
 
 /// How many configurations of one turn are compared with every newcomer. Later ones are found
 /// by hash, and compared only with those that have met the same updates.
 const LISTED: u32 = 24;
-
-/// All that the future depends on, at one turn.
-#[derive(Clone, Copy)]
-pub(super) struct Config<const W: usize> {
-    pub(super) value: u32,
-    /// The open operations that have a place, or can be given one that nothing notices.
-    pub(super) met: Mask<W>,
-    /// The open updates that have taken effect, and so cannot again.
-    pub(super) spent: Mask<W>,
-    pub(super) used: Used,
-    /// How many operations had begun when the last write took effect.
-    pub(super) covered: u32,
-    /// Whether the last step was of no use in itself, so that the next must build on its value.
-    pub(super) must_build: bool,
-}
-
-impl<const W: usize> Config<W> {
-    /// The open operations that need no further step.
-    #[inline]
-    pub(super) fn settled(&self, cursor: &Cursor<W>) -> Mask<W> {
-        self.spent | (self.met & cursor.reads)
-    }
-}
 
 pub(super) struct Visit<const W: usize> {
     pub(super) config: Config<W>,
@@ -77,12 +54,7 @@ impl<const W: usize> Visited<W> {
         let (new, nodes) = (&node.config, &self.nodes);
         let is_beaten = |mut at: u32| {
             while let Some(Visit { config: old, next, .. }) = nodes.get(at as usize) {
-                if old.value == new.value
-                    && new.met.is_within(&old.met)
-                    && old.spent.is_within(&new.spent)
-                    && old.covered >= new.covered
-                    && old.must_build <= new.must_build
-                    && unknown.leaves_as_much(old.used, new.used, cursor.now)
+                if old.is_as_good_as(new) && unknown.leaves_as_much(old.used, new.used, cursor.now)
                 {
                     return true;
                 }

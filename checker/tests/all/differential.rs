@@ -6,8 +6,9 @@
 mod objects;
 mod plain;
 pub(crate) mod sentences;
+mod shortcuts;
 
-use quorate_checker::{Checker, Model, Verdict, Violation};
+use quorate_checker::{Checker, Judgement, Model, Verdict, Violation};
 use quorate_history::{Event, History, Kind, Version};
 use rayon::prelude::*;
 use serde_json::json;
@@ -71,13 +72,25 @@ fn stands_alone(ops: &[Op], model: Model, is_opaque: bool, violation: &Violation
 fn compare(events: Vec<Event>, ops: &[Op], model: Model, is_opaque: bool) -> Verdict {
     let history = History::from_events(events).unwrap();
     let judgement = verified(&history, Checker::new(model));
+    confirm(&history, ops, model, is_opaque, expected(ops, model, is_opaque), &judgement);
+    judgement.verdict
+}
+
+/// Checks that `judgement` has the `verdict` of the plain search, and that all it says is true.
+fn confirm(
+    history: &History,
+    ops: &[Op],
+    model: Model,
+    is_opaque: bool,
+    verdict: Verdict,
+    judgement: &Judgement,
+) {
     let listing = || history.operations().map(|call| format!("{call:?}\n")).collect::<String>();
-    assert_eq!(judgement.verdict, expected(ops, model, is_opaque), "{}{judgement:#?}", listing());
+    assert_eq!(judgement.verdict, verdict, "{}{judgement:#?}", listing());
     for violation in &judgement.violations {
         assert!(stands_alone(ops, model, is_opaque, violation), "{}{violation:#?}", listing());
-        sentences::check(&history, ops, model, violation);
+        sentences::check(history, ops, model, violation);
     }
-    judgement.verdict
 }
 
 fn agrees(model: Model) {

@@ -8,11 +8,12 @@ use serde_json::json;
 
 use crate::sketch::Sketch;
 
-/// Overlapping cas that walk a complete graph, and one that no walk can reach. Each has a write
-/// of what it expects under way, so only trying the walks refutes it.
-fn maze() -> History {
-    let edges =
-        (0..9).flat_map(|from| (0..9).map(move |to| (from, to))).chain([(20, 21), (21, 20)]);
+/// Overlapping cas that walk a complete graph, and a `ring` of them that no walk can reach. Each has
+/// a write of what it expects under way. So only trying the walks refutes it, unless the ring is
+/// small enough for a search that tells few values apart.
+fn maze(ring: i64) -> History {
+    let ring = (0..ring).map(|from| (20 + from, 20 + (from + 1) % ring));
+    let edges = (0..9).flat_map(|from| (0..9).map(move |to| (from, to))).chain(ring);
     let edges: Vec<_> = edges.filter(|(from, to)| from != to).zip(0..).collect();
     let begin =
         |sketch: Sketch, &((from, to), process)| sketch.begin(process, "cas", json!([from, to]));
@@ -21,11 +22,16 @@ fn maze() -> History {
 }
 
 fn reason(checker: Checker) -> String {
-    let judgement = checker.check(&maze()).unwrap();
+    let judgement = checker.check(&maze(6)).unwrap();
     assert_eq!(judgement.verdict, Verdict::Unknown);
     let reason = judgement.reason.unwrap();
-    assert!(reason.contains("of 75 successful operations"), "{reason}");
+    assert!(reason.contains("of 79 successful operations"), "{reason}");
     reason
+}
+
+#[test]
+fn a_flaw_among_few_values_is_found_without_trying_every_order_of_the_rest() {
+    assert_eq!(Checker::new(Model::Atomic).check(&maze(2)).unwrap().verdict, Verdict::Invalid);
 }
 
 #[test]
@@ -47,7 +53,7 @@ fn a_check_shows_its_progress_and_can_be_cancelled() {
         while progress.done() == 0 && !check.is_finished() {
             std::thread::yield_now();
         }
-        assert_eq!(progress.total(), 75);
+        assert_eq!(progress.total(), 79);
         progress.cancel();
         assert!(check.join().unwrap().contains("cancelled"));
     });

@@ -20,5 +20,6 @@ mod scale;
 mod sets_and_counters;
 mod sketch;
 mod small;
+mod timeouts;
 mod transactions;
 mod witnesses;

@@ -85,6 +85,24 @@ fn dense_with(model: Model, cas: f64, seed: u64) -> (Vec<Event>, Vec<Op>) {
     play(register, count, clients, unknown, one_writer)
 }
 
+/// A history of 12 to 36 operations of which up to a third time out. A register has three to six
+/// values, so that several cas in a row may be needed. Most strings are written only once.
+pub(crate) fn timed_out(model: Model, seed: u64) -> (Vec<Event>, Vec<Op>) {
+    let mut rng = ChaCha8Rng::seed_from_u64(seed);
+    let count = rng.random_range(12..=if model == Model::Kv { 22 } else { 36 });
+    let (clients, unknown) = (rng.random_range(2..=5), rng.random_range(0.1..0.33));
+    let values = match model {
+        Model::Kv => *[0, 0, 4].choose(&mut rng).unwrap(),
+        _ => rng.random_range(3..=6),
+    };
+    let linger = *[0.0, 0.7].choose(&mut rng).unwrap();
+    let cas = *[0.5, 0.8].choose(&mut rng).unwrap();
+    let fault_rate = *[0.0, 2.0, 4.0].choose(&mut rng).unwrap() / count as f64;
+    let (past, lowest) = (vec![(String::new(), 0)], rng.random_bool(0.7).into());
+    let register = Register { rng, model, values, lowest, linger, cas, fault_rate, past, fresh: 0 };
+    play(register, count, clients, unknown, false)
+}
+
 /// A valid history of `count` operations that write two values.
 pub(crate) fn long(model: Model, count: usize, seed: u64) -> Vec<Event> {
     let (rng, past) = (ChaCha8Rng::seed_from_u64(seed), vec![(String::new(), 0)]);

@@ -286,6 +286,18 @@ impl Facts<'_> {
                 self.has_no_order(&format!("#{append} #{get}"), 0) && !self.has_no_order(&format!("#{get}"), 0)
                     || !self.is_made_of_pieces(get, Some(append))
             },
+            "{} holds {} twice", [get, update] => {
+                written(self.op(update)).is_some_and(|piece| found(self.op(get)).is_some_and(|it| it.matches(piece).count() > 1))
+            },
+            "no other update can stand in for it, so it was applied twice", [] => self.named_have_no_order(),
+            "{} holds {} ahead of {}, which had finished before that began", [get, first, second] => {
+                let rest = found(self.op(get))?.split_once(written(self.op(first))?)?.1;
+                rest.contains(written(self.op(second))?) && self.before(second, first) && self.named_have_no_order()
+            },
+            "{} does not start with the result of {}, which had finished before it began", [get, earlier] => {
+                self.before(earlier, get) && !found(self.op(get))?.starts_with(found(self.op(earlier))?)
+            },
+            "no put that the string can start with comes between them", [] => self.named_have_no_order(),
             "so were {} more", [count] => {
                 let get = self.violation.lines[1];
                 let appends = self.ops.iter().filter(|op| matches!(op.act, Act::Append(_)) && end(op) < get);
@@ -342,6 +354,11 @@ impl Facts<'_> {
             search.starts.extend((0..=value.len()).map(|length| value[..length].to_owned()));
         }
         !search.succeeds()
+    }
+
+    fn named_have_no_order(&self) -> bool {
+        let names: Vec<_> = self.violation.lines.iter().map(|line| format!("#{line}")).collect();
+        self.has_no_order(&names.join(" "), 0)
     }
 
     /// Whether the string that `get` found can be a put and then appends, each used any number of
