@@ -66,7 +66,7 @@ impl<'a> Parts<'a> {
 }
 
 /// The length of the longest start that two strings share.
-fn shared_length(first: &[u8], second: &[u8]) -> usize {
+pub(super) fn shared_length(first: &[u8], second: &[u8]) -> usize {
     const BLOCK: usize = 256;
     let blocks = first.chunks_exact(BLOCK).zip(second.chunks_exact(BLOCK));
     let whole = blocks.take_while(|(first, second)| first == second).count() * BLOCK;

@@ -6,7 +6,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::parts::Parts;
+use super::parts::{Parts, shared_length};
 use crate::budget::Meter;
 
 /// Any string that no get can find, whatever is appended to it.
@@ -27,7 +27,11 @@ pub(super) struct Strings<'a> {
     /// What gets returned, sorted.
     results: Vec<&'a [u8]>,
     prefixes: Vec<Prefix>,
-    numbers: FxHashMap<(u32, u32), u32>,
+    /// The state of each start of a result, or [`UNSEEN`] if it has none yet. A start is listed with
+    /// the first result that has it, at that one's offset plus its length. Unlike a hash table,
+    /// this keeps the states of one string together in memory.
+    numbers: Vec<u32>,
+    offsets: Vec<usize>,
     /// What the appends of unknown outcome add.
     unknown: Parts<'a>,
     /// The answers of [`sequels`](Self::sequels) that took long to find.
@@ -41,8 +45,22 @@ impl<'a> Strings<'a> {
         results.sort_unstable();
         results.dedup();
         let unseen = Prefix { first: 0, last: 0, length: 0 };
-        let (numbers, known_sequels, sequels) = Default::default();
-        Strings { results, prefixes: vec![unseen], numbers, unknown, known_sequels, sequels }
+        let (mut offsets, mut end, mut previous) = (Vec::new(), 0, &[][..]);
+        for &result in &results {
+            let offset = end - shared_length(result, previous);
+            offsets.push(offset);
+            (end, previous) = (offset + result.len() + 1, result);
+        }
+        let (numbers, (known_sequels, sequels)) = (vec![UNSEEN; end], Default::default());
+        Strings {
+            results,
+            prefixes: vec![unseen],
+            numbers,
+            offsets,
+            unknown,
+            known_sequels,
+            sequels,
+        }
     }
 
     pub(super) fn state(&mut self, text: &str) -> u32 {
@@ -122,9 +140,11 @@ impl<'a> Strings<'a> {
         let matching =
             results[lower..].partition_point(|result| result[known..].starts_with(suffix));
         let (first, length) = (prefix.first + lower as u32, (known + suffix.len()) as u32);
-        *self.numbers.entry((first, length)).or_insert_with(|| {
+        let number = &mut self.numbers[self.offsets[first as usize] + length as usize];
+        if *number == UNSEEN {
+            *number = self.prefixes.len() as u32;
             self.prefixes.push(Prefix { first, last: first + matching as u32, length });
-            self.prefixes.len() as u32 - 1
-        })
+        }
+        *number
     }
 }
