@@ -72,7 +72,7 @@ pub(super) fn of_strings(
         let found = text(found).as_bytes();
         let extend =
             |last: &mut [u32], part: u32| last[part as usize] = end.max(last[part as usize]);
-        appends.heed(found, meter)?;
+        appends.heed(found, meter).and(puts.heed(found, meter))?;
         puts.starting(found).for_each(|(_, put)| extend(&mut last_put, put));
         appends.find_new(found, later, |_, append| extend(&mut last_append, append));
         later = found;

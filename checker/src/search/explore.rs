@@ -180,7 +180,7 @@ impl<const W: usize> Search for Explorer<W> {
             }
             if unchecked >= STEPS_PER_CHECK.min(effort) && self.goal.is_none() {
                 meter.reach(self.furthest as usize);
-                if let Err(why) = meter.check(self.memory()) {
+                if let Err(why) = meter.check(self.memory() + problem.memory()) {
                     return Answer::Stopped(why);
                 }
                 let earned = (self.furthest - reached) as usize * STEPS_PER_TURN;

@@ -4,6 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::parts::{Parts, Text};
 use super::strings::Strings;
+use crate::budget::Meter;
 use crate::register::Op;
 
 pub(super) struct Get {
@@ -25,7 +26,12 @@ pub(super) struct Gets {
 
 impl Gets {
     /// `ops` hold values, not yet the states of `strings`.
-    pub(super) fn new(ops: &[Op], text: Text<'_>, strings: &mut Strings<'_>) -> Self {
+    pub(super) fn new(
+        ops: &[Op],
+        text: Text<'_>,
+        strings: &mut Strings<'_>,
+        meter: &Meter<'_>,
+    ) -> Result<Self, &'static str> {
         let puts = || ops.iter().filter(|op| op.is_write());
         // For each value, the start of each put that succeeded with the latest end so far, and
         // whether there is one of unknown outcome.
@@ -39,6 +45,7 @@ impl Gets {
         }
         let (parts, mut all) = (Parts::of(puts(), text), Gets::default());
         for (get, index) in ops.iter().zip(0..).filter(|(op, _)| op.is_read()) {
+            parts.heed(text(get.expects).as_bytes(), meter)?;
             let (mut last_put, first) = (0, all.unknown_puts.len() as u32);
             for (_, value) in parts.starting(text(get.expects).as_bytes()) {
                 let (spans, has_unknown) = &by_value[&value];
@@ -49,7 +56,7 @@ impl Gets {
             let unknown_puts = (first, all.unknown_puts.len() as u32);
             all.gets.push(Get { index, last_put, unknown_puts });
         }
-        all
+        Ok(all)
     }
 
     /// The first get whose index is at least `index`.

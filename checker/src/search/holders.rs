@@ -55,6 +55,10 @@ impl Holders {
         Ok(Holders { of_updates, of_states })
     }
 
+    pub(super) fn memory(&self) -> usize {
+        size_of_val(&self.of_updates[..]) + self.of_states.capacity() * size_of::<(u32, [u32; 2])>()
+    }
+
     /// A get that returns what the update with this `index` leaves, and perhaps more.
     #[inline]
     pub(super) fn of_update(&self, index: u32) -> Option<u32> {

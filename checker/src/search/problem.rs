@@ -116,6 +116,12 @@ impl<'a> Problem<'a> {
         self.probe.as_ref().inspect(|probe| probe.note(shortcut));
     }
 
+    /// The bytes of what grows while it is searched.
+    pub(super) fn memory(&self) -> usize {
+        let strings = self.strings.as_ref().map_or(0, Strings::memory);
+        strings + self.holders.as_ref().map_or(0, Holders::memory)
+    }
+
     pub(super) fn is_optional(&self, index: u32) -> bool {
         self.optional.get(index as usize).is_some_and(|&optional| optional)
     }
@@ -126,7 +132,7 @@ impl<'a> Problem<'a> {
         let unknown = self.ops.iter().filter(|op| op.is_unknown() && op.expects == APPEND);
         let unknown = Parts::of(unknown, text);
         let mut strings = Strings::new(gets.map(|op| text(op.expects)), unknown);
-        self.gets = Gets::new(&self.ops, text, &mut strings);
+        self.gets = Gets::new(&self.ops, text, &mut strings, meter)?;
         for op in self.ops.to_mut() {
             match op.expects {
                 APPEND => {}

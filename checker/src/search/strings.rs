@@ -63,6 +63,10 @@ impl<'a> Strings<'a> {
         }
     }
 
+    pub(super) fn memory(&self) -> usize {
+        size_of_val(&self.prefixes[..]) + size_of_val(&self.numbers[..])
+    }
+
     pub(super) fn state(&mut self, text: &str) -> u32 {
         self.narrow(
             Prefix { first: 0, last: self.results.len() as u32, length: 0 },
