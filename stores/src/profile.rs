@@ -237,7 +237,17 @@ pub(crate) fn choice<T: Copy>(
     choices: &[(&str, T)],
     config: &ClusterConfig,
 ) -> Result<T, Error> {
-    let chosen = options(store, [(name, choices[0].0)], config)?[name].to_lowercase();
+    pick(store, name, choices, &options(store, [(name, choices[0].0)], config)?)
+}
+
+/// The one of `choices` that `options` has for `name`.
+pub(crate) fn pick<T: Copy>(
+    store: &str,
+    name: &str,
+    choices: &[(&str, T)],
+    options: &BTreeMap<String, String>,
+) -> Result<T, Error> {
+    let chosen = options[name].to_lowercase();
     let Some(&(_, value)) = choices.iter().find(|(word, _)| *word == chosen) else {
         let words: Vec<_> = choices.iter().map(|&(word, _)| word).collect();
         refuse!("{store} takes --option {name}={}, not {chosen:?}", words.join(" or "));

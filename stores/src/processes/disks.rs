@@ -85,6 +85,15 @@ impl Processes {
         Ok(())
     }
 
+    /// Does what `sync` on the machine of `node` would.
+    pub(crate) async fn sync_disk(&self, node: NodeId) -> Result<()> {
+        if self.dirs.watches_disks() {
+            let synced = self.supervisors[node.0].settle_disk().await;
+            synced.with_context(|| format!("cannot reach the disk of {node}"))?;
+        }
+        Ok(())
+    }
+
     /// Lets no sync of `nodes` return until they die.
     pub async fn hold_syncs(&self, nodes: &[NodeId]) -> Result<()> {
         let held = nodes.iter().map(|node| self.supervisors[node.0].hold_syncs());

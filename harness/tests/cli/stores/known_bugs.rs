@@ -31,6 +31,13 @@ fn a_lone_etcd_that_has_the_fix_loses_no_write() {
 }
 
 #[test]
+#[ignore = "needs Redis 7.0"]
+fn redis_loses_a_value_that_it_has_served_unless_its_files_are_synced_before_it_starts() {
+    replay(&Scratch::new(), "redis-read-then-lost", "").exits(1).says("comes too late");
+    replay(&Scratch::new(), "redis-read-then-lost", "--option start=synced --tries 3").exits(0);
+}
+
+#[test]
 #[ignore = "needs ZooKeeper 3.8.0"]
 fn zookeeper_loses_a_write_that_a_straggler_had_claimed_to_hold() {
     replay(&Scratch::new(), "zookeeper-lost-write", "").exits(1).says("comes too late");

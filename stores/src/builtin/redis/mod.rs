@@ -21,7 +21,7 @@ use crate::cluster::{Cluster, Definition, ProbeError, answers_a_read, is_leader}
 use crate::local::{self, Local};
 use crate::ports::PortKind;
 use crate::processes::Processes;
-use crate::profile::{OBJECTS, Profile, VERSIONED, choice, leaderless};
+use crate::profile::{OBJECTS, Profile, VERSIONED, leaderless, options, pick};
 use crate::secrets::Secrets;
 
 /// What the sentinels call the primary.
@@ -31,8 +31,26 @@ const FIRST_PRIMARY: NodeId = NodeId(0);
 const APPENDFSYNC: &[(&str, &str)] =
     &[("always", "always"), ("everysec", "everysec"), ("no", "no")];
 
+#[derive(Clone, Copy)]
+struct Durability {
+    appendfsync: &'static str,
+    /// Whether a server's files are synced before it starts. Redis itself serves what it reads from
+    /// its log without syncing that.
+    syncs_at_start: bool,
+}
+
+impl Durability {
+    fn of(store: &str, config: &ClusterConfig) -> Result<Durability, Error> {
+        let options = options(store, [("appendfsync", "always"), ("start", "plain")], config)?;
+        Ok(Durability {
+            appendfsync: pick(store, "appendfsync", APPENDFSYNC, &options)?,
+            syncs_at_start: pick(store, "start", &[("plain", false), ("synced", true)], &options)?,
+        })
+    }
+}
+
 pub(super) fn single(config: &ClusterConfig) -> Result<Definition, Error> {
-    let appendfsync = choice("redis", "appendfsync", APPENDFSYNC, config)?;
+    let durability = Durability::of("redis", config)?;
     if config.nodes.is_some_and(|nodes| nodes != 1) {
         refuse!("redis is one server; for replicas use --backend redis-sentinel");
     }
@@ -40,11 +58,11 @@ pub(super) fn single(config: &ClusterConfig) -> Result<Definition, Error> {
     let faults = leaderless(&local::faults(&ports));
     let mut profile = Profile::new("redis", 1, &[VERSIONED, OBJECTS].concat(), &faults, config)?;
     profile.pace = Duration::from_secs(1);
-    Ok(local::define(profile, ports, move |local| Redis::new(local, false, appendfsync)))
+    Ok(local::define(profile, ports, move |local| Redis::new(local, false, durability)))
 }
 
 pub(super) fn sentinel(config: &ClusterConfig) -> Result<Definition, Error> {
-    let appendfsync = choice("redis-sentinel", "appendfsync", APPENDFSYNC, config)?;
+    let durability = Durability::of("redis-sentinel", config)?;
     let ports = ["server", "sentinel"].map(|name| (name.into(), PortKind::Proxied)).into();
     let faults = local::faults(&ports);
     let mut profile =
@@ -55,20 +73,20 @@ pub(super) fn sentinel(config: &ClusterConfig) -> Result<Definition, Error> {
     profile.default_faults.retain(|&fault| fault != Fault::Pause);
     profile.time_limit = Some(Duration::from_secs(20));
     profile.recovery = Duration::from_secs(60);
-    Ok(local::define(profile, ports, move |local| Redis::new(local, true, appendfsync)))
+    Ok(local::define(profile, ports, move |local| Redis::new(local, true, durability)))
 }
 
 struct Redis {
     programs: Vec<PathBuf>,
     local: Arc<Local>,
     sentinels: bool,
-    appendfsync: &'static str,
+    durability: Durability,
 }
 
 impl Redis {
-    fn new(local: Arc<Local>, sentinels: bool, appendfsync: &'static str) -> Result<Redis> {
+    fn new(local: Arc<Local>, sentinels: bool, durability: Durability) -> Result<Redis> {
         let programs = local.processes.require_each("redis-server", ("redis-server", "redis"))?;
-        Ok(Redis { programs, local, sentinels, appendfsync })
+        Ok(Redis { programs, local, sentinels, durability })
     }
 
     /// The address that other nodes dial, as a configuration file spells it.
@@ -78,7 +96,8 @@ impl Redis {
     }
 
     fn server_config(&self, node: NodeId) -> Result<String> {
-        let mut config = format!("appendonly yes\nappendfsync {}\nsave \"\"\n", self.appendfsync);
+        let mut config =
+            format!("appendonly yes\nappendfsync {}\nsave \"\"\n", self.durability.appendfsync);
         if self.sentinels {
             let own = self.local.ports.advertised(node, "server");
             writeln!(
@@ -142,6 +161,9 @@ impl Cluster for Redis {
 
     async fn start(&self, node: NodeId) -> Result<()> {
         let server = self.command(node, "server", &self.server_config(node)?)?;
+        if self.durability.syncs_at_start {
+            self.local.processes.sync_disk(node).await?;
+        }
         self.local.spawn(node, server, &Secrets::NONE)?;
         if self.sentinels {
             let mut sentinel = self.command(node, "sentinel", &self.sentinel_config(node))?;
