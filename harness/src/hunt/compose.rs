@@ -104,9 +104,8 @@ impl Composer {
         allowed.choose_weighted(&mut self.rng, |it| it.1).ok().map(|it| it.0)
     }
 
-    /// A number between the two that is as likely in one decade as in another, to two digits.
     fn scale(&mut self, least: f64, most: f64) -> f64 {
-        rounded(self.rng.random_range(least.ln()..=most.ln()).exp())
+        scale(&mut self.rng, least, most)
     }
 
     fn load(&mut self) -> Load {
@@ -122,6 +121,11 @@ impl Composer {
         let (writers, readers, contenders) = shape.unwrap_or_default();
         Load { writers, readers, contenders, rest: self.scale(0.01, 0.1) }
     }
+}
+
+/// A number between the two that is as likely in one decade as in another, to two digits.
+pub(super) fn scale(rng: &mut ChaCha8Rng, least: f64, most: f64) -> f64 {
+    rounded(rng.random_range(least.ln()..=most.ln()).exp())
 }
 
 /// `number` to two digits, so that a recipe reads well.

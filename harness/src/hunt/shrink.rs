@@ -77,8 +77,10 @@ impl Strategy for Widen<'_> {
     fn learn(&mut self, trial: &Arc<Trial>, _: usize) {
         let failed = trial.shows(self.problem);
         self.widener.learn(&trial.recipe.steps, failed);
-        self.failures.retain(|it| failed != Some(true) || it.recipe != trial.recipe);
-        self.failures.extend((failed == Some(true)).then(|| trial.clone()));
+        if failed == Some(true) {
+            self.failures.retain(|it| it.recipe != trial.recipe);
+            self.failures.push(trial.clone());
+        }
     }
 
     fn is_done(&self) -> bool {
@@ -164,8 +166,9 @@ fn widen(
     let mut widen = Widen { widener, problem, failures, others, due: grace.start };
     hunter.follow(&mut widen, grace.end)?;
     let (steps, rate) = widen.widener.best();
-    let best = widen.failures.iter().find(|trial| trial.recipe.steps == steps);
-    best.into_iter().for_each(|trial| adopt(finding, trial));
+    if let Some(best) = widen.failures.iter().find(|trial| trial.recipe.steps == steps) {
+        adopt(finding, best);
+    }
     Ok(rate)
 }
 

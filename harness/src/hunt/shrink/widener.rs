@@ -8,7 +8,7 @@ use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use crate::hunt::compose::rounded;
+use crate::hunt::compose::{rounded, scale};
 use crate::hunt::palette::Palette;
 use crate::hunt::recipe::{Cue, Kind, Recipe, Role, Step, Strike};
 
@@ -78,7 +78,7 @@ impl Widener {
 
     /// Whether the best variant fails often enough to be shortened.
     pub(super) fn is_usable(&self) -> bool {
-        self.leading().rate(0.0) > UNTRIED.0
+        self.best().1 > UNTRIED.0
     }
 
     pub(super) fn is_done(&self) -> bool {
@@ -112,7 +112,7 @@ impl Widener {
             [(Kind::Delay, 0.04, SLOWEST_LINK), (Kind::SlowDisk, 0.05, SLOWEST_DISK)]
         {
             if self.palette.has(kind, Role::All) && self.rng.random_bool(0.45) {
-                let by = rounded(self.rng.random_range(f64::ln(least)..f64::ln(most)).exp());
+                let by = scale(&mut self.rng, least, most);
                 slow_down(&mut steps, Strike { by, ..Strike::new(kind, Role::All) });
             }
         }
