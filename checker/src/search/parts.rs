@@ -1,6 +1,9 @@
 //! Finds what puts and appends wrote within the strings that gets return.
 
-use rustc_hash::FxHashMap;
+use std::hash::BuildHasher;
+
+use hashbrown::HashTable;
+use rustc_hash::FxBuildHasher;
 
 use crate::budget::Meter;
 use crate::register::Op;
@@ -10,7 +13,9 @@ pub(super) type Text<'a> = &'a dyn Fn(u32) -> &'a str;
 
 /// Strings to look for within others, each with its value.
 pub(super) struct Parts<'a> {
-    values: FxHashMap<&'a [u8], u32>,
+    /// Found by their text. Without that text beside them, a million still fit in the cache.
+    values: HashTable<u32>,
+    text: Text<'a>,
     lengths: Vec<usize>,
     /// Whether some part ends with each byte. Most end with a separator, so this saves most look-ups.
     is_last: [bool; 256],
@@ -19,14 +24,18 @@ pub(super) struct Parts<'a> {
 impl<'a> Parts<'a> {
     /// What `updates` write.
     pub(super) fn of<'b>(updates: impl Iterator<Item = &'b Op>, text: Text<'a>) -> Self {
-        let mut parts =
-            Parts { values: FxHashMap::default(), lengths: Vec::new(), is_last: [false; 256] };
-        updates.for_each(|update| parts.insert(text(update.writes).as_bytes(), update.writes));
+        let written: Vec<_> = updates.map(|update| update.writes).collect();
+        let values = HashTable::with_capacity(written.len());
+        let mut parts = Parts { values, text, lengths: Vec::new(), is_last: [false; 256] };
+        written.into_iter().for_each(|value| parts.insert(value));
         parts
     }
 
-    fn insert(&mut self, part: &'a [u8], value: u32) {
-        self.values.insert(part, value);
+    fn insert(&mut self, value: u32) {
+        let bytes = |&value: &u32| (self.text)(value).as_bytes();
+        let part = bytes(&value);
+        let entry = self.values.entry(hash(part), |it| bytes(it) == part, |it| hash(bytes(it)));
+        entry.insert(value);
         if let Err(at) = self.lengths.binary_search(&part.len()) {
             self.lengths.insert(at, part.len());
         }
@@ -50,7 +59,11 @@ impl<'a> Parts<'a> {
         let pieces = self.lengths.iter().map_while(|&length| text.get(..length));
         pieces
             .filter(|piece| piece.last().is_none_or(|&last| self.is_last[usize::from(last)]))
-            .filter_map(|piece| Some((piece.len(), *self.values.get(piece)?)))
+            .filter_map(|piece| Some((piece.len(), self.value(piece)?)))
+    }
+
+    fn value(&self, part: &[u8]) -> Option<u32> {
+        self.values.find(hash(part), |&value| (self.text)(value).as_bytes() == part).copied()
     }
 
     /// Shows `visit` the offset and the value of each part in `text`, from left to right. It may
@@ -63,6 +76,10 @@ impl<'a> Parts<'a> {
             self.starting(&text[at..]).for_each(|(_, value)| visit(at, value));
         }
     }
+}
+
+fn hash(part: &[u8]) -> u64 {
+    FxBuildHasher.hash_one(part)
 }
 
 /// The length of the longest start that two strings share.
