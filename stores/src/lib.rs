@@ -50,7 +50,7 @@ pub use {
     own_nodes::READY,
     probe::{Patience, check_leader_probe, leader},
     processes::{Dirs, NodeFailure, Processes},
-    processes::{DiskRefused, WATCHED_DISK},
+    processes::{DiskRefused, WATCHED_DISK, watches_disks},
     profile::{Origin, Profile},
 };
 

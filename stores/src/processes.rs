@@ -13,7 +13,7 @@ use quorate_nemesis::{Fault, Found, Namespace, NodeId, Placement, Signalled, Sup
 
 pub(crate) use self::disks::DISKS;
 use self::disks::Harm;
-pub use self::disks::{DiskRefused, WATCHED_DISK};
+pub use self::disks::{DiskRefused, WATCHED_DISK, watches_disks};
 use crate::hosts::Hosts;
 use crate::program::{self, Lines};
 use crate::secrets::Secrets;
@@ -55,7 +55,7 @@ impl Dirs {
         let tail = lines[lines.len().saturating_sub(LINES)..].join("\n  ");
         let was_interrupted =
             ["Interrupted system call", "EINTR"].iter().any(|it| tail.contains(it));
-        let hint = match self.watches_disks() && was_interrupted {
+        let hint = match watches_disks(&self.faults) && was_interrupted {
             true => {
                 ". The watch on its disk may be the cause: under it a signal can interrupt a write \
                  or a sync, unless the signal's handler has SA_RESTART"
@@ -64,10 +64,6 @@ impl Dirs {
         };
         NodeFailure(format!("{node} {happened}{hint}; the end of {}:\n  {tail}", path.display()))
             .into()
-    }
-
-    pub(crate) fn watches_disks(&self) -> bool {
-        self.faults.iter().any(|fault| WATCHED_DISK.contains(fault))
     }
 }
 

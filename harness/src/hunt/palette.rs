@@ -1,7 +1,7 @@
 //! Which strikes the faults of `--nemesis` allow.
 
 use quorate_nemesis::Fault;
-use quorate_stores::WATCHED_DISK;
+use quorate_stores::watches_disks;
 
 use super::recipe::{Cue, Kind, Role, Step};
 
@@ -46,7 +46,7 @@ impl Palette {
     pub(crate) fn allows(&self, step: &Step) -> bool {
         match step {
             Step::Strike(strike) => self.has(strike.fault, strike.on),
-            Step::Await { event: Cue::Syncing | Cue::Compacting } => self.watches_disks(),
+            Step::Await { event: Cue::Syncing | Cue::Compacting } => watches_disks(&self.0),
             Step::Release { .. } => self.0.contains(&Fault::Stall),
             _ => true,
         }
@@ -55,10 +55,6 @@ impl Palette {
     /// Whether more nodes may be down at once than the store tolerates.
     pub(crate) fn may_kill_a_majority(&self) -> bool {
         self.0.contains(&Fault::KillAll) || self.0.contains(&Fault::PowerLossAll)
-    }
-
-    fn watches_disks(&self) -> bool {
-        WATCHED_DISK.iter().any(|fault| self.0.contains(fault))
     }
 
     pub(crate) fn strikes_links(&self) -> bool {

@@ -110,7 +110,7 @@ pub(super) fn shrink(hunter: &mut Hunter, finding: &mut Finding, limit: Duration
     let last_call = after(1.0) - (rounds * finding.trial.took.mul_f64(1.5)).min(limit / 8);
     let mut longer = reduce(hunter, finding, rate, after(0.65))?;
     count(hunter, finding, PLAYS_AFTER, after(1.0))?;
-    if f64::from(finding.repeats) >= RELIABLE * f64::from(finding.plays) {
+    if failure_rate(finding) >= RELIABLE {
         return Ok(());
     }
     // The steps that were dropped may have helped, and a short recipe is easier to aim.
@@ -124,6 +124,11 @@ pub(super) fn shrink(hunter: &mut Hunter, finding: &mut Finding, limit: Duration
         *finding = counted;
     }
     Ok(())
+}
+
+/// How often the recipe is thought to fail: after few plays, nearer a half than they say.
+fn failure_rate(finding: &Finding) -> f64 {
+    (f64::from(finding.repeats) + 1.0) / (f64::from(finding.plays) + 2.0)
 }
 
 /// Plays the recipe up to `times` more. The plays for which a recipe was chosen never count.
@@ -157,7 +162,7 @@ fn widen(
     grace: Range<Instant>,
 ) -> Result<f64> {
     let Finding { repeats, plays, problem, .. } = *finding;
-    let rate = (f64::from(repeats) + 1.0) / (f64::from(plays) + 2.0);
+    let rate = failure_rate(finding);
     if rate >= RELIABLE {
         return Ok(rate);
     }

@@ -12,6 +12,11 @@ use super::Processes;
 pub const WATCHED_DISK: &[Fault] =
     &[Fault::PowerLoss, Fault::PowerLossAll, Fault::SlowDisk, Fault::DiskError];
 
+/// Whether any of `faults` is in [`WATCHED_DISK`].
+pub fn watches_disks(faults: &[Fault]) -> bool {
+    faults.iter().any(|fault| WATCHED_DISK.contains(fault))
+}
+
 /// Every fault of a disk but `wipe`. They reach only nodes that the harness starts.
 pub(crate) const DISKS: &[Fault] =
     &[Fault::PowerLoss, Fault::PowerLossAll, Fault::SlowDisk, Fault::DiskError, Fault::Corrupt];
@@ -87,7 +92,7 @@ impl Processes {
 
     /// Does what `sync` on the machine of `node` would.
     pub(crate) async fn sync_disk(&self, node: NodeId) -> Result<()> {
-        if self.dirs.watches_disks() {
+        if watches_disks(&self.dirs.faults) {
             let synced = self.supervisors[node.0].settle_disk().await;
             synced.with_context(|| format!("cannot reach the disk of {node}"))?;
         }
@@ -178,7 +183,7 @@ impl Processes {
     }
 
     fn watched(&self) -> impl Iterator<Item = NodeId> + use<> {
-        NodeId::all(if self.dirs.watches_disks() { self.supervisors.len() } else { 0 })
+        NodeId::all(if watches_disks(&self.dirs.faults) { self.supervisors.len() } else { 0 })
     }
 
     fn refusal(&self, node: NodeId, why: String) -> DiskRefused {
