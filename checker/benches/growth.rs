@@ -10,7 +10,7 @@ mod timeouts;
 
 use std::fs::File;
 use std::io::{BufWriter, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::time::{Duration, Instant};
 
@@ -22,8 +22,9 @@ use crate::generate::{Flaw, Shape};
 use crate::timeouts::{Damage, Load, Mix};
 
 const CHILD_FLAG: &str = "--be-measured";
-/// Each number of operations, with how many runs are made of it.
-const SIZES: [(usize, usize); 3] = [(10_000, 9), (100_000, 5), (1_000_000, 2)];
+const SIZES: [usize; 3] = [10_000, 100_000, 1_000_000];
+/// The sizes take turns this often, so that a slow spell of the machine strikes them alike.
+const TURNS: usize = 5;
 
 #[derive(Clone, Copy)]
 enum Case {
@@ -114,16 +115,20 @@ fn be_measured(path: &str, model: Model) {
     println!("{}", serde_json::to_string(&run).unwrap());
 }
 
-/// The least of each figure over `runs` new processes, which must all give `verdict`.
-fn measure(path: &Path, model: Model, verdict: Verdict, runs: usize) -> [f64; 3] {
-    (0..runs).fold([f64::INFINITY; 3], |best, _| {
-        let mut child = Command::new(std::env::current_exe().unwrap());
-        let output = child.arg(CHILD_FLAG).arg(path).arg(model.to_string()).output().unwrap();
-        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-        let run: Run = serde_json::from_slice(&output.stdout).unwrap();
-        assert_eq!(run.verdict, verdict);
-        std::array::from_fn(|which| best[which].min(run.figures[which]))
-    })
+/// For each of `paths`, the least of each figure over new processes, which must all give `verdict`.
+fn measure(paths: &[PathBuf; 3], model: Model, verdict: Verdict) -> [[f64; 3]; 3] {
+    let mut least = [[f64::INFINITY; 3]; 3];
+    for _ in 0..TURNS {
+        for (path, best) in paths.iter().zip(&mut least) {
+            let mut child = Command::new(std::env::current_exe().unwrap());
+            let output = child.arg(CHILD_FLAG).arg(path).arg(model.to_string()).output().unwrap();
+            assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+            let run: Run = serde_json::from_slice(&output.stdout).unwrap();
+            assert_eq!(run.verdict, verdict);
+            *best = std::array::from_fn(|which| best[which].min(run.figures[which]));
+        }
+    }
+    least
 }
 
 fn write(path: &Path, events: impl Iterator<Item = Event>) {
@@ -149,7 +154,8 @@ fn main() {
     let seed = seed.map_or(1, |seed| seed.parse().expect("--seed takes a whole number"));
     let words = || arguments.iter().filter(|argument| !argument.starts_with("--"));
     let folder = tempfile::tempdir().unwrap();
-    let (path, mut worst) = (folder.path().join("history.jsonl"), [0.0_f64; 3]);
+    let paths = SIZES.map(|operations| folder.path().join(format!("{operations}.jsonl")));
+    let mut worst = [0.0_f64; 3];
 
     let titles =
         ["check", "read+check", "peak memory"].map(|it| format!("{it:>13}{:>8}", "growth"));
@@ -157,9 +163,10 @@ fn main() {
     for (name, case) in cases().into_iter().filter(|it| words().all(|word| it.0.contains(word))) {
         let verdict = if name.ends_with("/valid") { Verdict::Valid } else { Verdict::Invalid };
         let mut previous: Option<[f64; 3]> = None;
-        for (operations, runs) in SIZES {
-            write(&path, case.events(operations, seed));
-            let figures = measure(&path, case.model(), verdict, runs);
+        for (path, operations) in paths.iter().zip(SIZES) {
+            write(path, case.events(operations, seed));
+        }
+        for (operations, figures) in SIZES.iter().zip(measure(&paths, case.model(), verdict)) {
             print!("{name:<22}{operations:>10}");
             for (which, (scale, unit)) in [(1e3, "ms"), (1e3, "ms"), (1.0, "MB")].iter().enumerate()
             {

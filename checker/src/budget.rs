@@ -170,3 +170,21 @@ impl Drop for Meter<'_> {
         self.release();
     }
 }
+
+/// The bytes of `items`, which are numbered in 32 bits. Before those numbers run out, this gives
+/// more than any limit, but little enough to be added to.
+pub(crate) fn size_of_numbered<T>(items: &[T]) -> usize {
+    if items.len() > 1 << 31 { usize::MAX / 4 } else { size_of_val(items) }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_list_is_too_large_once_half_of_its_numbers_are_used() {
+        assert_eq!(size_of_numbered(&[0_u32; 5]), 20);
+        assert_eq!(size_of_numbered(&[(); 1 << 31]), 0);
+        assert_eq!(size_of_numbered(&[(); (1 << 31) + 1]), usize::MAX / 4);
+    }
+}

@@ -220,6 +220,7 @@ impl Builder {
         })
     }
 
+    /// `pair` in `scanned.rs` does the work of this and `complete` for ordinary events, and must agree.
     #[inline]
     fn invoke(&mut self, start: u32, event: &ClientEvent<'_>) -> Result<usize, String> {
         let (index, process) = (self.history.details.len(), event.process);

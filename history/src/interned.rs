@@ -36,7 +36,7 @@ impl Index {
     }
 }
 
-/// Distinct strings, but for those that were pushed.
+/// Strings, each stored once unless [`push`](Self::push) adds it again.
 #[derive(Clone, Debug, Default)]
 pub struct Texts {
     text: String,

@@ -35,8 +35,8 @@ pub(crate) trait Notation {
     fn field(text: &str, is_first: bool) -> Option<(&str, usize)>;
 
     /// Adds the value that `text` starts with to `json` in canonical form, and returns its length.
-    /// Whether it really ends there shows in what follows, which the caller looks at. Its digits
-    /// must be those of integers, or stand for themselves.
+    /// Whether it really ends there shows in what follows, which the caller looks at. A template
+    /// takes any digit for any other, so a digit outside an integer must be copied as it is.
     fn value(text: &str, json: &mut String) -> Option<usize>;
 }
 

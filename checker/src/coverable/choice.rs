@@ -102,11 +102,11 @@ impl Tree<'_> {
                     None => first,
                 };
                 choice.into_iter().for_each(|write| self.assign(state, write));
-                if self.work.get() > MAX_WORK + 10 * self.ops.len() {
+                if self.has_worked_beyond(MAX_WORK) {
                     return Err("there were too many choices");
                 }
             }
-            if !open.is_empty() || self.work.get() > QUICK_WORK + 10 * self.ops.len() {
+            if !open.is_empty() || self.has_worked_beyond(QUICK_WORK) {
                 meter.check(0)?;
             }
             if self.chosen.len() == mark {
@@ -114,6 +114,11 @@ impl Tree<'_> {
             }
         }
         Ok(open)
+    }
+
+    /// A few passes over the history are free, since even one without choices needs them.
+    fn has_worked_beyond(&self, limit: usize) -> bool {
+        self.work.get() > limit + 10 * self.ops.len()
     }
 
     /// The states that need a producer, each with a position by which it must have begun. Those that

@@ -176,3 +176,26 @@ impl<'a> Search<'a> {
         cycle
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A bound too high would stop at a longer cycle, and one too low would search on in vain.
+    #[test]
+    fn the_least_length_of_each_kind_is_that_of_its_shortest_cycle() {
+        let kinds = [Kind::Ww, Kind::Wr, Kind::Rw, Kind::Realtime];
+        let mut shortest = BTreeMap::new();
+        for length in 2..=4 {
+            for digits in 0..kinds.len().pow(length) {
+                let kind = |from| kinds[digits / kinds.len().pow(from) % kinds.len()];
+                let edge = |from| Edge { from, to: (from + 1) % length, key: 0, kind: kind(from) };
+                let cycle: Cycle = (0..length).map(edge).collect();
+                shortest.entry(classify(&cycle)).or_insert(cycle.len());
+            }
+        }
+        for anomaly in KINDS.into_iter().flat_map(|row| [row.0, row.1]) {
+            assert_eq!(least_length(anomaly), shortest[&anomaly], "{anomaly:?}");
+        }
+    }
+}

@@ -25,7 +25,7 @@ use super::mask::{MAX_OPEN, for_width};
 use super::order::Placement;
 use super::problem::Problem;
 use super::unknown_updates::UnknownUpdates;
-use crate::budget::Meter;
+use crate::budget::{Meter, size_of_numbered};
 use crate::probe::Shortcut;
 use crate::register::{INITIAL, NONE};
 
@@ -200,11 +200,7 @@ impl<const W: usize> Beam<W> {
     }
 
     fn memory(&self) -> usize {
-        // Steps are numbered in 32 bits, so more count as over any limit.
-        if self.steps.len() > 1 << 31 {
-            return usize::MAX / 4;
-        }
-        let lists = size_of_val(&self.steps[..]) + size_of_val(&self.saved[..]);
+        let lists = size_of_numbered(&self.steps) + size_of_val(&self.saved[..]);
         lists + self.unknown.counts.memory() + self.turn.memory()
     }
 }

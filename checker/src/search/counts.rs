@@ -3,6 +3,8 @@
 //! An array is a tree, and adding to a count copies only the path to it. Comparing two arrays
 //! looks only where they were changed since they parted.
 
+use crate::budget::size_of_numbered;
+
 const BITS: u32 = 3;
 const FANOUT: usize = 1 << BITS;
 
@@ -87,8 +89,7 @@ impl Counts {
     }
 
     pub(super) fn memory(&self) -> usize {
-        // Nodes are numbered in 32 bits, so more count as over any limit.
-        if self.nodes.len() > 1 << 31 { usize::MAX / 4 } else { size_of_val(&self.nodes[..]) }
+        size_of_numbered(&self.nodes)
     }
 }
 

@@ -71,3 +71,16 @@ impl Holders {
         self.of_states.get(&state).map_or(&[], |gets| gets)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn both_tables_count_towards_the_memory_limit() {
+        let mut holders = Holders { of_updates: vec![NONE; 100], of_states: FxHashMap::default() };
+        assert_eq!(holders.memory(), 400);
+        holders.of_states.extend((0..100).map(|state| (state, [0; 2])));
+        assert!(holders.memory() >= 400 + 1200);
+    }
+}

@@ -1,8 +1,9 @@
 //! Finds what puts and appends wrote within the strings that gets return.
 
+use std::cell::Cell;
 use std::hash::BuildHasher;
 
-use hashbrown::HashTable;
+use hashbrown::hash_table::{Entry, HashTable};
 use rustc_hash::FxBuildHasher;
 
 use crate::budget::Meter;
@@ -11,10 +12,17 @@ use crate::register::Op;
 /// The contents of each value that is a string.
 pub(super) type Text<'a> = &'a dyn Fn(u32) -> &'a str;
 
+/// How far from the last part that was found the next is sought, before the table is asked.
+const NEARBY: usize = 16;
+
 /// Strings to look for within others, each with its value.
 pub(super) struct Parts<'a> {
-    /// Found by their text. Without that text beside them, a million still fit in the cache.
-    values: HashTable<u32>,
+    /// The hash and the value of each distinct part, in order of its first update.
+    entries: Vec<(u32, u32)>,
+    /// Indexes of `entries`. A large table misses the cache at every look-up.
+    table: HashTable<u32>,
+    /// The entry that was found last. A string holds its appends in nearly their order.
+    last_found: Cell<usize>,
     text: Text<'a>,
     lengths: Vec<usize>,
     /// Whether some part ends with each byte. Most end with a separator, so this saves most look-ups.
@@ -24,18 +32,28 @@ pub(super) struct Parts<'a> {
 impl<'a> Parts<'a> {
     /// What `updates` write.
     pub(super) fn of<'b>(updates: impl Iterator<Item = &'b Op>, text: Text<'a>) -> Self {
-        let written: Vec<_> = updates.map(|update| update.writes).collect();
-        let values = HashTable::with_capacity(written.len());
-        let mut parts = Parts { values, text, lengths: Vec::new(), is_last: [false; 256] };
-        written.into_iter().for_each(|value| parts.insert(value));
+        let entry = |update: &Op| (hash(text(update.writes).as_bytes()), update.writes);
+        let written: Vec<_> = updates.map(entry).collect();
+        let mut parts = Parts {
+            entries: Vec::with_capacity(written.len()),
+            table: HashTable::with_capacity(written.len()),
+            last_found: Cell::new(0),
+            text,
+            lengths: Vec::new(),
+            is_last: [false; 256],
+        };
+        written.into_iter().for_each(|entry| parts.insert(entry));
         parts
     }
 
-    fn insert(&mut self, value: u32) {
-        let bytes = |&value: &u32| (self.text)(value).as_bytes();
-        let part = bytes(&value);
-        let entry = self.values.entry(hash(part), |it| bytes(it) == part, |it| hash(bytes(it)));
-        entry.insert(value);
+    fn insert(&mut self, entry: (u32, u32)) {
+        let Parts { entries, table, .. } = self;
+        let is_same = |&index: &u32| entries[index as usize] == entry;
+        let rehash = |&index: &u32| widen(entries[index as usize].0);
+        let Entry::Vacant(place) = table.entry(widen(entry.0), is_same, rehash) else { return };
+        place.insert(entries.len() as u32);
+        entries.push(entry);
+        let part = (self.text)(entry.1).as_bytes();
         if let Err(at) = self.lengths.binary_search(&part.len()) {
             self.lengths.insert(at, part.len());
         }
@@ -63,7 +81,17 @@ impl<'a> Parts<'a> {
     }
 
     fn value(&self, part: &[u8]) -> Option<u32> {
-        self.values.find(hash(part), |&value| (self.text)(value).as_bytes() == part).copied()
+        let (hash, last) = (hash(part), self.last_found.get());
+        let is_it = |&index: &usize| {
+            let (theirs, value) = self.entries[index];
+            theirs == hash && (self.text)(value).as_bytes() == part
+        };
+        let mut nearby = last.saturating_sub(NEARBY)..self.entries.len().min(last + NEARBY);
+        let in_table =
+            || Some(*self.table.find(widen(hash), |&it| is_it(&(it as usize)))? as usize);
+        let index = nearby.find(is_it).or_else(in_table)?;
+        self.last_found.set(index);
+        Some(self.entries[index].1)
     }
 
     /// Shows `visit` the offset and the value of each part in `text`, from left to right. It may
@@ -78,8 +106,13 @@ impl<'a> Parts<'a> {
     }
 }
 
-fn hash(part: &[u8]) -> u64 {
-    FxBuildHasher.hash_one(part)
+fn hash(part: &[u8]) -> u32 {
+    FxBuildHasher.hash_one(part) as u32
+}
+
+/// The table uses both the highest and the lowest bits of a hash.
+fn widen(hash: u32) -> u64 {
+    u64::from(hash) << 32 | u64::from(hash)
 }
 
 /// The length of the longest start that two strings share.

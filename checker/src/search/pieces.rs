@@ -39,13 +39,18 @@ impl<'a> Cutter<'a> {
         Cutter { ops, text, puts, appends, first_puts, first_appends }
     }
 
+    /// More than any value that an operation holds.
+    pub(super) fn values(&self) -> usize {
+        self.first_puts.len()
+    }
+
     /// How many of the two updates in `firsts` began before `get` ended.
     fn begun(&self, firsts: [u32; 2], get: &Op) -> usize {
         let ops = firsts.into_iter().filter_map(|index| self.ops.get(index as usize));
         ops.filter(|op| op.start < get.end).count()
     }
 
-    /// How many puts could have given `get` the start `value`, if it is 0 or 1, or else more.
+    /// How many puts could have given `get` the start `value`. Any count above 1 only means several.
     fn sources(&self, value: u32, get: &Op) -> usize {
         self.begun(self.first_puts[value as usize], get) + usize::from(value == INITIAL)
     }

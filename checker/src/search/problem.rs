@@ -151,6 +151,7 @@ impl<'a> Problem<'a> {
         Ok(())
     }
 
+    /// Fills `slots`, `width`, `dependants` and `previous`, in one pass over the completions.
     fn sweep(&mut self) {
         let ops = &self.ops[..];
         self.dependants = vec![NONE; ops.len() + self.values];
@@ -179,5 +180,22 @@ impl<'a> Problem<'a> {
                 }
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::budget::Budget;
+    use crate::register::by_completion;
+
+    #[test]
+    fn the_dependant_of_a_write_is_the_last_to_begin_of_the_reads_that_need_it() {
+        let write = |start, end| Op { start, end, expects: ANY, writes: 1 };
+        let read = |start, end| Op { start, end, expects: 1, writes: NONE };
+        let ops = [write(1, 2), read(3, 4), read(5, 8), read(6, 7), write(9, 10), read(11, 12)];
+        let (completions, budget) = (by_completion(&ops), Budget::new(None, usize::MAX, None));
+        let problem = Problem::whole(&ops, &completions, 2, &|_| "", &budget.meter()).unwrap();
+        assert_eq!([problem.dependants[0], problem.dependants[4]], [3, 5]);
     }
 }

@@ -7,6 +7,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 use super::config::Config;
 use super::cursor::Cursor;
 use super::unknown_updates::UnknownUpdates;
+use crate::budget::size_of_numbered;
 use crate::register::NONE;
 
 /// How many configurations of one turn are compared with every newcomer. Later ones are found
@@ -85,10 +86,6 @@ impl<const W: usize> Visited<W> {
     }
 
     pub(super) fn memory(&self) -> usize {
-        // Nodes are numbered in 32 bits, so more count as over any limit.
-        if self.nodes.len() > 1 << 31 {
-            return usize::MAX / 4;
-        }
-        size_of_val(&self.nodes[..]) + self.overflow.capacity() * 3 * size_of::<u64>()
+        size_of_numbered(&self.nodes) + self.overflow.capacity() * 3 * size_of::<u64>()
     }
 }

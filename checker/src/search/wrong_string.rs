@@ -2,8 +2,6 @@
 //!
 //! Each rule is a proof on its own, from the ways to [cut](super::pieces) that string.
 
-use rustc_hash::FxHashSet;
-
 use super::parts::Text;
 use super::pieces::{Cuts, Cutter};
 use crate::Violation;
@@ -13,7 +11,7 @@ use crate::register::{APPEND, Op};
 /// A violation, if the string of `get` shows one.
 pub(super) fn explain(cutter: &Cutter<'_>, get: &Op, words: &Words<'_>) -> Option<Violation> {
     let (ops, cuts) = (cutter.ops, cutter.cut(get));
-    let suspect = Suspect { ops, get, text: cutter.text, words };
+    let suspect = Suspect { ops, get, values: cutter.values(), text: cutter.text, words };
     let begun = ops.iter().take_while(|op| op.start < get.end);
     let puts = begun.filter(|op| op.is_write()).chain([&Op::START]);
     let puts: Vec<_> = puts.filter(|put| cuts.starts.contains(&put.writes)).collect();
@@ -21,8 +19,6 @@ pub(super) fn explain(cutter: &Cutter<'_>, get: &Op, words: &Words<'_>) -> Optio
         return Some(suspect.unwritten());
     };
     let updates = cutter.certain_updates(get, &cuts);
-    let updates: Vec<_> =
-        updates.iter().filter_map(|&(index, _)| ops.get(index as usize)).collect();
     (suspect.lost_append(&cuts, last_put))
         .or_else(|| suspect.repeated_or_out_of_order(&updates))
         .or_else(|| suspect.lost_start(last_put))
@@ -31,6 +27,7 @@ pub(super) fn explain(cutter: &Cutter<'_>, get: &Op, words: &Words<'_>) -> Optio
 struct Suspect<'a, 'b> {
     ops: &'a [Op],
     get: &'a Op,
+    values: usize,
     text: Text<'b>,
     words: &'a Words<'a>,
 }
@@ -51,11 +48,12 @@ impl Suspect<'_, '_> {
     /// Sound: an append that follows all the puts that the string can start with, which end by
     /// `last_put`, and that precedes the get, is one of its pieces.
     fn lost_append(&self, cuts: &Cuts, last_put: u32) -> Option<Violation> {
-        let Suspect { ops, get, text, words } = *self;
-        let present: FxHashSet<_> = cuts.pieces.iter().map(|&(_, value)| value).collect();
+        let Suspect { ops, get, text, words, .. } = *self;
+        let mut is_present = vec![false; self.values];
+        cuts.pieces.iter().for_each(|&(_, value)| is_present[value as usize] = true);
         let between = ops.iter().filter(|op| last_put < op.start && op.end < get.start);
         let mut lost = between.filter(|op| {
-            op.expects == APPEND && !present.contains(&op.writes) && !text(op.writes).is_empty()
+            op.expects == APPEND && !is_present[op.writes as usize] && !text(op.writes).is_empty()
         });
         let (first, more) = (lost.next()?, lost.count());
         let more = if more > 0 { format!(" So were {more} more.") } else { String::new() };
@@ -73,11 +71,12 @@ impl Suspect<'_, '_> {
     }
 
     /// Sound: each of `updates` takes effect once, and they do so in the order of the string.
-    fn repeated_or_out_of_order(&self, updates: &[&Op]) -> Option<Violation> {
-        let Suspect { get, words, .. } = *self;
-        let (mut seen, mut latest) = (FxHashSet::default(), &Op::START);
-        for &update in updates {
-            if !seen.insert(update.start) {
+    fn repeated_or_out_of_order(&self, updates: &[(u32, usize)]) -> Option<Violation> {
+        let Suspect { ops, get, words, .. } = *self;
+        let (mut is_seen, mut latest) = (vec![false; ops.len()], &Op::START);
+        for &(index, _) in updates {
+            let Some(update) = ops.get(index as usize) else { continue };
+            if std::mem::replace(&mut is_seen[index as usize], true) {
                 let text = format!(
                     "{} holds {} twice. No other update can stand in for it, so it was applied twice.",
                     self.name(),
@@ -106,7 +105,7 @@ impl Suspect<'_, '_> {
     /// Sound: if another get follows all the puts that the string can start with, and precedes
     /// this get, only appends come between the two.
     fn lost_start(&self, last_put: u32) -> Option<Violation> {
-        let Suspect { ops, get, text, words } = *self;
+        let Suspect { ops, get, text, words, .. } = *self;
         let mut between = ops.iter().rev().filter(|op| last_put < op.start && op.end < get.start);
         let earlier =
             between.find(|op| op.is_read() && !text(get.expects).starts_with(text(op.expects)))?;

@@ -9,7 +9,7 @@ use std::hash::{Hash, Hasher};
 
 use rustc_hash::{FxHashMap, FxHasher};
 
-use crate::budget::Meter;
+use crate::budget::{Meter, size_of_numbered};
 use crate::register::{NEVER, NONE};
 
 /// How many steps pass between two looks at the limits.
@@ -283,11 +283,7 @@ impl<'a, M: Machine> Search<'a, M> {
     }
 
     fn memory(&self) -> usize {
-        // Nodes are numbered in 32 bits, so more count as over any limit.
-        if self.nodes.len() > 1 << 31 {
-            return usize::MAX / 4;
-        }
-        size_of_val(&self.nodes[..])
+        size_of_numbered(&self.nodes)
             + 8 * (self.masks.words.len() + self.draws.words.len() + 3 * self.visited.capacity())
             + self.state_bytes
             + self.machine.memory()

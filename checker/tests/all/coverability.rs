@@ -1,5 +1,7 @@
 //! Each property of a coverable register, broken with as little else as can be.
 
+use std::time::Duration;
+
 use quorate_checker::Model::{Atomic, StrongCoverable as Strong, WeakCoverable as Weak};
 use quorate_checker::{Checker, Verdict, check};
 use quorate_history::{History, Kind};
@@ -165,6 +167,23 @@ fn thousands_of_versions_seen_only_as_parents_are_matched_to_unknown_writes() {
         doubts.revise(3 * n + 2, 2 * n + 1, 2 * n + 2)
     };
     assert_eq!((0..5000).fold(Sketch::new(), step).verdict(Strong), Verdict::Valid);
+}
+
+#[test]
+fn choices_that_are_forced_are_made_even_with_no_time_left() {
+    let step = |sketch: Sketch, n: i64| sketch.revise(n + 1, n, n + 1);
+    let chain = (0..6000).fold(Sketch::new(), step).revise_in_doubt(-7, 6000).finds(-7, 6001);
+    let checker = Checker::new(Strong).time_limit(Duration::ZERO);
+    assert_eq!(verified(&chain.history(), checker).verdict, Verdict::Valid);
+}
+
+#[test]
+fn a_search_through_too_many_choices_gives_up_without_a_time_limit() {
+    // One version more than writes: each of the ways to match them fails only at its last step.
+    let doubts = (0..14).fold(Sketch::new(), |sketch, _| sketch.revise_in_doubt(7, 0));
+    let judgement = (1..=15).fold(doubts, |sketch, version| sketch.finds(7, version)).check(Weak);
+    assert_eq!(judgement.verdict, Verdict::Unknown);
+    assert!(judgement.reason.unwrap().contains("too many choices"));
 }
 
 #[test]

@@ -125,6 +125,49 @@ fn a_partition_of_ones_own_sets_objects_apart() {
 }
 
 #[test]
+fn a_short_search_is_finished_although_another_object_is_already_invalid() {
+    let stale = |[old, new]: [i64; 2]| format!("write {old} | write {new} | read nil -> {old}");
+    let text = format!("{} | {} {}", stale([1, 2]), "write 13 |".repeat(3000), stale([11, 12]));
+    let history = log(&text).parse().unwrap();
+    // On one thread the objects are judged in order.
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
+    let judgement = pool.install(|| CustomChecker::new(Digit).check(&history)).unwrap();
+    assert_eq!(judgement.violations.len(), 2, "{judgement:?}");
+}
+
+/// A page of 1,000 bytes, which each operation writes anew.
+struct Page;
+
+impl CustomModel for Page {
+    type State = Vec<u8>;
+    type Operation = ();
+
+    fn name(&self) -> &str {
+        "page"
+    }
+
+    fn initial(&self) -> Vec<u8> {
+        vec![0; 1000]
+    }
+
+    fn operation(&self, _: Call<'_>) -> Result<(), String> {
+        Ok(())
+    }
+
+    fn step(&self, page: &Vec<u8>, (): &()) -> impl IntoIterator<Item = Vec<u8>> {
+        [page.clone()]
+    }
+}
+
+#[test]
+fn what_states_hold_on_the_heap_counts_towards_the_memory_limit() {
+    let history = log(&["write 1"; 5000].join("|")).parse().unwrap();
+    let verdict =
+        |limit| CustomChecker::new(Page).memory_limit(limit).check(&history).unwrap().verdict;
+    assert_eq!([3 << 20, 20 << 20].map(verdict), [Unknown, Valid]);
+}
+
+#[test]
 fn many_timeouts_hide_neither_an_order_nor_a_flaw() {
     let run = QueueRun { operations: 5000, unknown: 0.02, room: 4, ..RUN };
     let checker = CustomChecker::new(FIFO).memory_limit(256 << 20);

@@ -120,6 +120,14 @@ fn registers_can_start_elsewhere() {
 }
 
 #[test]
+fn a_get_of_null_found_the_initial_string() {
+    let get = |sketch: Sketch| sketch.begin(0, "get", ()).returns(0, ());
+    assert_eq!(get(Sketch::new()).run("append", "a").verdict(Kv), Verdict::Valid);
+    assert_eq!(get(Sketch::new().run("append", "a")).verdict(Kv), Verdict::Invalid);
+    assert_eq!(get(Sketch::new().run("put", "null")).verdict(Kv), Verdict::Invalid);
+}
+
+#[test]
 fn keys_are_judged_apart_and_the_bad_one_is_named() {
     let on = |key: i64| {
         let found = if key == 4321 { 1 } else { 2 };

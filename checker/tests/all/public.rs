@@ -15,7 +15,7 @@ fn folder() -> PathBuf {
 /// The rows of the `verdicts.tsv` in `folder`.
 fn rows(folder: &Path) -> Vec<Vec<String>> {
     let table = std::fs::read_to_string(folder.join("verdicts.tsv"))
-        .expect("set QUORATE_HISTORIES to the folder that docs/architecture.md describes");
+        .expect("set QUORATE_HISTORIES to the folder that docs/testing.md describes");
     let cells = |row: &str| row.split('\t').map(str::to_owned).collect();
     let rows: Vec<_> = table.lines().skip(1).map(cells).collect();
     assert!(!rows.is_empty());

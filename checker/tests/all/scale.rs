@@ -2,9 +2,10 @@
 
 use quorate_checker::{Checker, Model, Verdict};
 use quorate_history::{Event, History, Kind, Process};
+use serde_json::json;
 
 use crate::generate::{Flaw, Shape};
-use crate::sketch::verified;
+use crate::sketch::{Sketch, verified};
 use crate::small;
 use crate::timeouts::{Damage, Load, Mix};
 
@@ -67,6 +68,30 @@ fn values_that_repeat_now_and_then_with_cas_and_timeouts() {
             ALL,
         );
     }
+}
+
+/// The complete search stalls long before this flaw, and no count of writes gives it away.
+#[test]
+fn two_cas_that_only_feed_each_other_are_found_where_the_beam_stalls() {
+    let flaw = Flaw::None;
+    let shape = Shape {
+        operations: 10_000,
+        clients: 300,
+        values: 50,
+        cas: 0.3,
+        unknown: 0.02,
+        flaw,
+        seed: 2,
+    };
+    let ring = Sketch::new().begin(-1, "cas", json!([-5, -6])).begin(-2, "cas", json!([-6, -5]));
+    let mut events: Vec<_> = shape.events().collect();
+    for mut event in ring.ok(-1).ok(-2).events {
+        event.key.clone_from(&events[0].key);
+        events.push(event);
+    }
+    let history = History::from_events(events).unwrap();
+    let judgement = verified(&history, Checker::new(Model::Atomic).memory_limit(16 << 20));
+    assert_eq!(judgement.verdict, Verdict::Invalid, "{judgement:?}");
 }
 
 /// Here the last cas that can write a value is easily used too soon, long before that shows.

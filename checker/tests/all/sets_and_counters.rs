@@ -69,6 +69,14 @@ fn each_element_at_fault_is_named_with_how_long_it_was_missing() {
 }
 
 #[test]
+fn a_counter_says_how_many_stale_reads_it_allowed() {
+    let notes =
+        |found| judge(&format!("add 1 | read nil -> {found} | final nil -> 1")).notes.concat();
+    assert!(notes(0).contains("1 stale read;"), "{}", notes(0));
+    assert!(!notes(1).contains("stale"), "{}", notes(1));
+}
+
+#[test]
 fn reads_may_lag_only_where_the_history_or_the_user_says_so() {
     for (model, start, end) in [
         (Model::Set, "add 1 | read nil -> [] |", ["[1]", "[]"]),
@@ -85,6 +93,14 @@ fn reads_may_lag_only_where_the_history_or_the_user_says_so() {
     }
     assert_eq!(judge("add 1 | read nil -> 0 | final nil -> ?").verdict, Unknown);
     assert_eq!(judge("add 1 | read nil -> 2 | final nil -> 1").verdict, Invalid);
+}
+
+#[test]
+fn values_that_may_name_locks_are_pointed_out_only_beside_a_violation() {
+    let is_noted = |operations| judge(operations).notes.concat().contains("values are not judged");
+    assert!(is_noted("acquire :a | acquire :b"));
+    assert!(!is_noted("acquire :a | release :a"));
+    assert!(!is_noted("acquire nil | acquire nil"));
 }
 
 #[test]

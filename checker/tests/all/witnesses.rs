@@ -56,6 +56,19 @@ fn no_guess_verifies_unless_the_history_is_valid() {
 }
 
 #[test]
+fn an_append_verifies_only_if_it_adds_a_string_to_a_string() {
+    let witness = json!({"format": 1, "model": "kv", "initial": "", "order": [1, 3]});
+    let witness: Witness = witness.to_string().parse().unwrap();
+    let verify = |put, suffix| {
+        witness.verify(&Sketch::new().run("put", put).run("append", suffix).history())
+    };
+    verify(json!("a"), json!("b")).unwrap();
+    for (put, suffix) in [(json!("a"), json!(5)), (json!(5), json!("b"))] {
+        assert!(verify(put, suffix).unwrap_err().to_string().contains("needs strings"));
+    }
+}
+
+#[test]
 fn a_stored_witness_still_verifies_and_a_newer_one_is_refused_by_name() {
     let stored = include_str!("../fixtures/witness-1.json");
     let history = Sketch::new().begin_revising(0, 1, 0).revise(2, 10, 20).history();

@@ -68,7 +68,7 @@ pub(crate) struct Args {
     /// Where the history keeps its keys
     #[arg(long, value_enum, ignore_case = true, default_value = "auto")]
     keys: KeysName,
-    /// Give up on a file after this long, reading included, with the verdict unknown
+    /// Give up a search after this long, with the verdict unknown; reading counts but is never cut short
     #[arg(long, value_name = "DURATION", value_parser = parse_duration, default_value = "5m")]
     time_limit: Duration,
     /// Give up when the search holds this much, with the verdict unknown

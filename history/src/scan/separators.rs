@@ -53,8 +53,9 @@ impl Role {
 #[derive(Clone, Copy)]
 #[repr(align(64))]
 pub(super) struct Separator {
-    /// The first 16 bytes, and ones in the place of those that there are.
+    /// Its first 16 bytes, or all if it is shorter.
     head: u128,
+    /// The bits of `head` that those bytes fill.
     mask: u128,
     /// The name of a field that has no role of its own.
     pub(super) name: Token,

@@ -118,7 +118,7 @@ impl Templates {
     ) -> usize {
         let bitmaps = self.bitmaps();
         while let Some(window) = text.as_bytes().get(at..).and_then(<[u8]>::first_chunk)
-            && let Some((length, list)) = bitmaps.outline(at)
+            && let Some((length, list)) = bitmaps.next_event(at)
             && let Some(template) = self.find(list, window, length)
         {
             let mut event = template.read(window);
@@ -140,8 +140,8 @@ impl Templates {
         let (start, length) = (event.start as usize, usize::from(event.length));
         if self.all.len() < CAPACITY
             && start + size_of::<Window>() <= text.len()
-            && let Some((outlined, list)) = self.bitmaps().outline(start)
-            && outlined == length
+            && let Some((distance, list)) = self.bitmaps().next_event(start)
+            && distance == length
             && self.list(list).count() < LONGEST_LIST
             && let Some(mut template) =
                 Template::new(&text[start..][..length], event, fields, batch)
@@ -185,7 +185,7 @@ struct Bitmaps<'a> {
 impl Bitmaps<'_> {
     /// The distance from `at` to the next opener, and the list of templates for the text between.
     #[inline(always)]
-    fn outline(&self, at: usize) -> Option<(usize, usize)> {
+    fn next_event(&self, at: usize) -> Option<(usize, usize)> {
         let stride = |bits: &[u8], index: usize| {
             let bytes = bits.get((at + 1) / 8 + index * STRIDE / 8..)?.first_chunk()?;
             Some(u128::from_le_bytes(*bytes) >> ((at + 1) % 8))
@@ -198,6 +198,7 @@ impl Bitmaps<'_> {
         for index in 0..2 {
             let (openers, digits) = (stride(self.openers, index)?, stride(self.digits, index)?);
             if openers << (128 - STRIDE) != 0 {
+                // The mask keeps the bits up to the first opener, so the next event has no part.
                 let hash = mix(hash, (digits | openers) & (openers ^ (openers - 1)));
                 let length = index * STRIDE + openers.trailing_zeros() as usize + 1;
                 return Some((length, (hash >> (64 - LISTS.ilog2())) as usize));

@@ -8,7 +8,7 @@ use crate::batch::Batch;
 use crate::scan::{Scanner, Templates};
 use crate::{Error, platform};
 
-/// A piece of a file. Unless its lines are very long, it ends with one.
+/// A piece of a file. It ends at the end of a line, unless the lines are very long.
 #[derive(Default)]
 pub(crate) struct Block {
     /// The piece, until it is decoded.
@@ -86,8 +86,8 @@ impl<'a> Blocks<'a> {
             block.bytes = text;
         }
         block.batch.clear();
-        // Buffers that a short file fills only once cost it more than parsing does. The first
-        // block is whole, since it must hold what tells the format.
+        // Early blocks have a quarter of the size: buffers that a short file fills only once cost it
+        // more than parsing does. The first is whole, since it must hold what tells the format.
         let block_size = self.block_size as u64;
         let is_early = (block_size..16 * block_size).contains(&self.size);
         let wanted = if is_early { self.block_size / 4 } else { self.block_size };
