@@ -17,6 +17,9 @@ jobs:
     steps:
       - uses: actions/checkout@v6
       - run: rustup update stable && .ci/static.sh
+        env:
+          # Nobody waits for this build.
+          CARGO_PROFILE_RELEASE_OPT_LEVEL: 3
       - name: The tag must be the version, or cargo binstall would look elsewhere
         run: ls target/dist/*-"$GITHUB_REF_NAME".tgz
       - uses: actions/upload-artifact@v7
