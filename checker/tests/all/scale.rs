@@ -1,6 +1,6 @@
 //! Long histories get the verdict that they were built to have.
 
-use quorate_checker::{Checker, Model, Verdict};
+use quorate_checker::{Checker, Model, Probe, Shortcut, Verdict};
 use quorate_history::{Event, History, Kind, Process};
 use serde_json::json;
 
@@ -79,9 +79,9 @@ fn two_cas_that_only_feed_each_other_are_found_where_the_beam_stalls() {
         clients: 300,
         values: 50,
         cas: 0.3,
-        unknown: 0.02,
+        unknown: 0.005,
         flaw,
-        seed: 2,
+        seed: 1,
     };
     let ring = Sketch::new().begin(-1, "cas", json!([-5, -6])).begin(-2, "cas", json!([-6, -5]));
     let mut events: Vec<_> = shape.events().collect();
@@ -90,7 +90,7 @@ fn two_cas_that_only_feed_each_other_are_found_where_the_beam_stalls() {
         events.push(event);
     }
     let history = History::from_events(events).unwrap();
-    let judgement = verified(&history, Checker::new(Model::Atomic).memory_limit(16 << 20));
+    let judgement = verified(&history, Checker::new(Model::Atomic).memory_limit(6 << 20));
     assert_eq!(judgement.verdict, Verdict::Invalid, "{judgement:?}");
 }
 
@@ -102,6 +102,26 @@ fn hundreds_of_clients_with_hardly_a_timeout() {
         let shape = Shape { operations: 15_000, clients: 300, values, cas, unknown, flaw, seed: 3 };
         gets_its_verdicts(shape, &[Flaw::None]);
     }
+}
+
+/// How the beam ranks its moves changes no verdict, only the work, so that is counted.
+#[test]
+fn the_beam_seldom_goes_back_and_tries_few_bridges() {
+    let count = |values, cas, unknown, shortcut| {
+        let probe = Probe::default();
+        for seed in 1..5 {
+            let flaw = Flaw::None;
+            let shape =
+                Shape { operations: 10_000, clients: 300, values, cas, unknown, flaw, seed };
+            let history = History::from_events(shape.events()).unwrap();
+            let judgement = verified(&history, Checker::new(Model::Atomic).probe(probe.clone()));
+            assert_eq!(judgement.verdict, Verdict::Valid);
+        }
+        probe.count(shortcut)
+    };
+    let counts =
+        [count(20, 0.7, 0.0, Shortcut::Retry), count(50, 0.3, 0.005, Shortcut::LongBridge)];
+    assert!(counts[0] < 15 && counts[1] < 50, "{counts:?}");
 }
 
 fn swaps(values: u32, clients: usize, seed: u64) -> Vec<Event> {
