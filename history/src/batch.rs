@@ -87,7 +87,7 @@ impl Batch {
     #[inline]
     pub(crate) fn text<'a>(&'a self, token: Token, scratch: &'a mut [u8; 8]) -> &'a str {
         if token.is_short() {
-            return &platform::ascii(token.0, scratch)[..word::length(token.0)];
+            return platform::ascii(token.0, scratch);
         }
         &self.texts[(token.0 >> 32) as usize..][..token.0 as u32 as usize >> 8]
     }

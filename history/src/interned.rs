@@ -12,26 +12,35 @@ use crate::{Version, platform, word};
 
 /// Finds the number of an entry that is stored elsewhere.
 #[derive(Clone, Debug, Default)]
-struct Index(HashTable<(u32, u32)>);
+pub struct Index(HashTable<(u32, u32)>);
 
 impl Index {
-    fn hash(entry: impl Hash) -> u32 {
+    /// An index with room for `count` entries.
+    pub fn with_capacity(count: usize) -> Self {
+        Index(HashTable::with_capacity(count))
+    }
+
+    /// The hash by which `entry` is found.
+    pub fn hash(entry: impl Hash) -> u32 {
         let hash = FxBuildHasher.hash_one(entry);
         (hash ^ (hash >> 32)) as u32
     }
 
     /// Half a hash is kept beside each number, so that growing does not visit the entries.
+    #[inline]
     fn widen(hash: u32) -> u64 {
-        u64::from(hash).wrapping_mul(0x9E37_79B9_7F4A_7C15)
+        word::spread(hash.into())
     }
 
-    fn find(&self, hash: u32, is: impl Fn(u32) -> bool) -> Option<u32> {
+    /// The number with this `hash` that `is` accepts.
+    pub fn find(&self, hash: u32, is: impl Fn(u32) -> bool) -> Option<u32> {
         self.0
             .find(Self::widen(hash), |&(theirs, id)| theirs == hash && is(id))
             .map(|found| found.1)
     }
 
-    fn insert(&mut self, hash: u32, id: u32) {
+    /// Adds the number of an entry that is not here yet.
+    pub fn insert(&mut self, hash: u32, id: u32) {
         self.0.insert_unique(Self::widen(hash), (hash, id), |&(hash, _)| Self::widen(hash));
     }
 }
@@ -95,7 +104,7 @@ impl Texts {
         let is_unindexed = |&integer: &u32| self.least_indexed.is_none_or(|least| integer < least);
         let place = integer(word).filter(is_unindexed);
         let Some(id) = place.and_then(|integer| self.integers.get_mut(integer as usize)) else {
-            return self.intern(&platform::ascii(word, &mut [0; 8])[..word::length(word)]);
+            return self.intern(platform::ascii(word, &mut [0; 8]));
         };
         if *id == 0 {
             platform::push_ascii(&mut self.text, word, word::length(word));

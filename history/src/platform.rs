@@ -129,12 +129,12 @@ pub(crate) fn push_ascii(text: &mut String, word: u64, length: usize) {
     bytes.truncate(bytes.len() - 8usize.saturating_sub(length));
 }
 
-/// The eight bytes of `word` without their high bits, as text in `scratch`.
+/// The text in `word`, without its high bits, put in `scratch`.
 #[inline(always)]
 pub(crate) fn ascii(word: u64, scratch: &mut [u8; 8]) -> &str {
     *scratch = (word & LOW_BITS).to_le_bytes();
     // SAFETY: no byte has its high bit set, and ASCII is UTF-8.
-    unsafe { str::from_utf8_unchecked(scratch) }
+    unsafe { str::from_utf8_unchecked(&scratch[..crate::word::length(word)]) }
 }
 
 /// An empty vector with room for `capacity` items, most of which are going to be written.

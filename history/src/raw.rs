@@ -4,7 +4,7 @@ use crate::History;
 pub use crate::directory::locate;
 pub use crate::formats::literal;
 pub use crate::function::Function;
-pub use crate::interned::{Texts, Versions};
+pub use crate::interned::{Index, Texts, Versions};
 pub use crate::json::elements;
 pub use crate::platform::large_vec;
 pub use crate::shapes::as_tuples;

@@ -5,6 +5,12 @@
 const ONES: u64 = u64::MAX / 0xFF;
 const MARKS: u64 = ONES * 0x80;
 
+/// A hash whose highest bits depend on all of `bits`. The factor is 2^64 over the golden ratio.
+#[inline(always)]
+pub(crate) fn spread(bits: u64) -> u64 {
+    bits.wrapping_mul(0x9E37_79B9_7F4A_7C15)
+}
+
 /// The first eight of `bytes`, and zeros if there are fewer.
 pub(crate) const fn pack(bytes: &[u8]) -> u64 {
     let (mut word, mut at) = (0, 0);

@@ -1,10 +1,8 @@
 //! Finds what puts and appends wrote within the strings that gets return.
 
 use std::cell::Cell;
-use std::hash::BuildHasher;
 
-use hashbrown::hash_table::{Entry, HashTable};
-use rustc_hash::FxBuildHasher;
+use quorate_history::raw::Index;
 
 use crate::budget::Meter;
 use crate::register::Op;
@@ -20,7 +18,7 @@ pub(super) struct Parts<'a> {
     /// The hash and the value of each distinct part, in order of its first update.
     entries: Vec<(u32, u32)>,
     /// Indexes of `entries`. A large table misses the cache at every look-up.
-    table: HashTable<u32>,
+    table: Index,
     /// The entry that was found last. A string holds its appends in nearly their order.
     last_found: Cell<usize>,
     text: Text<'a>,
@@ -32,11 +30,11 @@ pub(super) struct Parts<'a> {
 impl<'a> Parts<'a> {
     /// What `updates` write.
     pub(super) fn of<'b>(updates: impl Iterator<Item = &'b Op>, text: Text<'a>) -> Self {
-        let entry = |update: &Op| (hash(text(update.writes).as_bytes()), update.writes);
+        let entry = |update: &Op| (Index::hash(text(update.writes).as_bytes()), update.writes);
         let written: Vec<_> = updates.map(entry).collect();
         let mut parts = Parts {
             entries: Vec::with_capacity(written.len()),
-            table: HashTable::with_capacity(written.len()),
+            table: Index::with_capacity(written.len()),
             last_found: Cell::new(0),
             text,
             lengths: Vec::new(),
@@ -46,14 +44,13 @@ impl<'a> Parts<'a> {
         parts
     }
 
-    fn insert(&mut self, entry: (u32, u32)) {
-        let Parts { entries, table, .. } = self;
-        let is_same = |&index: &u32| entries[index as usize] == entry;
-        let rehash = |&index: &u32| widen(entries[index as usize].0);
-        let Entry::Vacant(place) = table.entry(widen(entry.0), is_same, rehash) else { return };
-        place.insert(entries.len() as u32);
-        entries.push(entry);
-        let part = (self.text)(entry.1).as_bytes();
+    fn insert(&mut self, entry @ (hash, value): (u32, u32)) {
+        if self.table.find(hash, |index| self.entries[index as usize] == entry).is_some() {
+            return;
+        }
+        self.table.insert(hash, self.entries.len() as u32);
+        self.entries.push(entry);
+        let part = (self.text)(value).as_bytes();
         if let Err(at) = self.lengths.binary_search(&part.len()) {
             self.lengths.insert(at, part.len());
         }
@@ -81,14 +78,13 @@ impl<'a> Parts<'a> {
     }
 
     fn value(&self, part: &[u8]) -> Option<u32> {
-        let (hash, last) = (hash(part), self.last_found.get());
+        let (hash, last) = (Index::hash(part), self.last_found.get());
         let is_it = |&index: &usize| {
             let (theirs, value) = self.entries[index];
             theirs == hash && (self.text)(value).as_bytes() == part
         };
         let mut nearby = last.saturating_sub(NEARBY)..self.entries.len().min(last + NEARBY);
-        let in_table =
-            || Some(*self.table.find(widen(hash), |&it| is_it(&(it as usize)))? as usize);
+        let in_table = || Some(self.table.find(hash, |it| is_it(&(it as usize)))? as usize);
         let index = nearby.find(is_it).or_else(in_table)?;
         self.last_found.set(index);
         Some(self.entries[index].1)
@@ -104,15 +100,6 @@ impl<'a> Parts<'a> {
             self.starting(&text[at..]).for_each(|(_, value)| visit(at, value));
         }
     }
-}
-
-fn hash(part: &[u8]) -> u32 {
-    FxBuildHasher.hash_one(part) as u32
-}
-
-/// The table uses both the highest and the lowest bits of a hash.
-fn widen(hash: u32) -> u64 {
-    u64::from(hash) << 32 | u64::from(hash)
 }
 
 /// The length of the longest start that two strings share.

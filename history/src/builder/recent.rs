@@ -25,7 +25,7 @@ pub(super) struct Target {
 
 #[inline(always)]
 fn place(bits: u64) -> usize {
-    (bits.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> (64 - SIZE.ilog2())) as usize
+    (word::spread(bits) >> (64 - SIZE.ilog2())) as usize
 }
 
 /// An array that is made where it will stay, and not on the stack first.
@@ -62,8 +62,8 @@ impl Recent {
             return None;
         }
         let [f_scratch, key_scratch] = &mut [[0; 8]; 2];
-        let name = json::unquote(&platform::ascii(f.0, f_scratch)[..word::length(f.0)])?;
-        let json = &platform::ascii(key.0, key_scratch)[..word::length(key.0)];
+        let name = json::unquote(platform::ascii(f.0, f_scratch))?;
+        let json = platform::ascii(key.0, key_scratch);
         Some(Target {
             f: names.find(&super::plain_function(&name))?.try_into().ok()?,
             key: keys.find(if json == "null" { "" } else { json })?,

@@ -191,8 +191,7 @@ impl Bitmaps<'_> {
             Some(u128::from_le_bytes(*bytes) >> ((at + 1) % 8))
         };
         let mix = |hash: u64, bits: u128| {
-            (hash ^ bits as u64 ^ ((bits >> 64) as u64).rotate_left(29))
-                .wrapping_mul(0x9E37_79B9_7F4A_7C15)
+            word::spread(hash ^ bits as u64 ^ ((bits >> 64) as u64).rotate_left(29))
         };
         let mut hash = 0;
         for index in 0..2 {
