@@ -103,6 +103,8 @@ impl Server {
         let mut hangup = signal(SignalKind::hangup())?;
         let mut interrupt = signal(SignalKind::interrupt())?;
         let mut terminate = signal(SignalKind::terminate())?;
+        // Input may be on its way to a node that has just died. That write must only fail.
+        let _broken_pipe = signal(SignalKind::pipe())?;
         let mut memory_watch = watch_shared_memory();
         let mut events = [0; 4096];
         let mut tick = tokio::time::interval(TICK);

@@ -118,6 +118,15 @@ async fn input_waits_for_a_paused_node_and_none_is_lost() {
 }
 
 #[tokio::test]
+async fn input_that_nobody_can_read_is_refused_and_the_supervisor_lives_on() {
+    let supervisor = supervisor(None);
+    let mut node = Console::shell(&supervisor, "exec <&-; echo closed; exec sleep 600");
+    assert_eq!(node.hear().await, "closed");
+    assert!(node.input.write_all(&vec![b'x'; 3_000_000]).await.is_err());
+    assert_eq!(supervisor.kill().await.unwrap().len(), 1);
+}
+
+#[tokio::test]
 async fn a_node_that_floods_its_output_and_its_log_can_be_killed() {
     let (supervisor, mut shell) = (supervisor(None), Command::new("sh"));
     shell.args(["-c", "yes >&2 & yes"]);

@@ -85,14 +85,19 @@ async fn a_kill_loses_nothing_but_leaves_it_for_a_later_power_loss() {
     assert_eq!(node.read(0).len(), 2000);
 }
 
+/// Returns once the toy is in a sync, which is then held for `hold`.
+async fn begin_sync(node: &mut Watched, hold: Duration) {
+    let order = serde_json::to_string(&Order::One(0, SYNC)).unwrap();
+    // The supervisor gets the request first, since both go down one pipe.
+    let began = node.supervisor.next_sync(SyncKind::Any, hold);
+    tokio::join!(biased; began, node.toy.tell(order)).0.unwrap();
+}
+
 #[tokio::test]
 async fn a_sync_that_has_only_begun_saves_nothing() {
     let mut node = with_ones().await;
     node.have(&[write(Write::Append, 0, 5, 2)]).await;
-    let order = serde_json::to_string(&Order::One(0, SYNC)).unwrap();
-    // The supervisor gets the request first, since both go down one pipe.
-    let began = node.supervisor.next_sync(SyncKind::Any, Duration::from_secs(600));
-    tokio::join!(biased; began, node.toy.tell(order)).0.unwrap();
+    begin_sync(&mut node, Duration::from_secs(600)).await;
     node.lose_power(None).await;
     assert_eq!(node.read(0).len(), 2000);
 }
@@ -121,7 +126,7 @@ async fn syncs_that_are_held_for_a_power_loss_work_again_after_it() {
     let mut node = with_ones().await;
     node.supervisor.hold_syncs().await.unwrap();
     node.have(&[write(Write::Append, 0, 5, 2)]).await;
-    node.tell(&Order::One(0, SYNC)).await;
+    begin_sync(&mut node, Duration::ZERO).await;
     node.lose_power(None).await;
     assert_eq!((node.toy.hear().await, node.read(0).len()), ("the end".to_owned(), 2000));
     node.restart();
