@@ -5,7 +5,6 @@ mod disks;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::Arc;
-use std::time::Duration;
 
 use anyhow::{Context, Result};
 use parking_lot::Mutex;
@@ -197,8 +196,6 @@ impl Processes {
         for (node, supervisor) in NodeId::all(self.supervisors.len()).zip(&self.supervisors) {
             let exited = supervisor.exited().with_context(|| format!("{node} is lost"))?;
             let Some(status) = exited.filter(|_| self.excuse(node).is_none()) else { continue };
-            // Its last lines may still be in the thread that removes secrets from its log.
-            std::thread::sleep(Duration::from_millis(100));
             let hint = if status.success() { "; a node must stay in the foreground" } else { "" };
             let happened = match self.harm.lock()[node.0].lost_power {
                 true => format!("failed to start, or died, after a power loss ({status})"),

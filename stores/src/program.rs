@@ -46,7 +46,7 @@ pub(crate) fn spawn(
     log: &Path,
     secrets: &Secrets,
 ) -> io::Result<()> {
-    let spawned = supervisor.spawn(command, Box::new(secrets.log(log)?.0));
+    let spawned = supervisor.spawn(command, secrets.log(log)?);
     spawned.map_err(|error| cannot_start(command, secrets, error))
 }
 
@@ -57,7 +57,7 @@ pub(crate) fn spawn_piped(
     log: &Path,
     secrets: &Secrets,
 ) -> io::Result<(Writer, Lines)> {
-    let spawned = supervisor.spawn_piped(command, Box::new(secrets.log(log)?.0));
+    let spawned = supervisor.spawn_piped(command, secrets.log(log)?);
     let (input, output) = spawned.map_err(|error| cannot_start(command, secrets, error))?;
     Ok((input, Lines { output: BufReader::new(output), line: Vec::new() }))
 }

@@ -1,8 +1,7 @@
 //! Keeps what came from the environment out of histories, messages and logs.
 
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, Write};
-use std::os::fd::OwnedFd;
+use std::io::{self, Write};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -72,22 +71,47 @@ impl Secrets {
         File::options().create(true).append(true).open(log)?.write_all(entry.as_bytes())
     }
 
-    /// Two streams for a child's output, which both end up, scrubbed, at the end of `log`.
-    pub(crate) fn log(&self, log: &Path) -> io::Result<(File, File)> {
-        let mut log = File::options().create(true).append(true).open(log)?;
-        if self.0.is_none() {
-            return Ok((log.try_clone()?, log));
+    /// Takes a child's output, which ends up, scrubbed, at the end of `log`.
+    pub(crate) fn log(&self, log: &Path) -> io::Result<Box<dyn Write + Send>> {
+        let file = File::options().create(true).append(true).open(log)?;
+        Ok(match self.0 {
+            Some(_) => Box::new(ScrubbedLog { file, secrets: self.clone(), line: Vec::new() }),
+            None => Box::new(file),
+        })
+    }
+}
+
+/// Holds back an unfinished line, which may end with half a secret.
+struct ScrubbedLog {
+    file: File,
+    secrets: Secrets,
+    line: Vec<u8>,
+}
+
+impl Write for ScrubbedLog {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let end = bytes.iter().rposition(|&byte| byte == b'\n').map_or(0, |newline| newline + 1);
+        let (whole, rest) = bytes.split_at(end);
+        if whole.is_empty() {
+            self.line.extend(rest);
+            return Ok(bytes.len());
         }
-        let (output, input) = io::pipe()?;
-        let secrets = self.clone();
-        std::thread::spawn(move || {
-            for line in BufReader::new(output).split(b'\n').map_while(Result::ok) {
-                let line = secrets.scrub(&String::from_utf8_lossy(&line)) + "\n";
-                let _ = log.write_all(line.as_bytes());
-            }
-        });
-        let input = File::from(OwnedFd::from(input));
-        Ok((input.try_clone()?, input))
+        let mut lines = std::mem::replace(&mut self.line, rest.to_vec());
+        lines.extend(whole);
+        let scrubbed = self.secrets.scrub(&String::from_utf8_lossy(&lines));
+        self.file.write_all(scrubbed.as_bytes()).map(|()| bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.file.flush()
+    }
+}
+
+impl Drop for ScrubbedLog {
+    fn drop(&mut self) {
+        if !self.line.is_empty() {
+            let _ = self.write_all(b"\n");
+        }
     }
 }
 
@@ -100,6 +124,20 @@ mod tests {
         let secrets = Secrets::new(["p@ss \"1\"".to_owned(), "e".to_owned()]);
         let scrubbed = secrets.scrub(r#"p@ss "1", p@ss \"1\", p%40ss%20%221%22, cEBzcyAiMSI="#);
         assert_eq!(scrubbed, "[secret], [secret], [secret], [secret]=");
+    }
+
+    #[test]
+    fn a_line_is_in_the_log_as_soon_as_it_is_whole_however_it_was_cut() {
+        let (secrets, output) = (Secrets::new(["hunter2".to_owned()]), b"a hunter2\nb\nhunter2 c");
+        for size in 1..=output.len() {
+            let file = tempfile::NamedTempFile::new().unwrap();
+            let logged = || std::fs::read_to_string(file.path()).unwrap();
+            let mut log = secrets.log(file.path()).unwrap();
+            output.chunks(size).for_each(|chunk| log.write_all(chunk).unwrap());
+            assert_eq!(logged(), "a [secret]\nb\n");
+            drop(log);
+            assert_eq!(logged(), "a [secret]\nb\n[secret] c\n");
+        }
     }
 
     #[test]
