@@ -302,11 +302,12 @@ impl<'a> Nemesis<'a> {
         if paused.is_empty() {
             return Ok(());
         }
-        self.note_healing();
+        let recorded = self.record_release("resume", json!(paused));
         for &node in &paused {
             self.execution.cluster.resume(node).await?;
         }
-        self.record_heal("resume", json!(paused))
+        self.execution.at_risk.disturb();
+        recorded
     }
 
     /// Nobody, if the target is the leader and none is found.
@@ -358,6 +359,13 @@ impl<'a> Nemesis<'a> {
 
     fn note_healing(&mut self) {
         self.injected.last_heal_s = Some(self.execution.recorder.now_s());
+    }
+
+    /// Records a heal that is about to let go of what a fault held back. Recorded later, the first
+    /// answers would seem to have come during the fault. The heal must follow even if this fails.
+    fn record_release(&mut self, f: &str, value: Json) -> Result<()> {
+        self.note_healing();
+        self.record_heal(f, value)
     }
 
     fn record_heal(&self, f: &str, value: Json) -> Result<()> {

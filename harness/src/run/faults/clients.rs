@@ -47,8 +47,7 @@ impl Nemesis<'_> {
         else {
             return Ok(());
         };
-        self.note_healing();
-        let recorded = self.record_heal("heal-clients", Json::Null);
+        let recorded = self.record_release("heal-clients", Json::Null);
         let met = links.heal(self.execution.settings.timeout);
         let effect = match how {
             ClientCut::RequestsLost => "requests_lost",

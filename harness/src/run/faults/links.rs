@@ -82,7 +82,7 @@ impl Nemesis<'_> {
 
     pub(super) fn heal(&mut self) -> Result<()> {
         let Some(cut) = self.cut.take() else { return Ok(()) };
-        self.note_healing();
+        let recorded = self.record_release("heal", Json::Null);
         let network = self.execution.cluster.network();
         if cut.stalls {
             network.stall(&Grudge::default())?;
@@ -91,7 +91,8 @@ impl Nemesis<'_> {
             network.cut(&Grudge::default())?;
             self.end(cut, DROPPED);
         }
-        self.record_heal("heal", Json::Null)
+        self.execution.at_risk.disturb();
+        recorded
     }
 
     pub(super) fn delay(&mut self, fault: Fault, links: &Delays) -> Result<()> {
