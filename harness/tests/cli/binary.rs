@@ -1,9 +1,11 @@
 //! Runs the binary in a scratch directory, as a user would.
 
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::process::{Child, Command};
 use std::time::{Duration, Instant};
 
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
 use serde_json::Value as Json;
 use tempfile::TempDir;
 
@@ -89,4 +91,35 @@ pub(crate) fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {
         assert!(Instant::now() < deadline, "gave up waiting until {what}");
         std::thread::sleep(Duration::from_millis(10));
     }
+}
+
+/// Stops `harness` at a moment when it has paused a node, so that it can resume nothing.
+pub(crate) fn stop_during_a_pause(harness: &Child) {
+    let signal = |signal| kill(Pid::from_raw(harness.id().cast_signed()), signal).unwrap();
+    wait_until("a node is paused", || {
+        signal(Signal::SIGSTOP);
+        let is_paused = has_stopped_descendant(&harness.id().to_string());
+        if !is_paused {
+            signal(Signal::SIGCONT);
+            // Its time to run. Any less, and the harness would mostly stand still.
+            std::thread::sleep(Duration::from_millis(100));
+        }
+        is_paused
+    });
+}
+
+fn has_stopped_descendant(ancestor: &str) -> bool {
+    let table = Command::new("ps").args(["-Ao", "pid=,ppid=,state="]).output().unwrap().stdout;
+    let rows = str::from_utf8(&table).unwrap().lines();
+    let rows: Vec<Vec<_>> = rows.map(|row| row.split_whitespace().collect()).collect();
+    let mut parents = vec![ancestor];
+    while let Some(parent) = parents.pop() {
+        for child in rows.iter().filter(|row| row[1] == parent) {
+            if child[2].starts_with('T') {
+                return true;
+            }
+            parents.push(child[0]);
+        }
+    }
+    false
 }

@@ -11,13 +11,13 @@ struct Run {
 
 impl Run {
     fn under(fault: &str) -> Run {
-        Run::of(3, fault)
+        Run::of(3, fault, 4)
     }
 
-    fn of(nodes: usize, fault: &str) -> Run {
+    fn of(nodes: usize, fault: &str, seed: u64) -> Run {
         let scratch = Scratch::new();
         let args = format!(
-            "run --nodes {nodes} --nemesis {fault} --rate 100 --time-limit 3 --seed 4 --out run"
+            "run --nodes {nodes} --nemesis {fault} --rate 100 --time-limit 3 --seed {seed} --out run"
         );
         let code = scratch.quorate(&args).code;
         // Lost disks are outside the protocol's model, so any verdict may follow.
@@ -53,9 +53,11 @@ impl Run {
 
 #[test]
 fn a_killed_node_comes_back_as_a_new_process() {
-    let run = Run::under("kill");
+    // With this seed the node stays down for a second. Others begin with a rolling restart.
+    let run = Run::of(3, "kill", 1);
     let (nodes, events) = run.during("kill", "restart");
-    assert!(!Run::serving(events).contains(&&nodes[0]));
+    let serving = Run::serving(events);
+    assert!(!serving.is_empty() && !serving.contains(&&nodes[0]));
     assert!(run.log(&nodes[0]).contains("incarnation 2"));
 }
 
@@ -95,7 +97,7 @@ fn a_cut_stalls_one_node_of_three_while_the_others_go_on() {
 
 #[test]
 fn a_slow_link_between_the_only_two_nodes_holds_up_both_rounds() {
-    let run = Run::of(2, "delay");
+    let run = Run::of(2, "delay", 4);
     let (delay, events) = run.during("delay", "undelay");
     let least = 2_000_000 * delay["links"][0]["ms"].as_u64().unwrap();
     let time = |event: &Json| event["time"].as_u64().unwrap();

@@ -17,7 +17,10 @@ fn interrupted(scratch: &Scratch, args: &str, enough: impl Fn(&str) -> bool) -> 
     wait_until("the hunt is far enough", || {
         enough(&scratch.read("stderr")) || hunt.try_wait().unwrap().is_some()
     });
-    let _ = kill(Pid::from_raw(hunt.id().cast_signed()), Signal::SIGINT);
+    // Once it has been reaped, its id may be a stranger's.
+    if hunt.try_wait().unwrap().is_none() {
+        kill(Pid::from_raw(hunt.id().cast_signed()), Signal::SIGINT).unwrap();
+    }
     let code = hunt.wait().unwrap().code().unwrap_or(-1);
     Ended { code, stdout: scratch.read("stdout"), stderr: scratch.read("stderr") }
 }

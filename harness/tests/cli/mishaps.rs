@@ -6,7 +6,7 @@ use std::process::{Child, Command, Stdio};
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 
-use crate::binary::{Ended, Scratch, wait_until};
+use crate::binary::{Ended, Scratch, stop_during_a_pause, wait_until};
 
 /// A long run, once its history holds a few hundred lines and `words`.
 fn under_way(scratch: &Scratch, nemesis: &str, words: &str) -> Child {
@@ -52,6 +52,7 @@ fn ctrl_c_ends_the_load_and_still_gives_a_verdict_and_a_report() {
 fn no_node_outlives_a_killed_harness_even_if_paused_and_the_history_can_be_checked() {
     let scratch = Scratch::new();
     let mut run = under_way(&scratch, "pause", r#""f":"pause""#);
+    stop_during_a_pause(&run);
     assert_eq!(nodes(&scratch).into_iter().filter(|&id| is_running(id)).count(), 3);
     run.kill().unwrap();
     run.wait().unwrap();

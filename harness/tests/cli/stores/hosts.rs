@@ -84,10 +84,8 @@ fn our_protocols_meet_every_kind_of_fault_on_fewer_hosts_than_nodes() {
     assert!(network.scratch.read("out/n2.log").contains("at 10.77.0.2:"));
     assert!(network.scratch.read("out/n3.log").contains("at 10.77.0.1:"));
 
-    let hunted = network.quorate(
-        "hunt --hosts h1,h2 --backend broken-volatile --nodes 3 --seed 1 --time-limit 40",
-        1,
-    );
+    let hunt = "hunt --hosts h1,h2 --backend broken-volatile --nodes 3 --seed 1";
+    let hunted = network.quorate(&format!("{hunt} --time-limit 10m --shrink-limit 10s"), 1);
     assert!(hunted.contains("recipe.toml --hosts h1,h2"), "{hunted}");
 }
 
@@ -131,10 +129,10 @@ fn a_store_file_takes_its_files_along_and_keeps_its_secret_off_command_lines() {
     assert_eq!(code, 0, "{printed}");
     let log = network.scratch.read("out/n1.log");
     assert!(log.contains("h1/it's here/quorate-") && log.contains("quorate supervise"), "{log}");
-    assert!(
-        log.lines().filter(|line| line.contains("[secret]")).all(|line| line == "[secret]"),
-        "{log}"
-    );
+    let shows_it = |line: &&str| line.contains("[secret]") || line.contains("opensesame");
+    let mut shown: Vec<_> = log.lines().filter(shows_it).collect();
+    shown.dedup();
+    assert_eq!(shown, ["[secret]"], "{log}");
 
     // Its nodes do hear one another, but only after they have answered.
     let (code, printed) =

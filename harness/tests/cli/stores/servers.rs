@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::process::Stdio;
 
 use super::{events, example, marked, processes, run};
-use crate::binary::{Scratch, wait_until};
+use crate::binary::{Scratch, stop_during_a_pause, wait_until};
 
 pub(super) fn logs(scratch: &Scratch) -> String {
     ["n1", "n2", "n3"].map(|node| scratch.read(&format!("out/{node}.log"))).concat()
@@ -144,7 +144,8 @@ fn nothing_outlives_a_harness_that_is_killed_while_a_node_is_paused() {
     let flags = "--backend redis-sentinel --nemesis pause,partition --time-limit 5m";
     let mut harness = marked(&scratch, flags).stderr(Stdio::null()).spawn().unwrap();
     let history = || std::fs::read_to_string(scratch.path("out/history.jsonl")).unwrap_or_default();
-    wait_until("a node is paused", || history().contains("\"pause\""));
+    wait_until("the faults have begun", || history().contains("\"pause\""));
+    stop_during_a_pause(&harness);
     assert!(processes(&scratch) > 6);
     harness.kill().unwrap();
     harness.wait().unwrap();

@@ -11,7 +11,7 @@ use nix::unistd::Pid;
 
 use super::user::{as_user, run_as_user, scratch_for_user};
 use super::{events, processes};
-use crate::binary::{Ended, Scratch, wait_until};
+use crate::binary::{Ended, Scratch, stop_during_a_pause, wait_until};
 
 /// The docs' store, with `wrapper` before its command.
 fn wrapped_kv(wrapper: &str) -> Scratch {
@@ -62,7 +62,8 @@ os.execvp(sys.argv[1], sys.argv[1:])"
     let mut command = as_user(&scratch, &[], &format!("{KV} --nemesis pause --time-limit 600"));
     let mut harness = command.stdout(Stdio::null()).process_group(0).spawn().unwrap();
     let history = || fs::read_to_string(scratch.path("out/history.jsonl")).unwrap_or_default();
-    wait_until("the node is paused", || history().contains("\"pause\""));
+    wait_until("the faults have begun", || history().contains("\"pause\""));
+    stop_during_a_pause(&harness);
 
     let log = scratch.read("out/n1.log");
     let id = log.lines().find_map(|line| line.strip_prefix("segment "));
