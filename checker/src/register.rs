@@ -134,18 +134,47 @@ pub(crate) fn sorted_by_line(lines: impl ExactSizeIterator<Item = u32> + Clone) 
         pairs.sort_unstable();
         return pairs.into_iter().map(|pair| pair as u32).collect();
     }
-    // Lines are dense, so a slot for each sorts them in linear time.
-    let mut slots = large_vec(last + 1);
-    slots.resize(last + 1, NONE);
-    for (line, index) in lines.zip(0..) {
-        slots[(line as usize).min(last)] = index;
+    // Lines are dense, so a bit for each sorts them in linear time: a line's place is the number
+    // of bits before its own. Those that never come all get the bit after the last.
+    let places = lines.map(|line| (line as usize).min(last));
+    let mut words = vec![(0u32, 0u32); last / 32 + 1];
+    places.clone().for_each(|at| words[at / 32].0 |= 1 << (at % 32));
+    let mut total = 0;
+    for (bits, before) in &mut words {
+        *before = total;
+        total += bits.count_ones();
     }
-    let mut kept = 0;
-    for line in 0..last {
-        let index = slots[line];
-        slots[kept] = index;
-        kept += usize::from(index != NONE);
+    let rank = |at: usize| {
+        let (bits, before) = words[at / 32];
+        (before + (bits & !(u32::MAX << (at % 32))).count_ones()) as usize
+    };
+    let mut sorted = large_vec(total as usize);
+    sorted.resize(total as usize, NONE);
+    places.zip(0..).for_each(|(at, index)| sorted[rank(at)] = index);
+    sorted.truncate(rank(last));
+    sorted
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::seq::SliceRandom;
+    use rand::{Rng, SeedableRng};
+
+    use super::*;
+
+    #[test]
+    fn lines_are_sorted_however_dense_they_are_and_wherever_a_word_ends() {
+        let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(1);
+        for range in 0..200 {
+            let mut lines: Vec<u32> = (0..range).collect();
+            lines.shuffle(&mut rng);
+            lines.truncate(rng.random_range(0..=lines.len()));
+            lines.extend(vec![NEVER; rng.random_range(0..3)]);
+            lines.shuffle(&mut rng);
+            let mut expected: Vec<u32> = (0..lines.len() as u32).collect();
+            expected.retain(|&index| lines[index as usize] != NEVER);
+            expected.sort_by_key(|&index| lines[index as usize]);
+            assert_eq!(sorted_by_line(lines.iter().copied()), expected, "{lines:?}");
+        }
     }
-    slots.truncate(kept);
-    slots
 }

@@ -17,7 +17,7 @@ mod explain;
 
 use std::hint::select_unpredictable;
 
-use quorate_history::raw::large_vec;
+use quorate_history::raw::{large_vec, prefetch};
 
 use crate::Violation;
 use crate::evidence::{MAX_VIOLATIONS, Words};
@@ -112,6 +112,9 @@ impl<'a> Zones<'a> {
         let mut chains = large_vec(self.values.len());
         let mut walked = 0;
         for head in 0..self.values.len() as u32 {
+            // Writers lie nearly in order, which is too irregular for the processor to foresee.
+            let ahead = self.values.get(head as usize + 64);
+            prefetch(ahead.and_then(|entry| self.ops.get(entry.writer as usize)));
             match self.writer(head) {
                 Some(writer) if !writer.is_write() => continue,
                 _ if head != INITIAL && !self.is_needed(head) => continue,

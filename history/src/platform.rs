@@ -137,6 +137,19 @@ pub(crate) fn ascii(word: u64, scratch: &mut [u8; 8]) -> &str {
     unsafe { str::from_utf8_unchecked(&scratch[..crate::word::length(word)]) }
 }
 
+/// Starts to bring `item` into the cache, if there is one. It changes nothing else.
+#[inline(always)]
+pub fn prefetch<T>(item: Option<&T>) {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(item) = item {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        // SAFETY: every such processor has SSE, and the address is that of a live value.
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(item).cast()) };
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = item;
+}
+
 /// An empty vector with room for `capacity` items, most of which are going to be written.
 ///
 /// A fault for every 4 KiB of a long history's tables costs as much as parsing it, so a large

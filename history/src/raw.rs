@@ -6,7 +6,7 @@ pub use crate::formats::literal;
 pub use crate::function::Function;
 pub use crate::interned::{Index, Texts, Versions};
 pub use crate::json::elements;
-pub use crate::platform::large_vec;
+pub use crate::platform::{large_vec, prefetch};
 pub use crate::shapes::as_tuples;
 pub use crate::steps::{StepText, steps};
 pub use crate::tables::{Guess, NONE, Record, Tables};
