@@ -1,7 +1,6 @@
 //! Slow and failing disks as data.
 
 use std::fmt;
-use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
@@ -46,10 +45,6 @@ impl DiskTrouble {
 impl DiskEffect {
     pub(crate) fn fails(self) -> bool {
         matches!(self, DiskEffect::Eio | DiskEffect::Enospc)
-    }
-
-    pub(crate) fn wait(self) -> Duration {
-        Duration::from_millis(if let DiskEffect::WaitMs(ms) = self { ms } else { 0 })
     }
 }
 

@@ -1,6 +1,6 @@
 //! `clock` reaches real servers, and says so where it cannot.
 
-use super::user::{as_user, run_as_user, scratch_for_user};
+use super::user::{as_user, scratch_for_user};
 use crate::binary::{Ended, Scratch};
 
 #[cfg(target_arch = "x86_64")]
@@ -9,7 +9,7 @@ use crate::binary::{Ended, Scratch};
 fn etcd_which_is_written_in_go_logs_by_the_wrong_clock_and_stays_valid() {
     let scratch = scratch_for_user();
     let flags = "--backend etcd --nemesis clock,stall,cut-clients --seed 1 --rate 100";
-    run_as_user(&scratch, &format!("{flags} --time-limit 12")).exits(0);
+    super::user::run_as_user(&scratch, &format!("{flags} --time-limit 12")).exits(0);
     let results = scratch.json("out/results.json");
     let log = &results["fault_log"]["clock"];
     assert!(log["attempts"][0]["nodes"].to_string().contains(") last read 20"), "{log}");

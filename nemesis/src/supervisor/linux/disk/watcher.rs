@@ -92,7 +92,7 @@ impl Watcher {
         let (writes, syncs) = self.reaches_disk(&call);
         let effects = [(writes, self.trouble.writes), (syncs, self.trouble.syncs)];
         let effects = effects.map(|(applies, it)| if applies { it } else { DiskEffect::Work });
-        let mut wait: Duration = effects.iter().map(|effect| effect.wait()).sum();
+        let mut wait: Duration = effects.into_iter().map(delay).sum();
         self.status.delayed += u64::from(!wait.is_zero());
         let is_rare = syncs && self.note_sync(&call);
         let is_awaited = |kind| if kind == SyncKind::Rare { is_rare } else { syncs };
@@ -216,6 +216,10 @@ impl Watcher {
         self.order += 1;
         self.order
     }
+}
+
+fn delay(effect: DiskEffect) -> Duration {
+    Duration::from_millis(if let DiskEffect::WaitMs(ms) = effect { ms } else { 0 })
 }
 
 fn error(effect: DiskEffect, call: &Call, raw: &seccomp_notif) -> Option<Errno> {
