@@ -7,6 +7,8 @@ checkout=$(git rev-parse --show-toplevel)
 scratch=$(mktemp -d)
 trap 'wait; rm -rf "$scratch"' EXIT
 
+# Cargo takes whatever it once built from git for fresh, even if that was another commit.
+cargo clean --quiet --workspace
 # The dependencies that the tests built are reused, and only our own crates are built again, fast.
 quick=(--debug --target-dir "$checkout/target" --config "$checkout/.cargo/config.toml")
 patches=()
