@@ -12,7 +12,11 @@ was_restarted, writes = os.path.exists("first"), itertools.count(1)
 
 
 def load():
-    for name in ["first", "second"]:
+    names = ["first", "second"]
+    if bug == "skips-checksums":
+        # Which copy is damaged depends on timing. This way it is always the one that is trusted.
+        names.sort(key=os.path.getmtime, reverse=True)
+    for name in names:
         with open(name, "rb") as file:
             checksum, body = file.read(4), file.read()
         if bug == "skips-checksums" or checksum == zlib.crc32(body).to_bytes(4, "big"):
