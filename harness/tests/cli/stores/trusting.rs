@@ -27,5 +27,7 @@ fn a_lease_on_the_wall_clock_is_caught_only_with_clock() {
 fn a_store_that_trusts_an_old_reply_is_caught_only_with_stall() {
     let runs =
         [("reply", "stall", 1), ("reply", "partition,one-way,delay", 0), ("monotonic", "stall", 0)];
-    verdicts(&runs, "--seed 2 --time-limit 10");
+    // With this seed the first stall holds replies for over twice the store's timeout. It takes a
+    // read that times out, so there are too many clients for all to be stuck in writes instead.
+    verdicts(&runs, "--seed 1 --concurrency 16 --time-limit 10");
 }
